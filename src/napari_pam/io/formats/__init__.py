@@ -1,0 +1,108 @@
+"""The file formats, and how to tell them apart.
+
+Each has a module here, imported on first use along with its library. The module has
+
+``describe(path, series) -> Source``
+    Reads the header, and checks that the pixels it promises are there.
+
+and, if the format can be written,
+
+``arrange(axes, sizes) -> str | None``
+    The order in which the format stores these axes; None if it cannot.
+``create(path, layout) -> ContextManager[Target]``
+    Starts a file, yields the place for its pixels, and finishes it.
+"""
+
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from ..source import INSTALL_ALL
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    module_name: str
+    suffixes: tuple[str, ...]
+    dtypes: tuple[str, ...] = ()  # those it can be written with
+    compression: int = 1  # the most that can be hoped for, when checking the disk
+
+    def holds(self, dtype: np.dtype) -> bool:
+        return dtype.name in self.dtypes
+
+    def module(self) -> ModuleType:
+        try:
+            return importlib.import_module(f"{__name__}.{self.module_name}")
+        except ModuleNotFoundError as error:
+            message = f"{self.name} files need the {error.name} package: {INSTALL_ALL}"
+            raise ImportError(message) from error
+
+
+_SMALL = ("uint8", "int8", "uint16", "int16", "float32")
+_OME = (*_SMALL, "uint32", "int32", "float64")
+_WIDE = (*_OME, "uint64", "int64")
+_ANY = (*_WIDE, "float16", "bool")
+
+TIFF = Format("TIFF", "tiff", (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf8"), _OME)
+ZARR = Format("OME-Zarr", "ome_zarr", (".ome.zarr", ".zarr"), _ANY, compression=10)
+NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"), _WIDE)
+MRC = Format("MRC", "mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), (*_SMALL, "float16"))
+PNG = Format("PNG", "picture", (".png",), ("uint8", "uint16"))
+JPEG = Format("JPEG", "picture", (".jpg", ".jpeg"))
+NPY = Format("NPY", "npy", (".npy",), _ANY)
+DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"))
+FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM)
+
+
+def split_name(path: Path) -> tuple[str, str]:
+    """A file's stem and its format's ending, such as ".ome.tif"; "" for an unknown ending."""
+    endings = [s for kind in FORMATS for s in kind.suffixes if path.name.lower().endswith(s)]
+    suffix = max(endings, key=len, default="")
+    return path.name[: len(path.name) - len(suffix)], suffix
+
+
+def by_name(path: Path) -> Format | None:
+    suffix = split_name(path)[1]
+    return next((kind for kind in FORMATS if suffix in kind.suffixes), None)
+
+
+def identify(path: Path) -> Format | None:
+    """The format of a file or folder, if it is one image that we know."""
+    if not path.is_dir():
+        return by_name(path) or (DICOM if is_dicom(path) else None)
+    if is_zarr(path) or by_name(path) is ZARR:
+        return ZARR
+    return DICOM if any(map(is_dicom, path.iterdir())) else None
+
+
+def for_reading(path: Path) -> Format:
+    if kind := identify(path):
+        return kind
+    names = ", ".join(kind.name for kind in FORMATS)
+    raise ValueError(f"cannot read {path}: it is none of {names}")
+
+
+def for_writing(path: Path) -> Format:
+    kind = by_name(path)
+    if kind and kind.dtypes:
+        return kind
+    endings = ".tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .mrc, .png or .npy"
+    raise ValueError(f"cannot write {path}: the name must end in {endings}")
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def is_dicom(path: Path) -> bool:
+    """Scanners often write no ending, so DICOM is known by the mark after its preamble."""
+    if not path.is_file() or path.name.startswith(".") or path.name.upper() == "DICOMDIR":
+        return False
+    if kind := by_name(path):
+        return kind is DICOM
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"

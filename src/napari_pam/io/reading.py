@@ -1,0 +1,107 @@
+"""Open an image of any format, and settle what its header leaves open."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from dask.utils import format_bytes
+
+from . import formats
+from .calibration import SPATIAL, UNNAMED, Calibration
+from .limits import LARGEST_IMAGE
+from .source import Array, Source, explaining
+
+
+def describe(
+    path: str | PathLike[str], *, series: int | None = None, axes: str | None = None
+) -> Source:
+    """Read an image's shape, type and calibration, and none of its pixels.
+
+    Parameters
+    ----------
+    path
+        A file, a Zarr store or a folder of DICOM files.
+    series
+        Which image to take from a file that holds several.
+    axes
+        Letters to use in place of the file's.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, of an unknown format, or holds several images and `series` is None.
+    ImportError
+        If the format's library is not installed.
+    """
+    path = Path(path).absolute()  # a Dask worker has another working directory
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    module = formats.for_reading(path).module()
+    with explaining(path):
+        source: Source = module.describe(path, series)
+        _check_image(source)
+    source = replace(source, dtype=source.dtype.newbyteorder("="))
+    return _guess_axes(source) if axes is None else _set_axes(source, axes.upper())
+
+
+def read(
+    path: str | PathLike[str],
+    *,
+    series: int | None = None,
+    axes: str | None = None,
+    lazy: bool | None = None,
+) -> tuple[Array, Calibration]:
+    """Read an image and its calibration. See `describe` and `Source.read` for the options."""
+    source = describe(path, series=series, axes=axes)
+    return source.read(lazy=lazy), source.calibration
+
+
+def _check_image(source: Source) -> None:
+    if source.dtype.kind not in "biuf":
+        raise ValueError(f"it holds values of type {source.dtype}, not real numbers")
+    if source.ndim < 2 or min(source.shape) < 1:
+        raise ValueError(f"it holds an array of shape {source.shape}, which is not an image")
+    if source.nbytes > LARGEST_IMAGE:
+        raise ValueError(
+            f"its header claims shape {source.shape}, which takes {format_bytes(source.nbytes)}; "
+            f"the limit is {format_bytes(LARGEST_IMAGE)}"
+        )
+
+
+def _set_axes(source: Source, axes: str) -> Source:
+    if len(axes) != source.ndim or len(set(axes)) != len(axes) or not axes.isalpha():
+        raise ValueError(
+            f"the axes {axes} do not fit {source.path}: its shape {source.shape} needs "
+            f"{source.ndim} different letters"
+        )
+    return replace(source, calibration=source.calibration.renamed(axes))
+
+
+def _guess_axes(source: Source) -> Source:
+    """Name the axes that the file does not, as the API would, and say so."""
+    stated, shape = source.calibration.axes, source.shape
+    free = [letter for letter in "XYZTCRAPEH" if letter not in stated]
+    # napari's rule for colour.
+    if (
+        set(stated) == {UNNAMED}
+        and len(shape) > 2
+        and shape[-1] in (3, 4)
+        and min(shape[-3:-1]) > 30
+    ):
+        free.insert(0, "S")
+    chosen = sorted(free[: stated.count(UNNAMED)], key="RAPEHTCZYXS".index)
+    axes = "".join(chosen.pop(0) if letter == UNNAMED and chosen else letter for letter in stated)
+    calibration = source.calibration.renamed(axes)
+
+    notes = []
+    if axes != stated and source.ndim > 2:
+        notes.append(
+            f"The file does not name all its axes; shape {shape} is taken as {axes}. "
+            "Use --axes if that is wrong."
+        )
+    spatial = [axis for axis in calibration.per_axis if axis.letter in SPATIAL]
+    if "Z" in axes and shape[axes.index("Z")] > 1 and not any(a.calibrated for a in spatial):
+        notes.append("The file has no voxel size; voxels are taken as cubes. Use --spacing if not.")
+    elif "Z" in axes and calibration.axis("X").unit and not calibration.axis("Z").calibrated:
+        notes.append("The file has no Z step; it is taken to equal X's. Use --spacing if not.")
+    return replace(source, calibration=calibration, notes=(*source.notes, *notes))

@@ -1,0 +1,24 @@
+"""The record of a format that has no room for it, kept in `<file name>.json`."""
+
+import json
+from pathlib import Path
+
+from .calibration import RECORD_KEY, Calibration
+
+
+def path_of(image: Path) -> Path:
+    return image.with_name(f"{image.name}.json")
+
+
+def load(image: Path) -> str | None:
+    """The record beside `image`, if there is one. Other programs use this file name too."""
+    try:
+        content = json.loads(path_of(image).read_bytes())
+        return json.dumps(content[RECORD_KEY])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def save(image: Path, calibration: Calibration) -> None:
+    content = {RECORD_KEY: json.loads(calibration.to_record())}
+    path_of(image).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,120 @@
+"""An image file whose header has been read, and whose pixels have not."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from .calibration import Calibration
+from .limits import require_memory
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+Array: TypeAlias = "np.ndarray | da.Array"
+Region: TypeAlias = tuple[slice, ...]
+
+LAZY_ABOVE = 2**29
+BLOCK_BYTES = 2**24
+INSTALL_ALL = 'install napari-pam with its `all` extra (pip install ".[all]" in its folder)'
+
+
+@dataclass(frozen=True)
+class Source:
+    """One image in a file.
+
+    Attributes
+    ----------
+    shape, dtype
+        Of the array that `read` returns.
+    notes
+        What had to be assumed, as sentences for the user.
+    load
+        Reads a region. It holds no open file, so that it can be sent to a Dask worker.
+    chunks
+        The smallest block that can be decoded on its own; None if that is the whole image.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    calibration: Calibration
+    load: Callable[[Region], np.ndarray] = field(repr=False)
+    chunks: tuple[int, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:
+        region = tuple(i if isinstance(i, slice) else slice(i, i + 1 or None) for i in index)
+        with explaining(self.path):
+            pixels = np.asarray(self.load(region), dtype=self.dtype)
+        return pixels[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
+
+    def read(self, *, lazy: bool | None = None) -> Array:
+        """The pixels, as a Dask array if `lazy`: by default, when they exceed 512 MiB."""
+        if lazy is None:
+            lazy = self.chunks is not None and self.nbytes > LAZY_ABOVE
+        if not lazy:
+            require_memory(self.path, self.nbytes)
+            return self[(slice(None),) * self.ndim]
+
+        import dask.array as da
+
+        smallest = self.chunks or self.shape
+        require_memory(self.path, math.prod(smallest) * self.dtype.itemsize)
+        blocks = _grow(smallest, self.shape, self.calibration.axes, self.dtype.itemsize)
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return da.from_array(self, blocks, name=False, fancy=False, meta=meta)
+
+
+def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) -> tuple[int, ...]:
+    """A multiple of `chunk` that is worth a task: near a cube, and within one frame."""
+    block = [n if a == "S" else min(c, n) for c, n, a in zip(chunk, shape, axes, strict=True)]
+    while 2 * math.prod(block) * itemsize <= BLOCK_BYTES:
+        growing = [i for i, letter in enumerate(axes) if letter in "ZYX" and block[i] < shape[i]]
+        if not growing:
+            break
+        i = min(reversed(growing), key=block.__getitem__)
+        block[i] = min(2 * block[i], shape[i])
+    return tuple(block)
+
+
+def choose_series(labels: Sequence[str], series: int | None) -> int:
+    """The index of the image to read from a file that may hold several."""
+    if not labels:
+        raise ValueError("it holds no image")
+    if series is None and len(labels) == 1:
+        return 0
+    if series is not None and 0 <= series < len(labels):
+        return series
+    listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
+    listing += "; ..." * (len(labels) > 8)
+    problem = "" if series is None else f"there is no series {series}: "
+    raise ValueError(f"{problem}it holds {len(labels)} series ({listing}). Choose with --series")
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """Turn the many exceptions that decoders raise on bad files into one that names the file."""
+    try:
+        yield
+    except (ImportError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        if "imagecodecs" in str(error) and "require" in str(error):
+            raise ImportError(f"{path} needs the imagecodecs package: {INSTALL_ALL}") from error
+        # Our own reasons are clauses about the file; the libraries' need an introduction.
+        ours = str(error).startswith(("it ", "its ", "there "))
+        reason = error if ours else f"it is truncated, damaged or of another format ({error})"
+        raise ValueError(f"cannot read {path}: {reason}") from error

@@ -1,0 +1,34 @@
+"""What a format is told about an image to be written, and what it hands back."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .calibration import Calibration
+from .source import Region
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An image without its pixels, with the axes in the format's order.
+
+    `blocks` is the shape of the pieces in which it will arrive; None if it comes whole.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    calibration: Calibration
+    blocks: tuple[int, ...] | None = None
+    zarr_format: int = 3
+
+
+class Target(Protocol):
+    """Takes the pieces, in any order and from any thread or process."""
+
+    def __setitem__(self, region: Region, values: np.ndarray, /) -> None: ...
+
+
+def in_order(axes: str, order: str) -> str | None:
+    """`axes` sorted as in `order`; None if one of them is not there."""
+    return "".join(sorted(axes, key=order.index)) if set(axes) <= set(order) else None

@@ -1,0 +1,171 @@
+"""Write images block by block under a temporary name, and rename them when they are whole."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import dask
+import numpy as np
+from dask.system import CPU_COUNT
+
+from . import formats, sidecar
+from .calibration import Calibration
+from .limits import require_disk
+from .raw import RawArray
+from .source import Array
+from .target import Layout, Target
+
+
+def write(
+    path: str | PathLike[str],
+    data: Array,
+    calibration: Calibration,
+    *,
+    overwrite: bool = False,
+    zarr_format: int = 3,
+) -> None:
+    """Write an image and its calibration, in the format that the ending of `path` names.
+
+    Values are stored as they are, or refused if the format has no such type. Axes are reordered
+    where the format prescribes an order. A Dask array is computed block by block on the active
+    scheduler. If anything fails, `path` is left as it was.
+    """
+    write_together({Path(path): (data, calibration)}, overwrite=overwrite, zarr_format=zarr_format)
+
+
+def write_together(
+    images: Mapping[Path, tuple[Array, Calibration]],
+    *,
+    overwrite: bool = False,
+    zarr_format: int = 3,
+) -> None:
+    """Write several images in one pass, so that the work they share is done once.
+
+    They get their names in the order given, and only after all have been written.
+    """
+    plans = {}
+    for path, (data, calibration) in images.items():
+        check_replaceable(path, overwrite)
+        layout = plan(path, data.shape, data.dtype, calibration)
+        data = _arranged(data, calibration.axes, layout.calibration.axes)
+        blocks = getattr(data, "chunksize", None)
+        plans[path] = data, replace(layout, blocks=blocks, zarr_format=zarr_format)
+
+    with ExitStack() as folders:
+        drafts = {path: folders.enter_context(_draft(path)) for path in plans}
+        with ExitStack() as files:
+            jobs = []
+            for path, (data, layout) in plans.items():
+                module = formats.for_writing(path).module()
+                jobs.append((data, files.enter_context(module.create(drafts[path], layout))))
+            _store(jobs, scratch=next(iter(drafts.values())).parent)
+        for path in drafts:
+            check_replaceable(path, overwrite)  # it may have appeared during a long run
+        for path, draft in drafts.items():
+            _publish(draft, path)
+
+
+def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibration) -> Layout:
+    """How `path` would hold such an image. Raises if it cannot."""
+    kind, axes = formats.for_writing(path), calibration.axes
+    if len(axes) != len(shape) or len(set(axes)) != len(axes) or not {"Y", "X"} <= set(axes):
+        raise ValueError(
+            f"the axes {axes} do not fit shape {tuple(shape)}: each axis needs its own letter, "
+            "with Y and X among them"
+        )
+    if not kind.holds(dtype):
+        raise ValueError(f"{kind.name} cannot hold {dtype} values, only {', '.join(kind.dtypes)}")
+    sizes, arrange = dict(zip(axes, shape, strict=True)), kind.module().arrange
+    needed = "".join(letter for letter in axes if sizes[letter] > 1 or letter in "YX")
+    stored = arrange(axes, sizes) or arrange(needed, sizes)
+    if stored is None:
+        raise ValueError(f"{kind.name} cannot hold the axes {axes} of shape {tuple(shape)}")
+    require_disk(path, math.prod(shape) * dtype.itemsize // kind.compression)
+    stored_shape = tuple(sizes[letter] for letter in stored)
+    return Layout(stored_shape, dtype.newbyteorder("="), calibration.select(stored))
+
+
+def check_replaceable(path: Path, overwrite: bool) -> None:
+    if path.is_dir() and not formats.is_zarr(path) and any(path.iterdir()):
+        raise FileExistsError(f"{path} is a folder of other files, and is never replaced")
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(f"{path} exists; use --overwrite to replace it")
+
+
+def _arranged(data: Any, axes: str, stored: str) -> Array:
+    kept = [letter for letter in axes if letter in stored]
+    data = data[tuple(slice(None) if letter in stored else 0 for letter in axes)]
+    data = data.transpose([kept.index(letter) for letter in stored])
+    # Equal blocks, so that no two tasks share a Zarr chunk.
+    return data.rechunk(data.chunksize) if dask.is_dask_collection(data) else data
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    """The same file name in a hidden folder beside it: one disk, so that renaming is atomic."""
+    parent = path.absolute().parent
+    parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".", parent, ignore_cleanup_errors=True) as folder:
+        # Workers may run as another user, who can write wherever the parent lets them.
+        os.chmod(folder, parent.stat().st_mode | 0o700)
+        yield Path(folder, path.name)
+
+
+def _publish(draft: Path, path: Path) -> None:
+    if sidecar.path_of(draft).exists():
+        sidecar.path_of(draft).replace(sidecar.path_of(path))
+    if path.is_dir() or (draft.is_dir() and os.path.lexists(path)):
+        path.rename(draft.with_name("replaced"))  # a rename cannot replace a folder
+    draft.replace(path)
+
+
+def _store(jobs: Sequence[tuple[Array, Target]], scratch: Path) -> None:
+    lazy = []
+    for data, target in jobs:
+        if isinstance(data, np.ndarray):
+            target[(slice(None),) * data.ndim] = data
+        else:
+            lazy.append((data, target))
+    if not lazy:
+        return
+    if dask.base.get_scheduler() is None:
+        _store_here(lazy)
+    else:
+        _store_on_scheduler(lazy, scratch)
+
+
+def _store_here(jobs: Sequence[tuple[Any, Target]]) -> None:
+    import dask.array as da
+
+    # Dask's own pool would go on writing after a failure, into a folder that we are removing.
+    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
+        da.store(*map(list, zip(*jobs, strict=True)), lock=False, scheduler=pool)
+
+
+def _store_on_scheduler(jobs: Sequence[tuple[Any, Target]], scratch: Path) -> None:
+    """Let the workers write Zarr only, and copy from there into any single file.
+
+    Machines that write to one file over a network overwrite each other's pages.
+    """
+    import dask.array as da
+    import zarr
+
+    targets, copies = [], []
+    for i, (data, target) in enumerate(jobs):
+        if isinstance(target, RawArray):
+            staged = zarr.create_array(
+                scratch / f"staged-{i}", shape=data.shape, chunks=data.chunksize, dtype=data.dtype
+            )
+            copies.append((da.from_zarr(staged), target))
+            target = staged
+        targets.append(target)
+    da.store([data for data, _ in jobs], targets, lock=False)
+    if copies:
+        _store_here(copies)
