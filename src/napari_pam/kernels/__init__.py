@@ -1,0 +1,1 @@
+"""Numba code. Nothing is compiled until it is first run."""

@@ -1,0 +1,90 @@
+"""The few machine operations that numba has no spelling for."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` without a branch, which would make the loads conditional."""
+    value = yes if yes.bitwidth >= no.bitwidth else no
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return value(types.boolean, value, value), emit
+
+
+@intrinsic
+def accumulate(_: Any, total: Any, term: Any) -> Any:
+    """`total + term` in float64. This sum alone may be reordered, so that it vectorises."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc",))
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def like(_: Any, model: Any, value: Any) -> Any:
+    """`value` in the precision of `model`; a bare Python float would promote float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[1]
+
+    return model(model, model), emit
+
+
+@intrinsic
+def is_double(_: Any, value: Any) -> Any:
+    """Whether `value` is a float64, as a constant that the compiler folds."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, value.bitwidth == 64)
+
+    return types.boolean(value), emit
+
+
+@intrinsic
+def split_float(_: Any, value: Any) -> Any:
+    """(m, e) with value = m·2^e and √½ ≤ m < √2, for a positive normal value."""
+    word = ir.IntType(value.bitwidth)
+    digits, root_half = (23, 0x3F3504F3) if value.bitwidth == 32 else (52, 0x3FE6A09E667F3BCD)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        real = args[0].type
+        bits = builder.bitcast(args[0], word)
+        exponent = builder.ashr(builder.sub(bits, word(root_half)), word(digits))
+        mantissa = builder.sub(bits, builder.shl(exponent, word(digits)))
+        if value.bitwidth == 64:  # only AVX-512 converts vectors of int64
+            exponent = builder.trunc(exponent, ir.IntType(32))
+        parts = builder.bitcast(mantissa, real), builder.sitofp(exponent, real)
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(value, 2)(value), emit
+
+
+@intrinsic
+def atomic_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to `counters[index]` and return what it held. Also a memory barrier."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", builder.gep(args[0], [args[1]]), args[2], "seq_cst")
+
+    return types.int64(counters, types.int64, types.int64), emit
+
+
+@intrinsic
+def call_address(_: Any, address: Any, returns: Any, args: Any) -> Any:
+    """Call the C function at `address` with a tuple of arguments."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [builder.extract_value(values[2], k) for k in range(len(args))]
+        result = context.get_value_type(signature.return_type)
+        function = ir.FunctionType(result, [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
+
+    return returns.instance_type(types.int64, returns, args), emit

@@ -1,0 +1,73 @@
+"""How a kernel finds its way around a field.
+
+The image is padded until every stride is odd. A point's colour is then the parity of its flat
+index, so the even entries (red) go in the first half of a field and the odd ones (black) in the
+second. The neighbours of consecutive points are consecutive points of the other half: every
+kernel is one unit-stride loop, with no rows and no boundary cases, in any dimension. One byte of
+flags for each point says which neighbours exist.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from .intrinsics import where
+from .jit import OPTIONS, inline
+
+#: At compile time a pointer to float32 or float64, and such a number.
+Pointer = Any
+Real = Any
+
+# These are exact in float32, and take on the precision of whatever they meet.
+ZERO, QUARTER, HALF, ONE, TWO = np.float32([0, 0.25, 0.5, 1, 2])
+
+#: The flag of a point that holds data. The lower bits are the axes' `forward` and `backward`.
+OBSERVED = 64
+
+
+class Axis(NamedTuple):
+    """One axis of the grid."""
+
+    stride: int  # in the padded image, and odd
+    black: int  # where the black half of a field begins
+    flags: Pointer
+    forward: int  # the flag of a point that has a next neighbour
+    backward: int  # and a previous one
+
+
+class Switch(NamedTuple):
+    """A field that is not stored: `on` where a flag is set and `off` elsewhere."""
+
+    flags: Pointer
+    flag: int
+    on: Real
+    off: Real
+
+
+@inline
+def has(flags: Pointer, i: int, flag: int) -> bool:
+    """Whether point i has a flag. Compared as bytes, since int64 would quarter the lanes."""
+    return np.uint8(flags[i] & flag) != np.uint8(0)
+
+
+@inline
+def neighbours(axis: Axis, start: int) -> tuple[int, int]:
+    """The offsets to the next and the previous point, for the colour that `start` is in."""
+    ahead = (axis.stride >> 1) + (axis.black if start < axis.black else 1 - axis.black)
+    return ahead, ahead - axis.stride
+
+
+def at(field: Pointer | Switch | Real, i: int) -> Real:
+    """The value at point i of a stored field, a `Switch` or a constant."""
+    raise NotImplementedError("only compiled code can read a field")
+
+
+@overload(at, jit_options={"forceinline": True, **OPTIONS}, strict=False)
+def _at(field: Any, i: Any) -> Any:
+    if isinstance(field, types.CPointer):
+        return lambda field, i: field[i]
+    if isinstance(field, types.Float):
+        return lambda field, i: field
+    return lambda field, i: where(has(field.flags, i, field.flag), field.on, field.off)

@@ -1,0 +1,1 @@
+"""What users call: from an array and a few words to a `Result`."""

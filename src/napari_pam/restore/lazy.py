@@ -1,0 +1,144 @@
+"""Carry out a recipe on a Dask array, as a graph with one task for each tile."""
+
+from dataclasses import dataclass
+from operator import getitem
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from ..solver.loop import result_type
+from .axes import Layout
+from .eager import solve_part
+from .memory import require_memory
+from .recipe import Recipe
+from .result import Result
+from .settings import Settings
+from .stack import Stack
+from .tiles import WHOLE, Tiling
+
+
+def run_lazy(stack: Stack, recipe: Recipe, settings: Settings, threads: int) -> Result:
+    layout = stack.layout
+    tiling = Tiling.of(layout, recipe, lazy=True)
+    if recipe.labellers and len(tiling) > 1:
+        raise ValueError(
+            f"a frame of shape {layout.frame_shape} is too large to label lazily (the limit is "
+            f"{WHOLE:,} values), and tiles would cut its regions: pass labels=None for the image "
+            "and the edge field alone, or segment plane by plane, a crop or a coarser level"
+        )
+    dtype = result_type(stack.array.dtype)
+    per_point = recipe.problems[0].bytes_per_point(
+        dtype.itemsize, layout.colours, layout.dimensions
+    )
+    require_memory(tiling.largest * per_point, "minimize cannot work in tiles, but denoise can")
+
+    def chunks(samples: int) -> tuple[tuple[int, ...], ...]:
+        return (*((1,) * n for n in layout.stack_shape), (samples,), *tiling.chunks)
+
+    task = _Task(layout, recipe, tiling, threads)
+    graph = {
+        "name": f"pam-{settings['task']}-{tokenize(stack.array.name, settings, tiling)}",
+        "chunks": chunks(layout.samples),
+        "meta": np.empty((0,) * stack.frames.ndim, object),
+    }
+    store = _backing_store(stack.array) if len(tiling) > 1 else None
+    if store is not None:
+        pieces = da.map_blocks(_Reader(task, store), **graph)
+    else:
+        pieces = da.map_blocks(
+            task, _overlapping(stack.frames, chunks(layout.samples), tiling), **graph
+        )
+
+    def output(k: int, samples: int, dtype: Any) -> da.Array:
+        meta = np.empty((0,) * pieces.ndim, dtype)
+        return pieces.map_blocks(getitem, k, chunks=chunks(samples), meta=meta)
+
+    return Result(
+        image=layout.restore(output(0, layout.samples, dtype)),
+        edge_field=layout.restore(output(1, 1, dtype), colour=False),
+        labels=layout.restore(output(2, 1, np.int32), colour=False) if recipe.labellers else None,
+        energy=np.empty(0),
+        converged=False,
+        settings=settings,
+    )
+
+
+@dataclass(frozen=True)
+class _Task:
+    """From one tile with its overlap to its (image, edge field[, labels]) without."""
+
+    layout: Layout
+    recipe: Recipe
+    tiling: Tiling
+    threads: int
+
+    def __call__(self, block: np.ndarray, block_id: Any = None) -> tuple[np.ndarray, ...]:
+        layout, recipe = self.layout, self.recipe
+        lead = len(layout.stack_shape)
+        channel = layout.channel(block_id[:lead])
+        source = np.asarray(block)[(0,) * lead]
+        solution = solve_part(source, layout, recipe.problems[channel], self.threads, _unwatched)
+        outputs = [solution.image, solution.edges[None]]
+        if recipe.labellers:
+            source, smooth = source[: layout.colours], solution.image[: layout.colours]
+            tree = recipe.labellers[channel](
+                source, smooth, solution.edges, layout.steps, _unwatched
+            )
+            outputs.append(tree.cut(recipe.merge)[None])
+        trim = self.tiling.tile(block_id[lead + 1 :]).trim
+        return tuple(np.ascontiguousarray(output[trim])[(None,) * lead] for output in outputs)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A `_Task` that reads its own tile from storage.
+
+    Sharing chunks between neighbours through the graph makes the scheduler hold a whole layer of
+    them, so memory would grow with the volume. Reading the overlap twice keeps it flat.
+    """
+
+    task: _Task
+    store: Any
+
+    def __call__(self, block_id: Any = None) -> tuple[np.ndarray, ...]:
+        layout = self.task.layout
+        lead = len(layout.stack_shape)
+        outer = self.task.tiling.tile(block_id[lead + 1 :]).outer
+        block = np.asarray(self.store[layout.region(block_id[:lead], outer)])
+        return self.task(layout.frames(block), block_id)
+
+
+def _backing_store(array: da.Array) -> Any:
+    """The Zarr array or memory map that `array` merely wraps, or None."""
+    layers = array.dask.layers
+    original = f"original-{array.name}"
+    if set(layers) != {array.name, original}:
+        return None
+    store = layers[original][original]
+    store = getattr(store, "value", store)
+    # Other array-likes, such as open files, may need the lock that Dask reads them under.
+    safe = isinstance(store, np.ndarray) or type(store).__module__.startswith("zarr")
+    return store if safe and store.shape == array.shape else None
+
+
+def _overlapping(frames: da.Array, chunks: Any, tiling: Tiling) -> da.Array:
+    """`frames` with one chunk for each tile, overlap included."""
+    if len(tiling) == 1:
+        return frames.rechunk(chunks)
+    # Dask's own overlap would move the cuts when the last tile is thinner than the overlap.
+    first = frames.ndim - len(tiling.shape)
+    frames = frames.rechunk(dict(enumerate(chunks[:first])))
+    for a, lengths in enumerate(tiling.chunks):
+        indices = (
+            tuple(k * (b == a) for b in range(len(tiling.shape))) for k in range(len(lengths))
+        )
+        spans = [tiling.tile(index).outer[1 + a] for index in indices]
+        strips = [frames[(slice(None),) * (first + a) + (span,)] for span in spans]
+        frames = da.concatenate([strip.rechunk({first + a: -1}) for strip in strips], first + a)
+    return frames
+
+
+def _unwatched(*progress: Any) -> None:
+    """Dask reports the progress of lazy work."""

@@ -1,0 +1,82 @@
+"""Telling the caller how a run is going, and letting them stop it."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..solver.loop import Watch
+
+
+class Cancelled(Exception):
+    """The callback asked for the run to stop."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told. It may return True to cancel, which raises `Cancelled`.
+
+    Attributes
+    ----------
+    fraction
+        The share of the whole call that is done, from 0 to 1.
+    part, parts
+        Frames, channels and tiles are solved apart. This is number `part` (from 0) of `parts`.
+    iteration
+        The iterations that this part has finished.
+    energy
+        This part's energy after them. It is None in the extra calls that keep a large image
+        cancellable between iterations.
+    seconds
+        The time since this part's energy was first measured.
+    """
+
+    fraction: float
+    part: int
+    parts: int
+    iteration: int
+    energy: float | None
+    seconds: float
+
+
+Callback = Callable[[Progress], bool | None]
+
+
+class Reporter:
+    """Feeds one callback from parts that may run on several threads, one call at a time."""
+
+    def __init__(self, callback: Callback | None, parts: int, iterations: int) -> None:
+        self._callback = callback
+        self._iterations = iterations
+        self._done = [0] * parts
+        self._total = 0
+        self._lock = threading.Lock()
+
+    def watch(self, part: int) -> Watch:
+        began = time.perf_counter()
+
+        def watch(iteration: int, energy: float | None) -> None:
+            nonlocal began
+            if iteration == 0:
+                began = time.perf_counter()
+            if self._callback is None:
+                return
+            with self._lock:
+                self._advance(part, iteration)
+                parts = len(self._done)
+                fraction = self._total / (parts * self._iterations)
+                seconds = time.perf_counter() - began
+                if self._callback(Progress(fraction, part, parts, iteration, energy, seconds)):
+                    raise Cancelled("the callback cancelled the run")
+
+        return watch
+
+    def finish(self, part: int) -> None:
+        """Count a part as done, even if it stopped early."""
+        with self._lock:
+            self._advance(part, self._iterations)
+
+    def _advance(self, part: int, iteration: int) -> None:
+        step = max(0, iteration - self._done[part])
+        self._done[part] += step
+        self._total += step

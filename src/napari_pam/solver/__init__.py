@@ -1,0 +1,1 @@
+"""The models and the alternating loop that minimises them."""

@@ -1,0 +1,43 @@
+"""How a model is discretised and iterated."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from . import checks
+
+#: The weights of the forward and the backward difference in q.
+SCHEMES = {"sffd": (0.5, 0.5), "nffd": (1.0, 0.0)}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The solver's settings. The defaults are the paper's iteration; `minimize` explains them."""
+
+    scheme: str = "sffd"
+    sweeps: int = 10
+    max_iter: int = 100
+    tol: float = 1e-4
+    pooling: bool = False
+    accelerate: bool = False
+    proximal: bool = True
+
+    def __post_init__(self) -> None:
+        checked = {
+            "scheme": checks.choice("scheme", self.scheme, SCHEMES),
+            "sweeps": checks.count("sweeps", self.sweeps),
+            "max_iter": checks.count("max_iter", self.max_iter),
+            "tol": checks.number("tol", self.tol, zero=True),
+            "pooling": checks.flag("pooling", self.pooling),
+            "accelerate": checks.flag("accelerate", self.accelerate),
+            "proximal": checks.flag("proximal", self.proximal),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def given(keywords: dict[str, Any]) -> dict[str, Any]:
+    """The solver keywords that a caller has set. None leaves one to be chosen."""
+    names = [field.name for field in fields(Options)]
+    for name in keywords.keys() - names:
+        raise TypeError(f"unexpected keyword {name!r}; the solver's are {', '.join(names)}")
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -1,0 +1,72 @@
+"""The threads.
+
+Numba's own `parallel=True` aborts the process when two threads enter its fallback layer, and
+napari runs such a kernel itself. So kernels are serial and release the GIL, and this pool spreads
+them. The caller always works too and never waits for a helper that has not started, which makes
+nested and simultaneous calls safe.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def default_threads() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    return max(1, min(cores or 1, int(limit)) if limit.isdigit() else cores or 1)
+
+
+@cache
+def _executor() -> ThreadPoolExecutor:
+    # Threads start only as they are needed, so the limit costs nothing.
+    return ThreadPoolExecutor(max(8, os.cpu_count() or 1), "napari-pam")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_executor.cache_clear)  # a child has no threads
+
+
+@contextmanager
+def helped(helpers: int, work: Callable[[], None]) -> Iterator[list[Future[None]]]:
+    """Offer `work` to some helper threads for the length of the block."""
+    futures = [_executor().submit(work) for _ in range(helpers)]
+    try:
+        yield futures
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def spread(function: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
+    """Map `function` over `items` on up to `threads` threads. The first error stops them all."""
+    values: list[Any] = [None] * len(items)
+    waiting = iter(range(len(items)))
+    failed = threading.Event()
+
+    def work() -> None:
+        try:
+            for k in waiting:
+                if failed.is_set():
+                    return
+                values[k] = function(items[k])
+        except BaseException:
+            failed.set()
+            raise
+
+    with helped(min(threads, len(items)) - 1, work) as futures:
+        try:
+            work()
+        finally:
+            errors = [future.exception() for future in futures if not future.cancel()]
+    for error in filter(None, errors):
+        raise error
+    return values

@@ -1,0 +1,141 @@
+"""Schedule a list of stages for `kernels.wavefront`.
+
+The schedule depends on the grid alone and never on the number of threads. Threads only decide
+who runs which task, so they cannot change a bit of the result, the energy included.
+"""
+
+from collections.abc import Callable, Iterable
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels.binding import Kernel, bind
+from ..kernels.lattice import Axis
+from ..kernels.wavefront import CHUNK, worker
+from .grid import Grid, aligned
+from .pool import helped
+
+RED, BLACK, BOTH = (0,), (1,), (0, 1)
+
+#: The bands that a grid is cut into, if it is large enough: the most threads that it can use.
+BANDS = 16
+#: A band of more points than this is halved, which bounds the wait for the last one.
+LONGEST_BAND = 1 << 19
+#: Points times stages between two chances to cancel: about a tenth of a second.
+PULSE = 1 << 27
+
+
+class Stage(NamedTuple):
+    """One kernel, applied to every point of some colours."""
+
+    kernel: Kernel
+    arguments: tuple[Any, ...]
+    along: Axis | None = None  # the outermost axis on which it reads a neighbour
+    colours: tuple[int, ...] = BOTH
+
+    @property
+    def reach(self) -> int:
+        """How far it reads, in points of one colour."""
+        return aligned(self.along.stride // 2 + 1) if self.along else 0
+
+
+class Program:
+    """Stages that are bound and scheduled once, and then run any number of times."""
+
+    def __init__(self, grid: Grid, stages: Iterable[Stage]) -> None:
+        self._stages = list(stages)  # these keep the fields alive
+        self._size = grid.size
+        cuts = _cuts(grid.size, grid.axes[0].stride)
+        self._bands = len(cuts) - 1
+
+        bound = {id(stage): stage for stage in self._stages}  # sweeps repeat theirs
+        calls = {key: bind(s.kernel, s.arguments, grid.real) for key, s in bound.items()}
+        self._words = np.frombuffer(b"".join(call.words for call in calls.values()), np.uint8)
+        lengths = (len(call.words) for call in calls.values())
+        words = dict(zip(calls, accumulate(lengths, initial=self._words.ctypes.data), strict=False))
+
+        rows: list[tuple[int, ...]] = []
+        tasks: list[tuple[int, ...]] = []
+        room = min(high - low for low, high in pairwise(cuts)) // 2
+        for group in _groups(self._stages, room if self._bands > 1 else np.inf):
+            first = len(rows)
+            rows += [
+                (calls[id(stage)].function.address, words[id(stage)], grid.origins[colour], lag)
+                for stage, lag in group
+                for colour in stage.colours
+            ]
+            tasks += _tasks(first, len(rows) - 1, cuts, len(tasks))
+        self._rows = np.array(rows, np.int64)
+        self._tasks = np.array(tasks, np.int64)
+        self._batch = max(BANDS, len(tasks) * PULSE // (grid.size * len(rows)))
+
+    def run(self, threads: int = 1, pulse: Callable[[], None] = lambda: None) -> float:
+        """Run every stage once and return their energy. A long run calls `pulse` now and then."""
+        count = len(self._tasks)
+        energies = np.empty(count)
+        for first in range(0, count, self._batch):
+            if first:
+                pulse()
+            self._run_tasks(first, min(first + self._batch, count), energies, threads)
+        return float(energies.sum())
+
+    def _run_tasks(self, first: int, stop: int, energies: np.ndarray, threads: int) -> None:
+        # A fresh state each time, so that a helper that wakes late finds nothing left to do.
+        state = np.zeros(1 + stop, np.int64)
+        state[0] = first
+        state[1 : 1 + first] = 1
+        tables = self._rows, self._tasks, state, energies
+        work = worker()
+
+        def take_part(wait: bool = False) -> None:
+            rows, tasks, marks, sums = (table.ctypes.data for table in tables)
+            work(rows, tasks, stop, self._size, marks, sums, wait)
+
+        with helped(min(threads, self._bands) - 1, take_part):
+            take_part(wait=True)
+
+
+def _cuts(size: int, stride: int) -> list[int]:
+    """The ends of the bands: a power of two of them, each some chunks and planes thick."""
+    shortest = max(8 * CHUNK, 8 * aligned(stride // 2 + 1))
+    bands = 1
+    while size // bands >= 2 * shortest and (bands < BANDS or size // bands > LONGEST_BAND):
+        bands *= 2
+    return [aligned(size * k // bands) for k in range(bands + 1)]
+
+
+def _groups(stages: list[Stage], room: float) -> list[list[tuple[Stage, int]]]:
+    """Give each stage its lag, and start a new pass whenever the lag outgrows `room`.
+
+    A stage must trail by its own reach to read finished values, and by that of the stage before
+    it so as not to overwrite what that one has yet to read.
+    """
+    groups: list[list[tuple[Stage, int]]] = [[]]
+    lag = previous = 0
+    for stage in stages:
+        reach = stage.reach
+        lag += max(previous, reach)
+        if lag + reach > room:
+            groups.append([])
+            lag = reach
+        groups[-1].append((stage, lag))
+        previous = reach
+    return groups
+
+
+def _tasks(first: int, last: int, cuts: list[int], earlier: int) -> list[tuple[int, ...]]:
+    """The bands and then the seams of one pass, each with the two tasks that it waits for."""
+    if len(cuts) == 2:  # one seam that is as wide as the grid
+        return [(first, last, 0, cuts[1], -1, -1, -1)]
+    count = len(cuts) - 1
+    seam = earlier - len(cuts)  # the first one of the pass before
+    bands = [
+        (first, last, low, high, 1, max(seam + k, -1), max(seam + k + 1, -1))
+        for k, (low, high) in enumerate(pairwise(cuts))
+    ]
+    seams = [
+        (first, last, cut, cut, -1, earlier + max(k - 1, 0), earlier + min(k, count - 1))
+        for k, cut in enumerate(cuts)
+    ]
+    return bands + seams

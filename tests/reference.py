@@ -1,0 +1,149 @@
+"""The method in plain NumPy and scipy.sparse, sharing no code with the package."""
+
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+ETA = 1e-6
+
+
+class Lattice:
+    """Difference and pooling operators on flattened images."""
+
+    def __init__(self, shape, spacing=None, scheme="sffd", pooling=False):
+        self.shape = shape
+        h = np.asarray(spacing or [1.0] * len(shape), float)
+        h = h / min((x for x, n in zip(h, shape, strict=True) if n > 1), default=1)
+        self.red = np.indices(shape).sum(axis=0).ravel() % 2 == 0
+        self.D, self.M = [], []  # q_a = M_a (D_a u)²
+        steps = [self._along(a, self._step(n)) for a, n in enumerate(shape)]
+        identity = sparse.eye(np.prod(shape))
+        for a, n in enumerate(shape):
+            self.D.append(steps[a] / h[a])
+            M = identity
+            if scheme == "sffd":
+                M = self._along(a, (sparse.eye(n) + sparse.diags(np.ones(n - 1), -1)) / 2)
+            for other, step in enumerate(steps):
+                if pooling and other != a:
+                    M = (identity - step.T @ step / 4) @ M
+            self.M.append(M)
+
+    @staticmethod
+    def _step(n):
+        return sparse.csr_matrix(np.diff(np.eye(n), axis=0, append=np.eye(n)[-1:]))
+
+    def _along(self, a, matrix):
+        factors = [matrix if k == a else sparse.eye(n) for k, n in enumerate(self.shape)]
+        return reduce(sparse.kron, factors).tocsr()
+
+    def q(self, channels):
+        pairs = zip(self.M, self.D, strict=True)
+        return np.array([sum(M @ (D @ u) ** 2 for u in channels) for M, D in pairs])
+
+    def laplacian(self, d):
+        """D*(d D), for one coefficient field per axis."""
+        terms = zip(self.D, self.M, d, strict=True)
+        return sum(D.T @ sparse.diags(M.T @ d_a) @ D for D, M, d_a in terms)
+
+    def constant_laplacian(self, d):
+        return d * sum(D.T @ D for D in self.D)
+
+    def srbgs(self, gamma, laplacian, z, u, sweeps):
+        matrix = (laplacian + sparse.diags(np.broadcast_to(gamma, u.shape))).tocsr()
+        for _ in range(sweeps):
+            for colour in (self.red, ~self.red, self.red):
+                u = u + colour * (z - matrix @ u) / matrix.diagonal()
+        return u
+
+
+def cubic_root(p):
+    low, high = np.zeros_like(p), np.ones_like(p)
+    for _ in range(80):
+        x = (low + high) / 2
+        below = x**3 + p * x < 1
+        low, high = np.where(below, x, low), np.where(below, high, x)
+    return x
+
+
+def weight_term(model, q, b):
+    mu, lam = model.mu, model.lam
+    if model.name == "geman-reynolds":
+        return mu / 2 * b * q + lam / 2 * (1 - b)
+    if model.name == "geman-mcclure":
+        return mu / 2 * (b * q / lam + (np.sqrt(b) - 1) ** 2)
+    return mu / 2 * (b * q / lam + b - np.log(b) - 1)
+
+
+def weight_update(model, q, b):
+    if model.name == "geman-reynolds":
+        return np.clip(b + 1 - model.mu / model.lam * q, 0, 1)
+    p = q / model.lam + 1 - b
+    return cubic_root(p) ** 2 if model.name == "geman-mcclure" else 2 / (p + np.sqrt(p * p + 4))
+
+
+def yang_h(length, r):
+    return np.where(length <= r, r * length - length**2 / 2, r * r / 2)
+
+
+def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", pooling=False):
+    """Return (u, edge field, energies) for an image of shape (channels, ...); NaN is missing."""
+    grid = Lattice(image.shape[1:], spacing, scheme, pooling)
+    f = image.reshape(len(image), -1).astype(float)
+    u, axes = f.copy(), len(grid.D)
+    isotropic = getattr(model, "isotropic", True)
+    y = np.ones((1 if isotropic else axes, f.shape[1]))
+    slope = np.zeros((len(f), axes, f.shape[1]))
+
+    def q():
+        return grid.q(u).sum(axis=0, keepdims=True) if isotropic else grid.q(u)
+
+    def gradient():
+        return np.array([[D @ channel for D in grid.D] for channel in u])
+
+    def norm(v):
+        return np.sqrt((v**2).sum(axis=(0, 1) if isotropic else 0, keepdims=True))
+
+    def energy():
+        if model.name == "mumford-shah":
+            alpha, lam, eps = model.alpha, model.lam, model.epsilon
+            rough = sum((D @ y[0]) ** 2 for D in grid.D)
+            term = (alpha * y**2 * q() + lam * eps * rough + lam / 4 / eps * (1 - y) ** 2).sum()
+        elif model.name == "geman-yang":
+            h = yang_h(norm(slope), np.sqrt(model.lam / model.mu))
+            term = model.mu * (((gradient() - slope) ** 2).sum() / 2 + h.sum())
+        else:
+            term = weight_term(model, q(), y).sum()
+        return ((u - f) ** 2).sum() / 2 + term
+
+    energies = [energy()]
+    for _ in range(iterations):
+        z = f.copy()
+        if model.name == "geman-yang":
+            laplacian = grid.constant_laplacian(model.mu)
+            for c in range(len(f)):
+                z[c] += model.mu * sum(D.T @ slope[c, a] for a, D in enumerate(grid.D))
+        else:
+            if model.name == "mumford-shah":
+                d = 2 * model.alpha * y**2
+            else:
+                d = y * (model.mu if model.name == "geman-reynolds" else model.mu / model.lam)
+            laplacian = grid.laplacian(np.broadcast_to(d, (axes, f.shape[1])))
+        for c in range(len(f)):
+            u[c] = grid.srbgs(1 + ETA, laplacian, z[c] + ETA * u[c], u[c], sweeps)
+
+        if model.name == "mumford-shah":
+            well = model.lam / 2 / model.epsilon
+            gamma = 2 * model.alpha * q()[0] + well + ETA
+            laplacian = grid.constant_laplacian(2 * model.lam * model.epsilon)
+            y = grid.srbgs(gamma, laplacian, well + ETA * y[0], y[0], sweeps)[None]
+        elif model.name == "geman-yang":
+            t, r = slope + gradient(), np.sqrt(model.lam / model.mu)
+            size = norm(t)
+            middle = t * (1 - r / np.maximum(size, r))
+            slope = np.where(size < 2 * r, middle, t / 2)
+            y = np.maximum(0, 1 - norm(slope)[0] / r)
+        else:
+            y = weight_update(model, q(), y)
+        energies.append(energy())
+    return u.reshape(image.shape), y.min(axis=0).reshape(grid.shape), np.array(energies)
