@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
+from ..restore.axes import SPATIAL
+from .errors import BadFile
 from .units import convert, unit_name
 
-SPATIAL = "ZYX"
 UNNAMED = "Q"
 RECORD_KEY = "napari-pam"
 RECORD_VERSION = 1
@@ -136,7 +137,8 @@ class Calibration:
 
     def renamed(self, axes: str) -> Self:
         """Give the axes other letters. A length is no use to a time axis, so it is dropped."""
-        return self._with(
+        same_channels = axes.find("C") == self.axes.find("C")
+        return replace(self, channel_names=self.channel_names * same_channels)._with(
             [
                 axis._replace(letter=letter)
                 if letter == axis.letter or {letter, axis.letter} <= set(SPATIAL)
@@ -175,7 +177,7 @@ class Calibration:
             return self
         fields = json.loads(record)
         if fields.pop("version") > RECORD_VERSION:
-            raise ValueError("it was written by a newer napari-pam; please upgrade")
+            raise BadFile("it was written by a newer napari-pam; please upgrade")
         stored = Calibration(**fields)
         named = self
         if len(stored.axes) == len(self.axes):

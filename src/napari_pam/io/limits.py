@@ -3,8 +3,9 @@
 import shutil
 from pathlib import Path
 
-import psutil
 from dask.utils import format_bytes
+
+from .errors import BadFile
 
 # Beyond this the task graph alone takes gigabytes, and a damaged header is the likelier cause.
 LARGEST_IMAGE = 2**45
@@ -14,18 +15,9 @@ def require_length(path: Path, needed: int) -> None:
     """Check that a file is as long as its header says."""
     length = path.stat().st_size
     if length < needed:
-        raise ValueError(
+        raise BadFile(
             f"it is truncated or its header is wrong: the header calls for "
             f"{format_bytes(needed)}, and the file has {format_bytes(length)}"
-        )
-
-
-def require_memory(path: Path, needed: int) -> None:
-    available = psutil.virtual_memory().available
-    if needed > available:
-        raise MemoryError(
-            f"reading {path} takes {format_bytes(needed)} at once, and "
-            f"{format_bytes(available)} of memory is free"
         )
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from dask.utils import format_bytes
 
+from ..restore.axes import SPATIAL, default_axes
 from . import formats
-from .calibration import SPATIAL, UNNAMED, Calibration
+from .calibration import UNNAMED, Calibration
+from .errors import BadFile, explaining
 from .limits import LARGEST_IMAGE
-from .source import Array, Source, explaining
+from .source import Array, Source
 
 
 def describe(
@@ -58,11 +60,11 @@ def read(
 
 def _check_image(source: Source) -> None:
     if source.dtype.kind not in "biuf":
-        raise ValueError(f"it holds values of type {source.dtype}, not real numbers")
+        raise BadFile(f"it holds values of type {source.dtype}, not real numbers")
     if source.ndim < 2 or min(source.shape) < 1:
-        raise ValueError(f"it holds an array of shape {source.shape}, which is not an image")
+        raise BadFile(f"it holds an array of shape {source.shape}, which is not an image")
     if source.nbytes > LARGEST_IMAGE:
-        raise ValueError(
+        raise BadFile(
             f"its header claims shape {source.shape}, which takes {format_bytes(source.nbytes)}; "
             f"the limit is {format_bytes(LARGEST_IMAGE)}"
         )
@@ -81,13 +83,7 @@ def _guess_axes(source: Source) -> Source:
     """Name the axes that the file does not, as the API would, and say so."""
     stated, shape = source.calibration.axes, source.shape
     free = [letter for letter in "XYZTCRAPEH" if letter not in stated]
-    # napari's rule for colour.
-    if (
-        set(stated) == {UNNAMED}
-        and len(shape) > 2
-        and shape[-1] in (3, 4)
-        and min(shape[-3:-1]) > 30
-    ):
+    if set(stated) == {UNNAMED} and default_axes(shape).endswith("S"):
         free.insert(0, "S")
     chosen = sorted(free[: stated.count(UNNAMED)], key="RAPEHTCZYXS".index)
     axes = "".join(chosen.pop(0) if letter == UNNAMED and chosen else letter for letter in stated)

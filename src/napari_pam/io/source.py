@@ -1,16 +1,17 @@
 """An image file whose header has been read, and whose pixels have not."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ..restore.axes import SPATIAL
+from ..restore.memory import require_memory
 from .calibration import Calibration
-from .limits import require_memory
+from .errors import BadFile, explaining
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -20,7 +21,6 @@ Region: TypeAlias = tuple[slice, ...]
 
 LAZY_ABOVE = 2**29
 BLOCK_BYTES = 2**24
-INSTALL_ALL = 'install napari-pam with its `all` extra (pip install ".[all]" in its folder)'
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,14 @@ class Source:
         if lazy is None:
             lazy = self.chunks is not None and self.nbytes > LAZY_ABOVE
         if not lazy:
-            require_memory(self.path, self.nbytes)
+            require_memory(self.nbytes, f"{self.path} is too large to read at once")
             return self[(slice(None),) * self.ndim]
 
         import dask.array as da
 
         smallest = self.chunks or self.shape
-        require_memory(self.path, math.prod(smallest) * self.dtype.itemsize)
+        advice = f"{self.path} is stored in blocks of shape {smallest}, which are read whole"
+        require_memory(math.prod(smallest) * self.dtype.itemsize, advice)
         blocks = _grow(smallest, self.shape, self.calibration.axes, self.dtype.itemsize)
         meta = np.empty((0,) * self.ndim, self.dtype)
         return da.from_array(self, blocks, name=False, fancy=False, meta=meta)
@@ -82,7 +83,7 @@ def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) 
     """A multiple of `chunk` that is worth a task: near a cube, and within one frame."""
     block = [n if a == "S" else min(c, n) for c, n, a in zip(chunk, shape, axes, strict=True)]
     while 2 * math.prod(block) * itemsize <= BLOCK_BYTES:
-        growing = [i for i, letter in enumerate(axes) if letter in "ZYX" and block[i] < shape[i]]
+        growing = [i for i, letter in enumerate(axes) if letter in SPATIAL and block[i] < shape[i]]
         if not growing:
             break
         i = min(reversed(growing), key=block.__getitem__)
@@ -93,7 +94,7 @@ def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) 
 def choose_series(labels: Sequence[str], series: int | None) -> int:
     """The index of the image to read from a file that may hold several."""
     if not labels:
-        raise ValueError("it holds no image")
+        raise BadFile("it holds no image")
     if series is None and len(labels) == 1:
         return 0
     if series is not None and 0 <= series < len(labels):
@@ -101,20 +102,4 @@ def choose_series(labels: Sequence[str], series: int | None) -> int:
     listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
     listing += "; ..." * (len(labels) > 8)
     problem = "" if series is None else f"there is no series {series}: "
-    raise ValueError(f"{problem}it holds {len(labels)} series ({listing}). Choose with --series")
-
-
-@contextmanager
-def explaining(path: Path) -> Iterator[None]:
-    """Turn the many exceptions that decoders raise on bad files into one that names the file."""
-    try:
-        yield
-    except (ImportError, MemoryError, PermissionError):
-        raise
-    except Exception as error:
-        if "imagecodecs" in str(error) and "require" in str(error):
-            raise ImportError(f"{path} needs the imagecodecs package: {INSTALL_ALL}") from error
-        # Our own reasons are clauses about the file; the libraries' need an introduction.
-        ours = str(error).startswith(("it ", "its ", "there "))
-        reason = error if ours else f"it is truncated, damaged or of another format ({error})"
-        raise ValueError(f"cannot read {path}: {reason}") from error
+    raise BadFile(f"{problem}it holds {len(labels)} series ({listing}). Choose with --series")

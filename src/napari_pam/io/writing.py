@@ -80,6 +80,9 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
             f"the axes {axes} do not fit shape {tuple(shape)}: each axis needs its own letter, "
             "with Y and X among them"
         )
+    names = calibration.channel_names
+    if names and ("C" not in axes or len(names) != shape[axes.index("C")]):
+        raise ValueError(f"{len(names)} channel names do not fit axes {axes} of shape {shape}")
     if not kind.holds(dtype):
         raise ValueError(f"{kind.name} cannot hold {dtype} values, only {', '.join(kind.dtypes)}")
     sizes, arrange = dict(zip(axes, shape, strict=True)), kind.module().arrange
@@ -144,9 +147,10 @@ def _store(jobs: Sequence[tuple[Array, Target]], scratch: Path) -> None:
 def _store_here(jobs: Sequence[tuple[Any, Target]]) -> None:
     import dask.array as da
 
+    arrays, targets = zip(*jobs, strict=True)
     # Dask's own pool would go on writing after a failure, into a folder that we are removing.
     with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-        da.store(*map(list, zip(*jobs, strict=True)), lock=False, scheduler=pool)
+        da.store(arrays, targets, lock=False, scheduler=pool)
 
 
 def _store_on_scheduler(jobs: Sequence[tuple[Any, Target]], scratch: Path) -> None:
@@ -157,7 +161,8 @@ def _store_on_scheduler(jobs: Sequence[tuple[Any, Target]], scratch: Path) -> No
     import dask.array as da
     import zarr
 
-    targets, copies = [], []
+    targets: list[Any] = []
+    copies = []
     for i, (data, target) in enumerate(jobs):
         if isinstance(target, RawArray):
             staged = zarr.create_array(

@@ -20,7 +20,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ..source import INSTALL_ALL
+from ..errors import INSTALL_ALL
 
 
 @dataclass(frozen=True)

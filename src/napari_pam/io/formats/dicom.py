@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import pydicom
-from pydicom.pixels import apply_color_lut, apply_modality_lut, pixel_array
+from pydicom.pixels import apply_color_lut, apply_modality_lut, get_decoder, pixel_array
 
 from ..calibration import UNNAMED, Axis, Calibration
+from ..errors import BadFile, explaining
 from ..limits import require_length
 from ..source import Region, Source, choose_series
 from . import is_dicom
@@ -79,7 +80,9 @@ def _scan(path: Path) -> list[list[_Frame]]:
     """Group the frames by series; a scout view in another plane or size is one of its own."""
     groups = defaultdict(list)
     for file in sorted(filter(is_dicom, path.iterdir())) if path.is_dir() else [path]:
-        for frame in _frames(file):
+        with explaining(file):
+            frames = _frames(file)
+        for frame in frames:
             orientation = np.round(np.array(frame.get("ImageOrientationPatient", []), float), 2)
             size = frame.get("Rows"), frame.get("Columns")
             groups[frame.get("SeriesInstanceUID"), size, *orientation].append(frame)
@@ -92,10 +95,12 @@ def _frames(path: Path) -> list[_Frame]:
         kind = header.file_meta.get("MediaStorageSOPClassUID")
         if kind and "Image" not in kind.name:  # a report, a plan or a set of contours
             return []
-        raise ValueError(f"it is truncated: the header of {path.name} ends early")
+        raise BadFile("it is truncated: its header ends early")
     count = int(header.get("NumberOfFrames") or 1)
     syntax = header.file_meta.TransferSyntaxUID
     packed = syntax.is_compressed or syntax.is_deflated
+    if syntax.is_compressed and not get_decoder(syntax).is_available:
+        raise ImportError(f"{path} needs the python-gdcm package, for {syntax.name}")
     frame_bytes = 1 if packed else header.Rows * header.Columns * header.BitsAllocated // 8
     require_length(path, count * frame_bytes)
     return [_Frame(path, header, index) for index in range(count)]
@@ -144,7 +149,7 @@ def _by_depth(depths: np.ndarray) -> np.ndarray:
     order = np.argsort(depths)
     places = np.split(order, np.flatnonzero(np.diff(depths[order]) > _SAME_PLACE) + 1)
     if len({len(place) for place in places}) > 1:
-        raise ValueError("it has more slices at some positions than at others: are files missing?")
+        raise BadFile("it has more slices at some positions than at others: are files missing?")
     return np.sort(places, axis=1).T
 
 
@@ -187,17 +192,17 @@ def _dtype(frame: _Frame) -> np.dtype:
 
 
 def _load(planes: np.ndarray, dtype: np.dtype, region: Region) -> np.ndarray:
-    wanted = planes[(*region[: planes.ndim], ...)]
+    wanted = planes[..., None][region[: planes.ndim]][..., 0]
     pixels = [_decode(*plane)[region[planes.ndim :]].astype(dtype) for plane in wanted.flat]
     return np.reshape(pixels, wanted.shape + pixels[0].shape)
 
 
 def _decode(path: Path, index: int, slope: float, intercept: float) -> np.ndarray:
-    header = pydicom.dcmread(path, defer_size="1 KB")
-    # Given the path, pydicom reads just this frame, which it cannot do in a deflated file.
-    pixels = pixel_array(
-        header if header.file_meta.TransferSyntaxUID.is_deflated else path, index=index
-    )
+    with explaining(path):
+        header = pydicom.dcmread(path, defer_size="1 KB")
+        # Given the path, pydicom reads just this frame, which it cannot do in a deflated file.
+        deflated = header.file_meta.TransferSyntaxUID.is_deflated
+        pixels = pixel_array(header if deflated else path, index=index)
     if header.PhotometricInterpretation == _PALETTE:
         return apply_color_lut(pixels, header)
     if "ModalityLUTSequence" in header:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +13,9 @@ import numpy as np
 import zarr
 from yaozarrs import DimSpec, v04, v05
 
-from ..calibration import RECORD_KEY, SPATIAL, UNNAMED, Axis, Calibration
+from ...restore.axes import SPATIAL
+from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
+from ..errors import BadFile
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
 
@@ -67,13 +69,13 @@ def _open_finest(group: zarr.Group) -> tuple[zarr.Array, Calibration]:
     stated = ome["multiscales"][0]
     array = group.get(stated["datasets"][0]["path"])
     if not isinstance(array, zarr.Array):
-        raise ValueError("its full-resolution array is missing")
+        raise BadFile("its full-resolution array is missing")
     if "coordinateTransformations" in stated["datasets"][0]:
         axes = _axes(v05.Multiscale.model_validate(stated))
     else:  # before 0.4 there was no voxel size, and before 0.3 there were always five axes
         axes = [Axis(_letter(name)) for name in stated.get("axes", "tczyx")]
     if len(axes) != array.ndim:
-        raise ValueError(f"its metadata has {len(axes)} axes, and its array has {array.ndim}")
+        raise BadFile(f"its metadata has {len(axes)} axes, and its array has {array.ndim}")
 
     names = [channel.get("label") for channel in ome.get("omero", {}).get("channels", [])]
     channels = [n for axis, n in zip(axes, array.shape, strict=True) if axis.letter == "C"]
@@ -151,7 +153,7 @@ def _colour_as_channels(layout: Layout) -> Calibration:
     return replace(layout.calibration.renamed(axes.replace("S", "C")), channel_names=names)
 
 
-def _chunks(layout: Layout) -> Sequence[int]:
+def _chunks(layout: Layout) -> tuple[int, ...]:
     """Chunks small enough to browse, that divide the incoming blocks so that none is shared."""
     blocks = layout.blocks or layout.shape
     chunks = [

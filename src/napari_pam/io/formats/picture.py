@@ -11,6 +11,7 @@ from PIL import ExifTags, Image, ImageOps
 
 from .. import sidecar
 from ..calibration import Calibration
+from ..errors import BadFile
 from ..raw import RawArray
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
@@ -23,7 +24,7 @@ def describe(path: Path, series: int | None) -> Source:
     with _open(path) as picture:
         choose_series([str(picture.size[::-1])], series)
         if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
-            raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
+            raise BadFile("it is an animated PNG; save its frames as a TIFF stack")
         width, height = picture.size
         # Asking a PNG for EXIF would decode it.
         if (
@@ -44,7 +45,7 @@ def _open(path: Path) -> Image.Image:
     try:
         return Image.open(path)
     except Image.DecompressionBombError as error:
-        raise ValueError(f"its header claims more pixels than Pillow reads ({error})") from error
+        raise BadFile(f"its header claims more pixels than Pillow reads ({error})") from error
 
 
 def _bit_depth(path: Path) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from ..calibration import UNNAMED, Axis
+from ..errors import BadFile
 from ..limits import require_length
 from ..raw import RawArray
 from ..source import Region, Source, choose_series
@@ -50,14 +51,14 @@ def _segment_sizes(page: tifffile.TiffPage) -> dict[str, int]:
 def _check_pages(tiff: tifffile.TiffFile) -> None:
     """tifffile stops quietly where the chain of pages leaves the file; a whole one ends in 0."""
     if not len(tiff.pages):
-        raise ValueError("it is truncated: it has no pages")
+        raise BadFile("it is truncated: it has no pages")
     position = tiff.pages.next_page_offset
     if position is None:
-        raise ValueError("it is truncated: its last pages are missing")
+        raise BadFile("it is truncated: its last pages are missing")
     tiff.filehandle.seek(position)
     (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
     if following:
-        raise ValueError(f"it is truncated or damaged after page {len(tiff.pages)}")
+        raise BadFile(f"it is truncated or damaged after page {len(tiff.pages)}")
 
 
 def _check_series(path: Path, tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries) -> None:
@@ -66,23 +67,23 @@ def _check_series(path: Path, tiff: tifffile.TiffFile, image: tifffile.TiffPageS
     if tiff.imagej_metadata and not tiff.is_ome:
         promised = tiff.imagej_metadata.get("images", 1) * image.keyframe.nbytes
     elif tiff.is_shaped and len(tiff.series) == 1 and image.kind != "shaped":
-        raise ValueError("it is truncated or damaged: its pages do not fit the shape it states")
+        raise BadFile("it is truncated or damaged: its pages do not fit the shape it states")
     if promised > sum(series.nbytes for series in tiff.series):
         require_length(path, promised)
-        raise ValueError("it is truncated: it has fewer planes than its header states")
+        raise BadFile("it is truncated: it has fewer planes than its header states")
     if image.dataoffset is not None:
         return
 
     pages = [page for page in image.pages if page is not None]
     if len(pages) < len(image.pages):
         missing = len(image.pages) - len(pages)
-        raise ValueError(f"it lacks {missing} of its {len(image.pages)} planes")
+        raise BadFile(f"it lacks {missing} of its {len(image.pages)} planes")
     for page in pages:
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
         require_length(Path(page.parent.filehandle.path), max(ends))
     if len(image.keyframe.dataoffsets) < math.prod(image.keyframe.chunked):
         require_length(path, image.nbytes)
-        raise ValueError("it is damaged: it has fewer strips or tiles than its size calls for")
+        raise BadFile("it is damaged: it has fewer strips or tiles than its size calls for")
 
 
 def _axes(tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries) -> tuple[str, tuple[str, ...]]:

@@ -103,7 +103,7 @@ def _read_imagej(
         known["T"] = Axis("T", fields["finterval"], fields.get("tunit", "s"))
 
     # Slice labels name the channels if they repeat from one plane to the next.
-    labels, count = fields.get("Labels"), fields.get("channels", 1)
+    labels, count = fields.get("Labels", []), fields.get("channels", 1)
     names = labels[:count] if isinstance(labels, list) and count > 1 else []
     if not names or len(set(names)) != count or labels != names * (len(labels) // count):
         names = []
