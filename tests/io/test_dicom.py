@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from dicom_files import write_dicom
 from pydicom import Dataset
 
 from napari_pam import io
@@ -9,7 +10,7 @@ def plane(value):
     return np.full((4, 6), value)
 
 
-def test_slices_are_sorted_by_position_and_rescaled_each_by_its_own(tmp_path, write_dicom):
+def test_slices_are_sorted_by_position_and_rescaled_each_by_its_own(tmp_path):
     for name, z, slope in [("a", 4, 1), ("b", 0, 2), ("c", 2, 1)]:
         rescale = {"RescaleSlope": slope, "RescaleIntercept": -1024}
         write_dicom(tmp_path / name, plane(z + 1), z, InstanceNumber=ord(name), **rescale)
@@ -22,14 +23,14 @@ def test_slices_are_sorted_by_position_and_rescaled_each_by_its_own(tmp_path, wr
     np.testing.assert_array_equal(found.calibration.affine, ras)
 
 
-def test_one_file_with_a_fractional_slope(tmp_path, write_dicom):
+def test_one_file_with_a_fractional_slope(tmp_path):
     write_dicom(tmp_path / "a.dcm", plane(3), RescaleSlope=0.5, RescaleIntercept=0)
     data, calibration = io.read(tmp_path / "a.dcm")
     np.testing.assert_array_equal(data, plane(1.5))
     assert (calibration.axes, calibration.units) == ("YX", ("millimeter", "millimeter"))
 
 
-def test_tilt_and_uneven_spacing_are_reported(tmp_path, write_dicom):
+def test_tilt_and_uneven_spacing_are_reported(tmp_path):
     for z in (0, 5, 10, 20):
         write_dicom(
             tmp_path / f"{z}.dcm", plane(z), z, ImageOrientationPatient=[1, 0, 0, 0, 0.8, -0.6]
@@ -41,7 +42,7 @@ def test_tilt_and_uneven_spacing_are_reported(tmp_path, write_dicom):
     assert "36.9°" in found.notes[1]
 
 
-def test_a_repeated_scan_gets_a_time_axis(tmp_path, write_dicom):
+def test_a_repeated_scan_gets_a_time_axis(tmp_path):
     for number, z in enumerate([1, 0, 1, 0]):
         write_dicom(tmp_path / f"{9 - number}.dcm", plane(number), z, InstanceNumber=number)
     data, calibration = io.read(tmp_path)
@@ -51,7 +52,7 @@ def test_a_repeated_scan_gets_a_time_axis(tmp_path, write_dicom):
         io.read(tmp_path)
 
 
-def test_several_series_need_a_choice(tmp_path, write_dicom):
+def test_several_series_need_a_choice(tmp_path):
     for number in (1, 2):
         write_dicom(tmp_path / f"{number}.dcm", plane(number), SeriesInstanceUID=f"1.{number}")
     with pytest.raises(ValueError, match="--series"):
@@ -59,7 +60,7 @@ def test_several_series_need_a_choice(tmp_path, write_dicom):
     assert io.read(tmp_path, series=1)[0].max() == 2
 
 
-def test_enhanced_multi_frame(tmp_path, write_dicom):
+def test_enhanced_multi_frame(tmp_path):
     def group(sequence, **elements):
         outer, inner = Dataset(), Dataset()
         inner.update(elements)
@@ -74,13 +75,13 @@ def test_enhanced_multi_frame(tmp_path, write_dicom):
     assert (data[:, 0, 0].tolist(), calibration.spacing[0]) == ([4, 2], 3)
 
 
-def test_a_cine_loop_is_a_time_series(tmp_path, write_dicom):
+def test_a_cine_loop_is_a_time_series(tmp_path):
     write_dicom(tmp_path / "a.dcm", [plane(1), plane(2)], FrameTime=40)
     assert io.describe(tmp_path / "a.dcm").calibration.axis("T")[1:3] == (40, "millisecond")
 
 
 @pytest.mark.parametrize("length", [0, 140, 300, 500, -10])
-def test_a_truncated_slice_is_not_left_out(tmp_path, write_dicom, length):
+def test_a_truncated_slice_is_not_left_out(tmp_path, length):
     for z in range(3):
         write_dicom(tmp_path / f"{z}.dcm", plane(z), z)
     (tmp_path / "2.dcm").write_bytes((tmp_path / "2.dcm").read_bytes()[:length])
@@ -88,7 +89,7 @@ def test_a_truncated_slice_is_not_left_out(tmp_path, write_dicom, length):
         io.read(tmp_path)
 
 
-def test_an_absurd_number_of_frames(tmp_path, write_dicom):
+def test_an_absurd_number_of_frames(tmp_path):
     write_dicom(tmp_path / "a.dcm", plane(1), NumberOfFrames=2**30)
     with pytest.raises(ValueError, match=r"48\.00 GiB"):
         io.describe(tmp_path / "a.dcm")

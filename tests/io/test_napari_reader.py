@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from dicom_files import write_dicom
 from napari.layers import Layer
 
 from napari_pam import io
@@ -20,7 +21,7 @@ def test_a_layer_has_the_axes_and_voxel_size_of_its_file(tmp_path, name, unit):
     assert (tuple(layer.scale), layer.units[0]) == ((3, 2, 1), unit)
 
 
-def test_each_series_of_a_dicom_folder_is_a_layer(tmp_path, write_dicom):
+def test_each_series_of_a_dicom_folder_is_a_layer(tmp_path):
     for i, series in enumerate("11222"):
         write_dicom(tmp_path / f"IM{i}", np.full((4, 6), i), i, SeriesInstanceUID=f"1.{series}")
     assert [layer.data.shape for layer in layers(tmp_path)] == [(2, 4, 6), (3, 4, 6)]

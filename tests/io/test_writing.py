@@ -105,3 +105,10 @@ def test_a_lazy_array_is_never_whole_in_memory(tmp_path, suffix):
         tracemalloc.stop()
     assert peak < volume.nbytes / 3
     assert io.read(tmp_path / f"a{suffix}", lazy=True)[0][63, 511, 511].compute() == 63
+
+
+def test_another_programs_json_is_not_taken_for_a_sidecar(tmp_path):
+    (tmp_path / "a.npy.json").write_text("[1]")
+    with pytest.raises(FileExistsError, match=r"a\.npy\.json"):
+        io.write(tmp_path / "a.npy", filled(1), VOLUME)
+    assert (tmp_path / "a.npy.json").read_text() == "[1]"

@@ -76,7 +76,7 @@ def _set_axes(source: Source, axes: str) -> Source:
             f"the axes {axes} do not fit {source.path}: its shape {source.shape} needs "
             f"{source.ndim} different letters"
         )
-    return replace(source, calibration=source.calibration.renamed(axes))
+    return source.settled("--axes", source.calibration.renamed(axes))
 
 
 def _guess_axes(source: Source) -> Source:
@@ -90,7 +90,8 @@ def _guess_axes(source: Source) -> Source:
     calibration = source.calibration.renamed(axes)
 
     notes = []
-    if axes != stated and source.ndim > 2:
+    guessed = axes != stated and source.ndim > 2
+    if guessed:
         notes.append(
             f"The file does not name all its axes; shape {shape} is taken as {axes}. "
             "Use --axes if that is wrong."
@@ -100,4 +101,6 @@ def _guess_axes(source: Source) -> Source:
         notes.append("The file has no voxel size; voxels are taken as cubes. Use --spacing if not.")
     elif "Z" in axes and calibration.axis("X").unit and not calibration.axis("Z").calibrated:
         notes.append("The file has no Z step; it is taken to equal X's. Use --spacing if not.")
-    return replace(source, calibration=calibration, notes=(*source.notes, *notes))
+    return replace(
+        source, calibration=calibration, notes=(*source.notes, *notes), axes_guessed=guessed
+    )

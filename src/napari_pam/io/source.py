@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Array: TypeAlias = "np.ndarray | da.Array"
 Region: TypeAlias = tuple[slice, ...]
 
-LAZY_ABOVE = 2**29
+LAZY_ABOVE = 2**26  # values, not bytes: a result is float32 however small the input's type
 BLOCK_BYTES = 2**24
 
 
@@ -37,6 +37,8 @@ class Source:
         Reads a region. It holds no open file, so that it can be sent to a Dask worker.
     chunks
         The smallest block that can be decoded on its own; None if that is the whole image.
+    axes_guessed
+        Whether the file left some axes unnamed.
     """
 
     path: Path
@@ -46,6 +48,10 @@ class Source:
     load: Callable[[Region], np.ndarray] = field(repr=False)
     chunks: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
+    axes_guessed: bool = False
+
+    #: Any thread or process may index this at any time, so a tile can read its own overlap.
+    thread_safe: ClassVar[bool] = True
 
     @property
     def ndim(self) -> int:
@@ -55,6 +61,11 @@ class Source:
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
+    def settled(self, flag: str, calibration: Calibration) -> "Source":
+        """With a calibration from the user, and without the notes that asked for `flag`."""
+        notes = tuple(note for note in self.notes if flag not in note)
+        return replace(self, calibration=calibration, notes=notes)
+
     def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:
         region = tuple(i if isinstance(i, slice) else slice(i, i + 1 or None) for i in index)
         with explaining(self.path):
@@ -62,9 +73,9 @@ class Source:
         return pixels[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
 
     def read(self, *, lazy: bool | None = None) -> Array:
-        """The pixels, as a Dask array if `lazy`: by default, when they exceed 512 MiB."""
+        """The pixels, as a Dask array if `lazy`: by default, when there are more than 2²⁶."""
         if lazy is None:
-            lazy = self.chunks is not None and self.nbytes > LAZY_ABOVE
+            lazy = self.chunks is not None and math.prod(self.shape) > LAZY_ABOVE
         if not lazy:
             require_memory(self.nbytes, f"{self.path} is too large to read at once")
             return self[(slice(None),) * self.ndim]

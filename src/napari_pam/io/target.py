@@ -1,6 +1,7 @@
 """What a format is told about an image to be written, and what it hands back."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
@@ -27,6 +28,18 @@ class Target(Protocol):
     """Takes the pieces, in any order and from any thread or process."""
 
     def __setitem__(self, region: Region, values: np.ndarray, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class ZarrArray:
+    """A target opened for each block, so that a late task cannot revive a removed store."""
+
+    path: Path
+
+    def __setitem__(self, region: Region, values: np.ndarray) -> None:
+        import zarr
+
+        zarr.open_array(self.path, mode="r+")[region] = values
 
 
 def in_order(axes: str, order: str) -> str | None:

@@ -3,8 +3,7 @@
 import math
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from os import PathLike
@@ -13,14 +12,13 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.system import CPU_COUNT
 
 from . import formats, sidecar
 from .calibration import Calibration
 from .limits import require_disk
-from .raw import RawArray
 from .source import Array
-from .target import Layout, Target
+from .storing import store
+from .target import Layout
 
 
 def write(
@@ -45,10 +43,12 @@ def write_together(
     *,
     overwrite: bool = False,
     zarr_format: int = 3,
+    progress: Callable[[float], None] = lambda fraction: None,
 ) -> None:
     """Write several images in one pass, so that the work they share is done once.
 
-    They get their names in the order given, and only after all have been written.
+    They get their names in the order given, and only after all have been written. `progress` is
+    told how much of the lazy work is done.
     """
     plans = {}
     for path, (data, calibration) in images.items():
@@ -63,9 +63,11 @@ def write_together(
         with ExitStack() as files:
             jobs = []
             for path, (data, layout) in plans.items():
-                module = formats.for_writing(path).module()
-                jobs.append((data, files.enter_context(module.create(drafts[path], layout))))
-            _store(jobs, scratch=next(iter(drafts.values())).parent)
+                kind = formats.for_writing(path)
+                jobs.append((data, files.enter_context(kind.module().create(drafts[path], layout))))
+                if kind.has_sidecar:
+                    sidecar.save(drafts[path], layout.calibration)
+            store(jobs, next(iter(drafts.values())).parent, progress)
         for path in drafts:
             check_replaceable(path, overwrite)  # it may have appeared during a long run
         for path, draft in drafts.items():
@@ -84,7 +86,10 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
     if names and ("C" not in axes or len(names) != shape[axes.index("C")]):
         raise ValueError(f"{len(names)} channel names do not fit axes {axes} of shape {shape}")
     if not kind.holds(dtype):
-        raise ValueError(f"{kind.name} cannot hold {dtype} values, only {', '.join(kind.dtypes)}")
+        raise ValueError(
+            f"{kind.name} cannot hold {dtype} values, only {', '.join(kind.dtypes)}; "
+            "use --dtype or another format"
+        )
     sizes, arrange = dict(zip(axes, shape, strict=True)), kind.module().arrange
     needed = "".join(letter for letter in axes if sizes[letter] > 1 or letter in "YX")
     stored = arrange(axes, sizes) or arrange(needed, sizes)
@@ -100,6 +105,10 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{path} is a folder of other files, and is never replaced")
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; use --overwrite to replace it")
+    beside = sidecar.path_of(path)
+    foreign = beside.exists() and sidecar.load(path) is None
+    if foreign and formats.for_writing(path).has_sidecar and not overwrite:
+        raise FileExistsError(f"{beside} is another program's; use --overwrite to replace it")
 
 
 def _arranged(data: Any, axes: str, stored: str) -> Array:
@@ -127,50 +136,3 @@ def _publish(draft: Path, path: Path) -> None:
     if path.is_dir() or (draft.is_dir() and os.path.lexists(path)):
         path.rename(draft.with_name("replaced"))  # a rename cannot replace a folder
     draft.replace(path)
-
-
-def _store(jobs: Sequence[tuple[Array, Target]], scratch: Path) -> None:
-    lazy = []
-    for data, target in jobs:
-        if isinstance(data, np.ndarray):
-            target[(slice(None),) * data.ndim] = data
-        else:
-            lazy.append((data, target))
-    if not lazy:
-        return
-    if dask.base.get_scheduler() is None:
-        _store_here(lazy)
-    else:
-        _store_on_scheduler(lazy, scratch)
-
-
-def _store_here(jobs: Sequence[tuple[Any, Target]]) -> None:
-    import dask.array as da
-
-    arrays, targets = zip(*jobs, strict=True)
-    # Dask's own pool would go on writing after a failure, into a folder that we are removing.
-    with ThreadPoolExecutor(dask.config.get("num_workers", None) or CPU_COUNT) as pool:
-        da.store(arrays, targets, lock=False, scheduler=pool)
-
-
-def _store_on_scheduler(jobs: Sequence[tuple[Any, Target]], scratch: Path) -> None:
-    """Let the workers write Zarr only, and copy from there into any single file.
-
-    Machines that write to one file over a network overwrite each other's pages.
-    """
-    import dask.array as da
-    import zarr
-
-    targets: list[Any] = []
-    copies = []
-    for i, (data, target) in enumerate(jobs):
-        if isinstance(target, RawArray):
-            staged = zarr.create_array(
-                scratch / f"staged-{i}", shape=data.shape, chunks=data.chunksize, dtype=data.dtype
-            )
-            copies.append((da.from_zarr(staged), target))
-            target = staged
-        targets.append(target)
-    da.store([data for data, _ in jobs], targets, lock=False)
-    if copies:
-        _store_here(copies)

@@ -30,6 +30,7 @@ class Format:
     suffixes: tuple[str, ...]
     dtypes: tuple[str, ...] = ()  # those it can be written with
     compression: int = 1  # the most that can be hoped for, when checking the disk
+    has_sidecar: bool = False
 
     def holds(self, dtype: np.dtype) -> bool:
         return dtype.name in self.dtypes
@@ -50,10 +51,16 @@ _ANY = (*_WIDE, "float16", "bool")
 TIFF = Format("TIFF", "tiff", (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".btf", ".tf8"), _OME)
 ZARR = Format("OME-Zarr", "ome_zarr", (".ome.zarr", ".zarr"), _ANY, compression=10)
 NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"), _WIDE)
-MRC = Format("MRC", "mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"), (*_SMALL, "float16"))
-PNG = Format("PNG", "picture", (".png",), ("uint8", "uint16"))
+MRC = Format(
+    "MRC",
+    "mrc",
+    (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"),
+    (*_SMALL, "float16"),
+    has_sidecar=True,
+)
+PNG = Format("PNG", "picture", (".png",), ("uint8", "uint16"), has_sidecar=True)
 JPEG = Format("JPEG", "picture", (".jpg", ".jpeg"))
-NPY = Format("NPY", "npy", (".npy",), _ANY)
+NPY = Format("NPY", "npy", (".npy",), _ANY, has_sidecar=True)
 DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"))
 FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM)
 
@@ -83,6 +90,8 @@ def for_reading(path: Path) -> Format:
     if kind := identify(path):
         return kind
     names = ", ".join(kind.name for kind in FORMATS)
+    if path.is_dir():
+        raise ValueError(f"cannot read {path}: the folder holds no images, or only separate ones")
     raise ValueError(f"cannot read {path}: it is none of {names}")
 
 
@@ -94,8 +103,13 @@ def for_writing(path: Path) -> Format:
     raise ValueError(f"cannot write {path}: the name must end in {endings}")
 
 
+def zarr_format(path: Path) -> int | None:
+    marks = {"zarr.json": 3, ".zgroup": 2, ".zarray": 2}
+    return next((version for name, version in marks.items() if (path / name).is_file()), None)
+
+
 def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return zarr_format(path) is not None
 
 
 def is_dicom(path: Path) -> bool:

@@ -104,7 +104,6 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
     with mrcfile.mmap(path, "r+") as file:
         header = file.header
         header.dmin, header.dmax, header.dmean, header.rms = _statistics(pixels)
-    sidecar.save(path, calibration)
 
 
 def _statistics(pixels: RawArray) -> tuple[float, float, float, float]:

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from ...restore.axes import SPATIAL
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
 from ..errors import BadFile
 from ..source import Region, Source, choose_series
-from ..target import Layout, Target, in_order
+from ..target import Layout, Target, ZarrArray, in_order
 
 _CHUNK_BYTES = 2**23
 _COLOURS = {"red": "FF0000", "green": "00FF00", "blue": "0000FF", "alpha": "FFFFFF"}
@@ -105,16 +105,6 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
     return in_order(axes, f"T{''.join(others[:1])}ZYX")
 
 
-@dataclass(frozen=True)
-class _Array:
-    """Opened for each block, so that a late task fails instead of reviving a removed store."""
-
-    path: Path
-
-    def __setitem__(self, region: Region, values: np.ndarray) -> None:
-        zarr.open_array(self.path, mode="r+")[region] = values
-
-
 @contextmanager
 def create(path: Path, layout: Layout) -> Iterator[Target]:
     calibration = _colour_as_channels(layout)
@@ -128,7 +118,7 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
         chunk_key_encoding={"name": "default" if newer else "v2", "separator": "/"},
         dimension_names=list(calibration.axes.lower()) if newer else None,
     )
-    yield _Array(path / "0")
+    yield ZarrArray(path / "0")
 
     spec = v05 if newer else v04
     dims = [

@@ -89,4 +89,3 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
     pixels = RawArray(path.with_suffix(".raw"), 0, layout.shape, layout.dtype).allocated()
     yield pixels
     path.write_bytes(imagecodecs.png_encode(pixels.read(())))
-    sidecar.save(path, layout.calibration)
