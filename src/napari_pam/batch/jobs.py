@@ -1,0 +1,131 @@
+"""Which images the given paths hold, and where the result of each goes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..io import formats
+
+# What formats that cannot be written turn into.
+_INSTEAD = {formats.DICOM: ".nii.gz", formats.JPEG: ".png"}
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Path
+    series: int | None
+    output: Path
+
+    @property
+    def name(self) -> str:
+        return str(self.source) + ("" if self.series is None else f" (series {self.series})")
+
+    def companion(self, role: str, suffix: str | None = None) -> Path:
+        """The name of a further output, such as cells_labels.tif beside cells.tif."""
+        stem, own = formats.split_name(self.output)
+        return self.output.with_name(f"{stem}_{role}{suffix or own}")
+
+
+def find_jobs(
+    inputs: Sequence[Path], output: Path, *, series: int | None, suffix: str | None
+) -> list[Job]:
+    """One job per image. A path that holds none gets one too, which fails in its turn.
+
+    Raises ValueError if `output` and `suffix` cannot name the results.
+    """
+    images = list(dict.fromkeys(image for path in inputs for image in _images(path, series)))
+    if _names_a_file(output):
+        formats.for_writing(output)
+        if len(images) > 1:
+            raise ValueError(f"there are {len(images)} images, so {output} must be a folder")
+        if suffix:
+            raise ValueError(f"{output} already names its format; --format is for a folder")
+        return [Job(path, index, output) for path, index in images]
+
+    if suffix:
+        suffix = "." + suffix.removeprefix(".")
+        formats.for_writing(Path(f"*{suffix}"))
+    return [Job(path, index, output / _result_name(path, index, suffix)) for path, index in images]
+
+
+def _names_a_file(output: Path) -> bool:
+    if output.is_dir():
+        return formats.by_name(output) is formats.ZARR or formats.is_zarr(output)
+    # An ending of letters is a format, even one that we lack; "strength0.5" is a folder.
+    return output.exists() or output.suffix[1:].isalpha() or formats.by_name(output) is not None
+
+
+def _images(path: Path, series: int | None) -> list[tuple[Path, int | None]]:
+    """`path` itself, or what lies directly in it if it is an ordinary folder."""
+    # Whatever goes wrong here goes wrong again in the job, where it is reported.
+    with suppress(OSError):
+        if path.is_dir() and formats.identify(path) is not formats.ZARR:
+            return list(_in_folder(path, series)) or [(path, series)]
+    return [(path, series)]
+
+
+def _in_folder(folder: Path, series: int | None) -> Iterator[tuple[Path, int | None]]:
+    if formats.identify(folder) is formats.DICOM:
+        yield from _dicom_series(folder, series)
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        try:
+            kind = formats.identify(path)
+        except OSError:  # unreadable, and not named like an image
+            continue
+        if kind is formats.DICOM:
+            yield from _dicom_series(path, series) if path.is_dir() else ()
+        elif kind is not None:
+            yield path, series
+
+
+def _dicom_series(folder: Path, series: int | None) -> list[tuple[Path, int | None]]:
+    found = []
+    with suppress(ValueError, ImportError):
+        found = formats.DICOM.module().list_series(folder)
+    if series is not None or len(found) < 2:
+        return [(folder, series)]
+    files = [file for members in found for file in members]
+    return [
+        (members[0], None) if len(members) == 1 == files.count(members[0]) else (folder, index)
+        for index, members in enumerate(found)
+    ]
+
+
+def _result_name(path: Path, series: int | None, suffix: str | None) -> str:
+    stem, own = formats.split_name(path.resolve() if path.name in ("", "..") else path)
+    kind = formats.by_name(path) or (formats.ZARR if formats.is_zarr(path) else formats.DICOM)
+    marked = stem if series is None else f"{stem}_series{series}"
+    return marked + (suffix or _INSTEAD.get(kind) or own or kind.suffixes[0])
+
+
+class Claims:
+    """Keeps outputs off the inputs, and off one another."""
+
+    def __init__(self, inputs: Iterable[Path]) -> None:
+        self._inputs = {_identity(path): path for path in inputs if path.exists()}
+        self._holders = {
+            _identity(p): path for path in self._inputs.values() for p in path.resolve().parents
+        }
+        self._outputs: dict[Path, Job] = {}
+
+    def claim(self, output: Path, job: Job) -> None:
+        """Raise ValueError unless `job` is free to write `output`."""
+        place = output.resolve()
+        stores = [parent for parent in place.parents if formats.is_zarr(parent)]
+        for path in filter(Path.exists, (place, *stores)):
+            touched = self._inputs.get(_identity(path))
+            if path == place:
+                touched = touched or self._holders.get(_identity(path))
+            if touched:
+                raise ValueError(f"writing {output} would change the input {touched}")
+        if (other := self._outputs.setdefault(place, job)) != job:
+            raise ValueError(f"{output} is also the output for {other.name}")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same under every link and, where the disk ignores case, every spelling."""
+    status = path.stat()
+    return status.st_dev, status.st_ino

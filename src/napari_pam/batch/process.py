@@ -1,0 +1,125 @@
+"""Take one image from its file, through a call of the API, to its output files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..io import formats
+from ..io.calibration import UNNAMED
+from ..io.source import Array
+from ..io.writing import check_replaceable, plan, write_together
+from ..restore.result import Result
+from ..restore.settings import Settings
+from ..solver.loop import result_type
+from .jobs import Job
+
+EDGES, LABELS = "edges", "labels"
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to do with each image. The fields from `axes` on are the options of the same name."""
+
+    call: Callable[..., Result]  # denoise, segment or replay, with its own options bound
+    extras: tuple[str, ...] = ()  # the outputs beside the image
+    settings: Settings | None = None  # those that `call` replays
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
+    each_plane: bool = False
+    dtype: str | None = None
+    zarr_format: int | None = None
+    overwrite: bool = False
+    skip_existing: bool = False
+    threads: int | None = None
+    scheduler: str | None = None
+
+    def outputs(self, job: Job) -> dict[str, Path]:
+        """By role. The image is last, so that it is the last to appear."""
+        kind = formats.for_writing(job.output)
+        types = {EDGES: np.dtype(np.float32), LABELS: np.dtype(np.int32)}
+        extras = {
+            role: job.companion(role, None if kind.holds(types[role]) else ".tif")
+            for role in self.extras
+        }
+        return {**extras, "image": job.output}
+
+    def open(self, job: Job) -> io.Source:
+        """The image, with the axes and voxel size that the options give it."""
+        source = io.describe(job.source, series=job.series, axes=self.axes)
+        if self.settings and source.axes_guessed:
+            # Whoever made the settings has seen such an image, which beats a guess.
+            chosen = self.settings.get("axes", "")
+            if len(set(chosen) - {UNNAMED}) == len(chosen) == source.ndim:
+                source = io.describe(job.source, series=job.series, axes=chosen)
+        if self.spacing:
+            return source.settled("--spacing", source.calibration.with_spacing(self.spacing))
+        if self.each_plane or (self.settings and source.calibration.spacing is None):
+            return source.settled("--spacing", source.calibration)
+        return source
+
+    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> None:
+        paths, dtype = self.outputs(job), self._output_type(source, job.output)
+        # Find out now what would otherwise fail after hours of work.
+        for path in paths.values():
+            check_replaceable(path, self.overwrite)
+        plan(job.output, source.shape, dtype, source.calibration)
+
+        image = source.read(lazy=True if self.scheduler else None)
+        seen = source.calibration
+        if self.each_plane:
+            seen = seen.renamed(seen.axes.replace("Z", UNNAMED))
+        result = self.call(
+            image,
+            axes=seen.axes,
+            spacing=seen.spacing,
+            # Lazy work has one task on each thread instead.
+            threads=self.threads if isinstance(image, np.ndarray) else None,
+            callback=lambda progress: report(progress.fraction),
+        )
+
+        calibration = replace(source.calibration, settings=result.settings)
+        grey = calibration.select(calibration.axes.replace("S", ""))
+        images = {
+            "image": (convert(result.image, dtype), calibration),
+            EDGES: (convert(result.edge_field, np.dtype(np.float32)), grey),
+            LABELS: (result.labels, grey),
+        }
+        write_together(
+            {path: images[role] for role, path in paths.items()},
+            overwrite=self.overwrite,
+            zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
+            progress=report,
+        )
+
+    def _output_type(self, source: io.Source, output: Path) -> np.dtype:
+        if self.dtype not in (None, "same"):
+            return np.dtype(self.dtype)
+        kind = formats.for_writing(output)
+        if self.dtype == "same" or kind is formats.PNG:
+            return source.dtype
+        exact = np.dtype(result_type(source.dtype))
+        return exact if kind.holds(exact) else np.dtype(np.float32)
+
+
+def convert(values: Any, dtype: np.dtype) -> Array:
+    """`values` as `dtype`: rounded and clipped, never wrapped. Integers have 0 for NaN."""
+    if values.dtype == dtype:
+        return values
+    if not isinstance(values, np.ndarray):
+        return values.map_blocks(convert, dtype, meta=np.empty((0,) * values.ndim, dtype))
+    if dtype.kind == "f":
+        largest = min(np.finfo(dtype).max, np.finfo(values.dtype).max)
+        return np.clip(values, -largest, largest).astype(dtype)
+
+    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    rounded = np.nan_to_num(np.rint(values), copy=False)
+    # As a float, the top of a wide integer type rounds up to one too many.
+    top = rounded >= high
+    rounded[top] = 0
+    converted = np.maximum(rounded, low, out=rounded).astype(dtype)
+    converted[top] = high
+    return converted

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from napari_pam import io
+from napari_pam.cli import app
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command line in an empty folder, check its exit status, and return what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        result = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    return run
+
+
+@pytest.fixture
+def make_image(cli):
+    """Write a bright square in noise, and return its pixels."""
+
+    def make(path, axes="YX", dtype="uint8", **calibration):
+        sizes = {"T": 2, "C": 2, "Z": 5, "Y": 40, "X": 48, "S": 3}
+        pixels = np.random.default_rng(0).normal(60, 10, [sizes[letter] for letter in axes])
+        pixels[tuple(slice(10, 30) if letter in "YX" else slice(None) for letter in axes)] += 100
+        io.write(path, pixels.astype(dtype), io.Calibration(axes, **calibration))
+        return pixels.astype(dtype)
+
+    return make

@@ -1,0 +1,130 @@
+"""Folders, failures, reruns, and what must never be overwritten."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import tifffile
+from dicom_files import write_dicom
+from PIL import Image
+
+from napari_pam import io
+
+
+def contents(folder="."):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_a_folder_of_mixed_formats(cli, make_image):
+    for name in ("a.ome.tif", "b.nii.gz", "c.ome.zarr", "d.npy", "deeper/e.tif", "._f.tif"):
+        pixels = make_image(f"in/{name}")
+    Image.fromarray(pixels).save("in/photo.JPG")
+    Path("in/notes.txt").write_text("not an image")
+    Path("in/ct").mkdir()
+    for z in range(3):
+        write_dicom(f"in/ct/IM{z}", pixels, z)
+    assert "6 done" in cli("denoise in -o out")
+    names = "a.ome.tif b.nii.gz c.ome.zarr ct.nii.gz d.npy d.npy.json photo.png photo.png.json"
+    assert sorted(os.listdir("out")) == names.split()
+    assert io.describe("out/ct.nii.gz").shape == (3, 40, 48)
+
+
+def test_each_dicom_series_is_a_job(cli, make_image):
+    pixels = make_image("unused.tif")
+    Path("in").mkdir()
+    for z, series in enumerate("112"):
+        write_dicom(f"in/{z}.dcm", pixels, z, SeriesInstanceUID=f"1.{series}")
+    cli("denoise in -o out")
+    assert sorted(os.listdir("out")) == ["2.nii.gz", "in_series0.nii.gz"]
+
+
+def test_a_file_of_several_series_names_the_flag(cli, make_image):
+    pixels = make_image("unused.tif")
+    with tifffile.TiffWriter("a.ome.tif") as tiff:
+        tiff.write(pixels)
+        tiff.write(pixels[:20])
+    assert "--series" in cli("denoise a.ome.tif -o out", status=1)
+    cli("denoise a.ome.tif -o out --series 1")
+    assert io.describe("out/a_series1.ome.tif").shape == (20, 48)
+
+
+def test_bad_files_are_reported_and_the_rest_go_on(cli, make_image):
+    for name in ("a", "[bold]b", "c"):
+        make_image(f"in/{name}.tif")
+    os.truncate("in/[bold]b.tif", 1000)
+    Path("empty").mkdir()
+    printed = cli("denoise missing.tif empty in -o out", status=1)
+    assert "[bold]b.tif: it is truncated" in printed
+    assert "missing.tif does not exist" in printed
+    assert "holds no images" in printed
+    assert "2 done, 3 failed" in printed
+    assert sorted(os.listdir("out")) == ["a.tif", "c.tif"]
+
+
+def test_rerun(cli, make_image):
+    make_image("in/a.tif")
+    cli("denoise in -o out")
+    first = contents("out")
+    make_image("in/b.tif")
+    assert "1 done, 1 skipped" in cli("denoise in -o out --strength 3 --skip-existing")
+    assert "--overwrite" in cli("denoise in -o out --strength 3", status=1)
+    assert first.items() < contents("out").items()
+    cli("denoise in -o out --strength 3 --overwrite")
+    assert not first.items() & contents("out").items()
+
+
+def test_an_existing_label_file_is_kept_too(cli, make_image):
+    make_image("a.tif")
+    make_image("b_labels.tif")
+    before = contents()
+    assert "b_labels.tif exists" in cli("segment a.tif -o b.tif", status=1)
+    assert contents() == before
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "denoise in/a.tif -o in/a.tif",
+        "denoise in/a.tif -o in/../in/a.tif",
+        "denoise in -o in",
+        "denoise in/b.zarr -o in/b.zarr",
+        "denoise in/b.zarr -o in/b.zarr/0/inside.tif",
+        "denoise in/b.zarr/0 -o in/b.zarr",
+        "segment in/c_edges.tif -o in/c.tif",
+    ],
+)
+def test_the_input_is_never_overwritten(cli, make_image, line):
+    for name in ("a.tif", "b.zarr", "c_edges.tif"):
+        make_image(f"in/{name}")
+    before = contents()
+    assert "would change the input" in cli(f"{line} --overwrite", status=1)
+    assert contents() == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need privileges")
+def test_nor_through_a_link(cli, make_image):
+    make_image("a.tif")
+    os.symlink("a.tif", "link.tif")
+    assert "would change the input" in cli("denoise link.tif -o a.tif --overwrite", status=1)
+
+
+def test_two_inputs_do_not_share_an_output(cli, make_image):
+    make_image("one/a.tif")
+    make_image("two/a.tif", "ZYX")
+    assert "also the output for" in cli("denoise one two -o out --overwrite", status=1)
+    assert io.describe("out/a.tif").shape == (40, 48)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="there is no SIGTERM to catch")
+def test_a_run_that_is_terminated_while_writing_leaves_nothing(make_image):
+    make_image("a.tif")
+    script = """
+import signal
+from napari_pam import cli, io
+io.raw.RawArray.__setitem__ = lambda *_: signal.raise_signal(signal.SIGTERM)
+cli.main()
+"""
+    status = subprocess.call([sys.executable, "-c", script, "denoise", "a.tif", "-o", "b.tif"])
+    assert (status, os.listdir()) == (143, ["a.tif"])
