@@ -1,0 +1,104 @@
+"""Small patches of an image and their cosine spectra: where noise can be told from detail."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+SIDE = 8
+
+
+def cosines(length: int) -> np.ndarray:
+    """The orthonormal DCT-II, one frequency in each row."""
+    k, x = np.ogrid[:length, :length]
+    return np.cos(np.pi * k * (x + 0.5) / length) * np.sqrt(np.where(k, 2, 1) / length)
+
+
+@dataclass(frozen=True)
+class Patches:
+    """Patches that may hold noise. The mean is not among their coefficients."""
+
+    shape: tuple[int, int]
+    means: np.ndarray  # (patches,)
+    coefficients: np.ndarray  # (patches, frequencies), in units of `unit`
+    unit: float
+    #: For each patch, the index of the one behind it in the next plane, or -1.
+    behind: np.ndarray
+
+    @classmethod
+    def of(cls, blocks: np.ndarray) -> "Patches":
+        """Cut up blocks of shape (count, planes, rows, columns), in which NaN is missing."""
+        count, planes, rows, columns = blocks.shape
+        height = min(rows, SIDE)
+        width = min(columns, SIDE * max(1, SIDE // (2 * height)))  # a line needs longer pieces
+        down, across = rows // height, columns // width
+        cut = blocks[..., : down * height, : across * width]
+        cut = cut.reshape(count, planes, down, height, across, width).swapaxes(3, 4)
+        pixels = cut.reshape(-1, height * width)
+
+        means = pixels.mean(axis=1)
+        centred = pixels - means[:, None]
+        unit = float(np.fmax.reduce(centred, axis=None, initial=0)) or 1.0
+        # Equal values must stay equal, and a large offset must cost no digits.
+        centred = (centred / unit).astype(np.float32)
+        basis = np.kron(cosines(height), cosines(width))[1:].astype(np.float32)
+
+        index = np.arange(len(pixels)).reshape(count, planes, -1)
+        behind = np.full_like(index, -1)
+        behind[:, :-1] = index[:, 1:]
+        patches = cls((height, width), means, centred @ basis.T, unit, behind.ravel())
+
+        usable = np.isfinite(means) & ~patches._drawn(centred)
+        usable &= ~_spiked(centred, usable)
+        # Saturation cuts the noise off. It shows as many pixels at the very top of the range.
+        top = np.fmax.reduce(pixels, axis=None, initial=-np.inf)
+        unsaturated = usable & (np.count_nonzero(pixels == top, axis=1) < 3)
+        return patches.select(unsaturated if 10 * unsaturated.sum() > usable.sum() else usable)
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """(2, frequencies): of each coefficient along rows and columns, from 0 to below 1."""
+        return (np.indices(self.shape).reshape(2, -1) / np.reshape(self.shape, (2, 1)))[:, 1:]
+
+    @property
+    def fine(self) -> np.ndarray:
+        """Which coefficients are the finer two thirds, where detail is weakest."""
+        radius = np.hypot(*self.frequencies)
+        return radius >= np.sort(radius)[len(radius) // 3]
+
+    def band_powers(self) -> np.ndarray:
+        """(2, patches): the mean power of the coarse and of the fine coefficients."""
+        bands = np.array([~self.fine, self.fine], np.float32)
+        bands /= np.maximum(bands.sum(axis=1, keepdims=True), 1)
+        return bands @ np.square(self.coefficients).T
+
+    def select(self, kept: np.ndarray) -> "Patches":
+        renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        return replace(
+            self,
+            means=self.means[kept],
+            coefficients=self.coefficients[kept],
+            behind=renumbered[self.behind[kept]],
+        )
+
+    def _drawn(self, pixels: np.ndarray) -> np.ndarray:
+        """Which patches are constant, or have constant areas with clean borders, as padding has.
+
+        Sparse photons and coarse quantisation repeat values too, but their spectrum is flat.
+        """
+        if pixels.shape[1] < 4:  # too few to tell, and so too few to measure
+            return np.ones(len(pixels), bool)
+        repeats = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1)
+        coarse, fine = self.band_powers()
+        sloped = coarse > 2.5 * fine
+        return (repeats == 1) | ((repeats > 0.4) & sloped)
+
+
+def _spiked(pixels: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Which patches have far more power than most, and owe much of it to one hot or dead pixel."""
+    energy = np.einsum("ij,ij->i", pixels, pixels)
+    spiked = usable & (energy > 10 * np.median(energy[usable])) if usable.any() else usable.copy()
+    spiked[spiked] = np.square(pixels[spiked]).max(axis=1) > energy[spiked] / 5
+    return spiked
