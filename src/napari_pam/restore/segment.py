@@ -8,6 +8,7 @@ from ..solver import checks
 from ..solver.loop import Problem
 from ..solver.models import MumfordShah
 from ..solver.options import Options, given
+from .labels.labeller import METHODS, SIGNS, Labeller
 from .progress import Callback
 from .recipe import Recipe
 from .result import Result
@@ -35,7 +36,15 @@ def segment(
 ) -> Result:
     """Split an image into smooth regions and the edges between them."""
     stack = Stack.of(image, axes, spacing)
-    plan = plan_segment(stack, labels=labels, model=model, data_range=data_range, **solver)
+    plan = plan_segment(
+        stack,
+        labels=labels,
+        model=model,
+        data_range=data_range,
+        min_size=min_size,
+        polarity=polarity,
+        **solver,
+    )
     settings = plan(detail)
     return run(stack, recipe(settings), settings, threads, callback)
 
@@ -51,27 +60,50 @@ def plan_segment(
     **solver: Any,
 ) -> Callable[[float], Settings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
-    options = replace(Options(max_iter=30), **given(solver))
-    base = model or MumfordShah(500, 0.1, 0.02)
-    scalings = []
+    checks.choice("labels", labels, (*METHODS, None))
+    checks.choice("polarity", polarity, ("auto", *SIGNS))
+    min_size = 16 if min_size is None else checks.count("min_size", min_size)
+    options = replace(Options(max_iter=20, sweeps=5, accelerate=True), **given(solver))
+    base = model or MumfordShah(500, 0.02, 0.02)
+    channels = []
     for channel in range(stack.layout.channels):
         low, width = robust_range(sample_blocks(stack, channel, 4096, 64))
-        scalings.append(Scaling(low, width if data_range is None else data_range))
+        scaling = Scaling(low, width if data_range is None else data_range)
+        side = "dark" if polarity == "dark" else "bright"
+        channels.append({"scaling": asdict(scaling), "noise": 0.0, "polarity": side})
 
     def settings(detail: float) -> Settings:
-        chosen = replace(base, lam=base.lam / checks.number("detail", detail))
-        channels = [{"model": model_to_json(chosen), "scaling": asdict(s)} for s in scalings]
+        detail = checks.number("detail", detail)
+        chosen = model_to_json(model or replace(base, lam=base.lam / detail))
         return new_settings(
-            "segment", stack.layout, options, detail=detail, labels=None, channels=channels
+            "segment",
+            stack.layout,
+            options,
+            detail=detail,
+            labels=labels and {"method": labels, "min_size": min_size, "merge": 1.0},
+            channels=[{"model": chosen, **channel} for channel in channels],
         )
 
     return settings
 
 
 def recipe(settings: Settings) -> Recipe:
-    options = Options(**settings["solver"])
+    options, labels = Options(**settings["solver"]), settings["labels"]
     problems = [
         Problem(model_from_json(c["model"]), options, Scaling(**c["scaling"]), single=True)
         for c in settings["channels"]
     ]
-    return Recipe(problems, halo=64)
+    if labels is None:
+        return Recipe(problems, halo=64)
+    labellers = [
+        Labeller(
+            labels["method"],
+            settings["detail"],
+            labels["min_size"],
+            problem.units,
+            c["noise"],
+            c["polarity"],
+        )
+        for c, problem in zip(settings["channels"], problems, strict=True)
+    ]
+    return Recipe(problems, 64, labellers=labellers, merge=checks.number("merge", labels["merge"]))
