@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Blosc
 from yaozarrs import DimSpec, v04, v05
+from zarr.codecs import BloscCodec
 
 from ...restore.axes import SPATIAL
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
@@ -110,11 +112,16 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
     calibration = _colour_as_channels(layout)
     newer = layout.zarr_format == 3
     group = zarr.open_group(path, mode="w-", zarr_format=3 if newer else 2)
+    # On denoised images this is smaller than Zarr's default, and at least twice as fast.
+    lz4: Any = BloscCodec(cname="lz4", shuffle="bitshuffle")
+    if not newer:
+        lz4 = Blosc("lz4", shuffle=Blosc.BITSHUFFLE)
     array = group.create_array(
         "0",
         shape=layout.shape,
         dtype=layout.dtype,
         chunks=_chunks(layout),
+        compressors=lz4,
         chunk_key_encoding={"name": "default" if newer else "v2", "separator": "/"},
         dimension_names=list(calibration.axes.lower()) if newer else None,
     )
