@@ -78,13 +78,17 @@ def _on_cluster(
         else:
             remote.append((data, target))
 
-    blocks = futures_of(dask.persist(_graph(remote)))
+    pending = set(futures_of(dask.persist(_graph(remote))))
+    total = len(pending)
     try:
-        for done, block in enumerate(as_completed(blocks), 1):
+        for block in as_completed(pending):
             if block.status in ("error", "cancelled"):
                 block.result()  # raises what went wrong
-            report(done / len(blocks))
+            # The scheduler would redo every block that is still held if its worker died.
+            pending.remove(block)
+            block.release()
+            report(1 - len(pending) / total)
     finally:
-        client.cancel(blocks)
+        client.cancel(list(pending))
     if copies:
         _on_this_machine(copies, None, lambda fraction: None)

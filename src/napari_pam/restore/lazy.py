@@ -25,8 +25,9 @@ def run_lazy(stack: Stack, recipe: Recipe, settings: Settings, threads: int) -> 
     if recipe.labellers and len(tiling) > 1:
         raise ValueError(
             f"a frame of shape {layout.frame_shape} is too large to label lazily (the limit is "
-            f"{WHOLE:,} values), and tiles would cut its regions: pass labels=None for the image "
-            "and the edge field alone, or segment plane by plane, a crop or a coarser level"
+            f"{WHOLE:,} values), and tiles would cut its regions: use labels=None "
+            "(--labels none) for the image and the edge field alone, segment plane by plane "
+            "(--each-plane), or take a crop or a coarser level that fits in memory"
         )
     dtype = result_type(stack.array.dtype)
     per_point = recipe.problems[0].bytes_per_point(
@@ -111,15 +112,16 @@ class _Reader:
 
 
 def _backing_store(array: da.Array) -> Any:
-    """The Zarr array or memory map that `array` merely wraps, or None."""
+    """The Zarr array or image file that `array` merely wraps, or None."""
     layers = array.dask.layers
     original = f"original-{array.name}"
-    if set(layers) != {array.name, original}:
+    # A lone chunk would be decoded whole for every tile.
+    if set(layers) != {array.name, original} or array.npartitions == 1:
         return None
     store = layers[original][original]
     store = getattr(store, "value", store)
     # Other array-likes, such as open files, may need the lock that Dask reads them under.
-    safe = isinstance(store, np.ndarray) or type(store).__module__.startswith("zarr")
+    safe = getattr(store, "thread_safe", False) or type(store).__module__.startswith("zarr.")
     return store if safe and store.shape == array.shape else None
 
 

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from napari_pam.restore import lazy, tiles
+
+
+@pytest.fixture
+def tile_size(monkeypatch):
+    """Set the most values in a frame or tile, so that a small image counts as a large one."""
+
+    def limit(values):
+        for name in ("WHOLE", "TILE", "LAZY_TILE"):
+            monkeypatch.setattr(tiles, name, values)
+
+    return limit
+
+
+@pytest.fixture
+def blobs():
+    """Make strong and faint edges on a gentle slope, in noise with a σ of 10."""
+
+    def make(shape, dtype="float32"):
+        random = np.random.default_rng(0)
+        strong, faint = (gaussian_filter(random.normal(size=shape), 6) > 0 for _ in range(2))
+        clean = 100 + 80 * strong + 20 * faint + 0.2 * np.indices(shape).sum(axis=0)
+        return random.normal(clean, 10).astype(dtype)
+
+    return make
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The shape of each tile that a lazy result has solved so far."""
+    shapes, solve = [], lazy.solve_part
+
+    def watched(block, *others):
+        shapes.append(block.shape[1:])
+        return solve(block, *others)
+
+    monkeypatch.setattr(lazy, "solve_part", watched)
+    return shapes

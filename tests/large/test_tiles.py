@@ -1,0 +1,85 @@
+"""Tiles cover a frame exactly, and denoising them gives what the whole frame gives."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import napari_pam as pam
+from napari_pam.restore.tiles import Tiling
+from napari_pam.solver.models import DENOISERS
+
+TOLERANCE = 0.02 * 10  # of the noise in `blobs`
+
+evens = st.integers(1, 5).map(lambda half: 2 * half)
+
+
+@given(st.lists(st.tuples(st.integers(1, 23), evens, evens), min_size=2, max_size=3))
+def test_tiles_cover_each_point_once_and_keep_its_colour(sides):
+    tiling = Tiling(*zip(*sides, strict=True))
+    points = np.arange(np.prod(tiling.shape)).reshape(1, *tiling.shape)
+    covered = np.zeros_like(points)
+    for tile in tiling.tiles():
+        covered[tile.inner] += 1
+        assert_array_equal(points[tile.outer][tile.trim], points[tile.inner])
+        assert points[tile.outer].size <= tiling.largest
+        assert all(span.start % 2 == 0 for span in tile.outer[1:])
+    assert (covered == 1).all()
+
+
+def check_against_whole(image, values, tile_size, solved, **options):
+    whole = pam.denoise(image, **options)
+    tile_size(values)
+    parts = set()
+    eager = pam.denoise(image, callback=lambda progress: parts.add(progress.part), **options)
+    lazy = pam.denoise(da.from_array(image, chunks=(37, 51, 23, 2)[: image.ndim]), **options)
+    lazy_image, lazy_edges = da.compute(lazy.image, lazy.edge_field)
+
+    assert len(parts) == len(solved) >= 4
+    assert max(map(np.prod, solved)) < whole.edge_field.size, "no tile was cut short"
+    assert whole.settings == eager.settings == lazy.settings
+    assert_array_equal(lazy_image, eager.image, strict=True)
+    assert_array_equal(lazy_edges, eager.edge_field, strict=True)
+    assert_allclose(eager.image, whole.image, rtol=0, atol=TOLERANCE)
+    assert_allclose(eager.edge_field, whole.edge_field, rtol=0, atol=0.05)
+
+
+@pytest.mark.parametrize("strength", [0.5, 1, 4])
+@pytest.mark.parametrize("model", DENOISERS)
+def test_plane(blobs, tile_size, solved, model, strength):
+    image = blobs((257, 301))
+    check_against_whole(image, 128**2, tile_size, solved, model=model, strength=strength)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"strength": 3}, {"spacing": (4, 1, 1)}, {"spacing": (1, 2, 2)}]
+    + [{"model": model} for model in DENOISERS if model != "hebert-leahy"],
+    ids=str,
+)
+def test_volume(blobs, tile_size, solved, options):
+    check_against_whole(blobs((71, 97, 101), "uint16"), 64**3, tile_size, solved, **options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"), [((201, 157, 3), "YXS"), ((201, 157, 4), "YXS"), ((201, 2, 157), "YCX")]
+)
+def test_colours_and_channels(blobs, tile_size, solved, shape, axes):
+    check_against_whole(blobs(shape), 128**2, tile_size, solved, axes=axes)
+
+
+def test_missing_values(blobs, tile_size, solved):
+    image = blobs((257, 301), "float64")
+    image[np.random.default_rng(1).random(image.shape) < 0.05] = np.nan
+    image[100:140, 120:200] = image[200:, :] = np.nan  # across cuts, and whole tiles
+    check_against_whole(image, 64**2, tile_size, solved)
+
+
+def test_a_result_in_tiles_does_not_depend_on_the_threads(blobs, tile_size):
+    image = blobs((150, 201))
+    tile_size(64**2)
+    one, three = (pam.denoise(image, threads=threads) for threads in (1, 3))
+    assert_array_equal(one.image, three.image)
+    assert_array_equal(one.energy, three.energy)
