@@ -77,9 +77,9 @@ Scheme = Annotated[Literal["sffd", "nffd"] | None, _advanced("The finite differe
 Sweeps = Annotated[int | None, _advanced("Gauss-Seidel sweeps in each iteration.", min=1)]
 MaxIter = Annotated[int | None, _advanced("The most iterations.", min=1)]
 Tol = Annotated[float | None, _advanced("Stop at this relative fall in energy.", min=0)]
-Pooling = Annotated[bool | None, _advanced("Judge each edge together with its neighbours.")]
+Pooling = Annotated[bool | None, _advanced("Judge each difference with those beside it.")]
 Accelerate = Annotated[bool | None, _advanced("Over-relax the sweeps once edges have formed.")]
-Proximal = Annotated[bool | None, _advanced("Keep the paper's proximal terms.")]
+Proximal = Annotated[bool | None, _advanced("Keep the proximal terms.")]
 
 
 @app.command()

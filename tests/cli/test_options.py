@@ -15,9 +15,10 @@ from numpy.testing import assert_array_equal
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.batch import process
 from napari_pam.batch.process import convert
 from napari_pam.io import formats, source
-from napari_pam.restore import lazy
+from napari_pam.restore import lazy, tiles
 from napari_pam.restore.settings import save_settings
 
 MICRONS = {"scale": (2, 1, 0.5, 0.5), "units": ("um", None, "um", "um")}
@@ -106,10 +107,24 @@ def test_a_lazy_segmentation_solves_each_frame_once(cli, make_image, monkeypatch
     pixels = make_image("a.zarr", "TYX")
     solved, solve = [], lazy.solve_part
     monkeypatch.setattr(source, "LAZY_ABOVE", 0)
+    monkeypatch.setattr(process, "available_memory", lambda: 0)
     monkeypatch.setattr(lazy, "solve_part", lambda *args: solved.append(1) or solve(*args))
     cli("segment a.zarr -o b.mrc")
     assert len(solved) == 2
     assert_array_equal(io.read("b_labels.tif")[0], pam.segment(pixels, axes="TYX").labels)
+
+
+def test_a_frame_of_many_tiles_is_labelled_if_memory_allows(cli, make_image, monkeypatch):
+    pixels = make_image("a.zarr")
+    monkeypatch.setattr(source, "LAZY_ABOVE", 0)
+    for name in ("WHOLE", "TILE", "LAZY_TILE"):
+        monkeypatch.setattr(tiles, name, 32**2)
+    cli("segment a.zarr -o b.tif")
+    assert_array_equal(io.read("b_labels.tif")[0], pam.segment(pixels).labels)
+    monkeypatch.setattr(process, "available_memory", lambda: 0)
+    assert "--labels none" in cli("segment a.zarr -o c.tif", status=1)
+    cli("segment a.zarr -o c.tif --labels none")
+    assert_array_equal(io.read("c_edges.tif")[0], io.read("b_edges.tif")[0])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -1,5 +1,6 @@
 """Take one image from its file, through a call of the API, to its output files."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,8 @@ from ..io import formats
 from ..io.calibration import UNNAMED
 from ..io.source import Array
 from ..io.writing import check_replaceable, plan, write_together
+from ..restore.eager import LABELLING_BYTES
+from ..restore.memory import available_memory
 from ..restore.result import Result
 from ..restore.settings import Settings
 from ..solver.loop import result_type
@@ -68,7 +71,7 @@ class Task:
             check_replaceable(path, self.overwrite)
         plan(job.output, source.shape, dtype, source.calibration)
 
-        image = source.read(lazy=True if self.scheduler else None)
+        image = self._read(source)
         seen = source.calibration
         if self.each_plane:
             seen = seen.renamed(seen.axes.replace("Z", UNNAMED))
@@ -94,6 +97,14 @@ class Task:
             zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
             progress=report,
         )
+
+    def _read(self, source: io.Source) -> Array:
+        if self.scheduler:
+            return source.read(lazy=True)
+        # Only in memory can labels span tiles. The factor leaves room for the results.
+        needed = 2 * LABELLING_BYTES * math.prod(source.shape)
+        in_memory = LABELS in self.extras and needed < available_memory()
+        return source.read(lazy=False if in_memory else None)
 
     def _output_type(self, source: io.Source, output: Path) -> np.dtype:
         if self.dtype not in (None, "same"):
