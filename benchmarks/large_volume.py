@@ -1,0 +1,135 @@
+"""Denoise a large uint16 OME-Zarr volume to OME-Zarr with the command line: speed and memory.
+
+It takes about 2.5 times the volume's size on disk while it runs, and needs Linux or macOS.
+"""
+
+import math
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from common import machine, parser, print_table, timed
+from scipy.ndimage import gaussian_filter
+
+import napari_pam as pam
+from napari_pam import cli, io
+from napari_pam.io.target import ZarrArray
+from napari_pam.solver.pool import default_threads
+
+CHUNK = 128
+NOISE = 60
+IN_MEMORY = (256, 512, 512)  # the most that is solved without tiles
+
+
+class Run(NamedTuple):
+    seconds: float
+    reading: float
+    writing: float
+    peak: int
+
+
+def cells() -> np.ndarray:
+    """One chunk of bright blobs in noise, which repeats without a join."""
+    random = np.random.default_rng(0)
+    blobs = gaussian_filter(random.standard_normal((CHUNK,) * 3, np.float32), 6, mode="wrap")
+    return random.normal(np.where(blobs > blobs.std(), 1000, 500), NOISE).astype(np.uint16)
+
+
+def volume(shape: tuple[int, ...]) -> da.Array:
+    chunk = cells()
+    blank = da.empty(shape, dtype=np.uint16, chunks=CHUNK)
+    return blank.map_blocks(lambda block: chunk[tuple(map(slice, block.shape))], dtype=np.uint16)
+
+
+def generate(path: Path, shape: tuple[int, ...]) -> None:
+    io.write(path, volume(shape), io.Calibration("ZYX"))
+
+
+def in_memory_rate() -> float:
+    """Voxels a second, with the estimation of the noise left out."""
+    image = volume(IN_MEMORY).compute()
+    settings = pam.denoise(cells()).settings
+    return image.size / timed(lambda: pam.replay(image, settings))[0]
+
+
+def stopwatch(owner: type, name: str) -> list[float]:
+    """From now on, the list gets the duration of every call of a method."""
+    method, durations = getattr(owner, name), []
+
+    def watched(*arguments: Any) -> Any:
+        began = time.perf_counter()
+        value = method(*arguments)
+        durations.append(time.perf_counter() - began)
+        return value
+
+    setattr(owner, name, watched)
+    return durations
+
+
+def denoise(source: Path, output: Path) -> Run:
+    reads, writes = stopwatch(io.Source, "__getitem__"), stopwatch(ZarrArray, "__setitem__")
+    began = time.perf_counter()
+    if cli.app(["denoise", str(source), "-o", str(output)], standalone_mode=False):
+        raise RuntimeError("the command failed")
+    seconds, threads = time.perf_counter() - began, default_threads()
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return Run(seconds, sum(reads) / threads, sum(writes) / threads, peak)
+
+
+def seam_error(source: Path, output: Path) -> float:
+    """The largest difference from a solve in one piece, in σ, where eight tiles meet."""
+    result, around, middle = io.describe(output), (slice(176, 336),) * 3, (slice(48, 112),) * 3
+    whole = pam.replay(io.describe(source)[around], dict(result.calibration.settings or {}))
+    return float(np.abs(result[around] - whole.image)[middle].max() / NOISE)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call in a new process, so that each step has its own peak of memory."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def measure(gib: float, scratch: Path | None, reference: float) -> list[str]:
+    depth = round((gib * 2**30 / 8) ** (1 / 3))
+    shape = (depth, 2 * depth, 2 * depth)
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        source, output = Path(folder, "noisy.ome.zarr"), Path(folder, "denoised.ome.zarr")
+        apart(generate, source, shape)
+        run = apart(denoise, source, output)
+        error = f"{apart(seam_error, source, output):.4f}" if depth > 256 else ""
+    solving = run.seconds - run.reading - run.writing
+    rates = [math.prod(shape) / seconds for seconds in (solving, run.seconds)]
+    return [
+        f"{gib:g} GiB, {'×'.join(map(str, shape))}",
+        f"{run.peak / 2**30:.2f}",
+        *(f"{seconds:.1f}" for seconds in (run.reading, solving, run.writing)),
+        *(f"{rate / 1e6:.1f} ({rate / reference:.0%})" for rate in rates),
+        error,
+    ]
+
+
+def main() -> None:
+    options = parser(__doc__, data=False)
+    text = "the sizes to measure (default: 0.8 8)"
+    options.add_argument("--gib", type=float, nargs="+", default=[0.8, 8], help=text)
+    options.add_argument("--scratch", type=Path, help="a folder on the disk to use")
+    arguments = options.parse_args()
+
+    reference = apart(in_memory_rate)
+    print(f"{machine()}\nIn memory: {reference / 1e6:.1f} Mvoxel/s")
+    header = ["volume", "peak GiB", "reading s", "solving s", "writing s"]
+    header += ["Mvoxel/s solving (of in-memory)", "Mvoxel/s overall", "seam error / σ"]
+    print_table(header, [measure(gib, arguments.scratch, reference) for gib in arguments.gib])
+
+
+if __name__ == "__main__":
+    main()
