@@ -1,0 +1,53 @@
+name: napari-pam
+display_name: PAM
+visibility: public
+categories: [Image Processing, Segmentation]
+contributions:
+  commands:
+    - id: napari-pam.denoise
+      title: Denoise
+      python_name: napari_pam.widgets.denoise:DenoiseDock
+    - id: napari-pam.segment
+      title: Mumford-Shah segmentation
+      python_name: napari_pam.widgets.segment:SegmentDock
+    - id: napari-pam.read
+      title: Read NIfTI, DICOM or MRC
+      python_name: napari_pam.widgets.reader:get_reader
+    - id: napari-pam.cells
+      title: Generate noisy cells
+      python_name: napari_pam.widgets.samples:cells_layers
+    - id: napari-pam.nuclei
+      title: Generate a noisy stack of nuclei
+      python_name: napari_pam.widgets.samples:nuclei_layers
+  widgets:
+    - command: napari-pam.denoise
+      display_name: Denoise
+    - command: napari-pam.segment
+      display_name: Mumford-Shah segmentation
+  menus:
+    napari/layers/filter:
+      - command: napari-pam.denoise
+    napari/layers/segment:
+      - command: napari-pam.segment
+  readers:
+    - command: napari-pam.read
+      accepts_directories: true
+      filename_patterns:
+        - "*.nii"
+        - "*.nii.gz"
+        - "*.dcm"
+        - "*.dicom"
+        - "*.ima"
+        - "*.mrc"
+        - "*.mrcs"
+        - "*.map"
+        - "*.rec"
+        - "*.st"
+        - "*.ali"
+  sample_data:
+    - command: napari-pam.cells
+      key: cells
+      display_name: Noisy cells (2D)
+    - command: napari-pam.nuclei
+      key: nuclei
+      display_name: Noisy nuclei (3D)

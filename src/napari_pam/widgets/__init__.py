@@ -1,0 +1,1 @@
+"""The napari plugin. `dock` is the place to start reading."""

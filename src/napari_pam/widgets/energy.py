@@ -1,0 +1,135 @@
+"""The Energy dock: how each run's energy fell."""
+
+import html
+from typing import Self
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari import Viewer
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+
+# isort: split
+import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
+
+from .fields import Note, choice
+from .trace import Trace, write_csv
+
+#: The latest runs get a colour and a line in the legend, and earlier ones turn grey.
+COLOURS = ("#3d9be9", "#e8890c", "#1fa97a", "#cf6bb0")
+NAME_LENGTH = 18
+
+
+class EnergyPlot(QWidget):
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.curves: dict[Trace, pg.PlotDataItem] = {}
+
+        self.plot = pg.PlotWidget(enableMenu=False)
+        self.plot.setMinimumHeight(110)
+        self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
+        self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
+        self.legend.setParentItem(self.plot.getViewBox())
+        self.quantity = choice(
+            "Show",
+            [("energy", "energy"), ("decrease (log)", "relative_decrease")],
+            "The energy, or the share of it that each iteration removed.",
+        )
+        self.against = choice(
+            "Against",
+            [("iteration", "iteration"), ("seconds", "seconds")],
+            "What runs along the bottom. Seconds are summed over frames.",
+        )
+        self.export_button = PushButton(text="CSV…", tooltip="Save every run as a table.")
+        self.clear_button = PushButton(text="Clear", tooltip="Forget the runs so far.")
+        self.note = Note()
+
+        controls = QHBoxLayout()
+        controls.addWidget(self.quantity.native, 5)
+        controls.addWidget(self.against.native, 4)
+        controls.addWidget(self.export_button.native)
+        controls.addWidget(self.clear_button.native)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 2, 6, 4)
+        layout.setSpacing(3)
+        layout.addWidget(self.plot)
+        layout.addLayout(controls)
+        layout.addWidget(self.note)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+        self.quantity.changed.connect(self._switch_view)
+        self.against.changed.connect(self._switch_view)
+        self.export_button.clicked.connect(self._export)
+        self.clear_button.clicked.connect(self.clear)
+        viewer.events.theme.connect(self._restyle)
+        self._restyle()
+
+    @classmethod
+    def of(cls, viewer: Viewer) -> Self:
+        """The viewer's one plot, which is docked when it is first needed."""
+        for widget in viewer.window.dock_widgets.values():
+            if isinstance(widget, cls):
+                return widget
+        plot = cls(viewer)
+        viewer.window.add_dock_widget(plot, name="Energy", menu=viewer.window.window_menu)
+        return plot
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, 230)
+
+    def draw(self, trace: Trace) -> None:
+        """Add a run, or bring its curve up to date."""
+        if trace not in self.curves:
+            self.curves[trace] = self.plot.plot(antialias=True, connect="finite")
+            self.plot.enableAutoRange()
+            self._restyle()
+        columns = trace.columns()
+        values = columns[self.quantity.value]
+        if self.quantity.value != "energy":
+            values = np.where(values > 0, values, np.nan)  # the rest have no logarithm
+        self.curves[trace].setData(columns[self.against.value], values)
+
+    def clear(self) -> None:
+        self.plot.clear()
+        self.curves.clear()
+        self._restyle()
+
+    def _switch_view(self) -> None:
+        for curve in self.curves.values():
+            curve.setData([], [])  # or an axis would take the energies for exponents
+        self.plot.setRange(yRange=(1, 2))
+        self.plot.setLogMode(y=self.quantity.value != "energy")
+        for trace in self.curves:
+            self.draw(trace)
+        self.plot.enableAutoRange()
+
+    def _restyle(self) -> None:
+        theme = get_theme(self._viewer.theme)
+        text, faint = theme.text.as_hex(), theme.secondary.as_hex()
+        self.plot.setBackground(theme.background.as_hex())
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setPen(faint)
+            self.plot.getAxis(side).setTextPen(text)
+        self.legend.clear()
+        self.legend.setLabelTextColor(text)
+        for run, (trace, curve) in enumerate(self.curves.items(), 1):
+            if run <= len(self.curves) - len(COLOURS):
+                curve.setPen(faint, width=1)
+                continue
+            curve.setPen(COLOURS[(run - 1) % len(COLOURS)], width=2)
+            name = trace.layer[:NAME_LENGTH] + "…" * (len(trace.layer) > NAME_LENGTH)
+            self.legend.addItem(curve, html.escape(f"{run}. {name}, {trace.method}"))
+        self.export_button.enabled = self.clear_button.enabled = bool(self.curves)
+
+    def _export(self) -> None:
+        path, _ = QFileDialog.getSaveFileName(self, "Save the energies", "energy.csv", "*.csv")
+        if not path:
+            return
+        try:
+            write_csv(list(self.curves), path)
+        except OSError as error:
+            self.note.say(f"Could not save: {error}", error=True)
+        else:
+            self.note.say()

@@ -1,0 +1,145 @@
+"""Results as layers that sit on their source and look like it."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+from napari.utils import Colormap
+
+from ..restore.settings import Settings
+from .geometry import remember
+from .placement import placement, with_leading_axis
+from .request import Subject
+
+#: The display settings that a result takes from its source.
+LOOK = (
+    "attenuation",
+    "blending",
+    "colormap",
+    "contrast_limits",
+    "custom_interpolation_kernel_2d",
+    "depiction",
+    "gamma",
+    "interpolation2d",
+    "interpolation3d",
+    "iso_threshold",
+    "opacity",
+    "projection_mode",
+    "rendering",
+)
+#: The edge field is 0 on an edge, so light goes at the low end, and nothing is added elsewhere.
+GLOW = Colormap([[1, 0.8, 0.25, 1], [0.75, 0.3, 0, 1], [0, 0, 0, 1]], name="edge glow")
+PREVIEW = "preview"
+
+
+def is_preview(layer: Layer) -> bool:
+    return layer.metadata.get(PREVIEW) is True and "settings" in layer.metadata
+
+
+@dataclass(frozen=True)
+class Output:
+    """The makings of a layer. A worker prepares them, and the main thread calls `layer`."""
+
+    suffix: str
+    data: Any
+    settings: Settings
+
+    def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
+        """A new layer, for data that covers the subject from `corner` on."""
+        name = f"{subject.layer.name} {self.suffix}"
+        metadata = {"settings": deepcopy(self.settings)}
+        data, place = self.placed(subject, corner)
+        layer = self._create(data, subject.layer, name=name, metadata=metadata, **place)
+        if data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
+            remember(layer, subject.geometry)
+        return layer
+
+    def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
+        """The data as its layer holds it, and the options that put it in place."""
+        return self.data, placement(subject.layer, subject.level, corner)
+
+    def _create(self, data: Any, source: Image, **options: Any) -> Layer:
+        look = {name: getattr(source, name) for name in LOOK}
+        layer = Image(
+            data,
+            rgb=source.rgb,
+            multiscale=False,
+            plane=source.plane.model_dump(),
+            experimental_clipping_planes=[
+                plane.model_dump() for plane in source.experimental_clipping_planes
+            ],
+            **look,
+            **options,
+        )
+        layer.contrast_limits_range = source.contrast_limits_range
+        return layer
+
+
+@dataclass(frozen=True)
+class _Grey(Output):
+    """An output that has no colour axis, whether or not its source has one."""
+
+    def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
+        data, place = super().placed(subject, corner)
+        axes = subject.geometry.axes
+        if "S" in axes and not (subject.layer.rgb and axes.endswith("S")):
+            # napari shows these colours on a slider, so the output must be at each of its steps.
+            where = axes.index("S")
+            data = np.stack([data] * subject.array.shape[where], axis=where)
+        if data.ndim > subject.layer.ndim:
+            # napari shows these channels as RGB, and each has an output of its own.
+            return np.moveaxis(data, -1, 0), with_leading_axis(place, axes[-1])
+        return data, place
+
+
+@dataclass(frozen=True)
+class EdgeOutput(_Grey):
+    """The edge field itself, shown so that edges glow over whatever lies below."""
+
+    def _create(self, data: Any, source: Image, **options: Any) -> Layer:
+        # A denoiser's field is well under 1 even where there is only noise.
+        flat = float(np.median(_some(data))) if isinstance(data, np.ndarray) else 1.0
+        layer = Image(
+            data,
+            rgb=False,
+            multiscale=False,
+            colormap=GLOW,
+            contrast_limits=(0, max(0.7 * flat, 0.05)),
+            blending="additive",
+            rendering="minip",
+            **options,
+        )
+        layer.contrast_limits_range = (0, 1)
+        return layer
+
+
+@dataclass(frozen=True)
+class LabelOutput(_Grey):
+    features: dict[str, np.ndarray] | None = None
+
+    def _create(self, data: Any, source: Image, **options: Any) -> Layer:
+        return Labels(data, multiscale=False, features=self.features, opacity=0.35, **options)
+
+
+@dataclass(frozen=True)
+class ResidualOutput(Output):
+    """What was taken out, in grey about zero. Colour is shown without its alpha."""
+
+    def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
+        data = self.data[..., :3] if subject.layer.rgb else self.data
+        return Output.placed(replace(self, data=data), subject, corner)
+
+    def _create(self, data: Any, source: Image, **options: Any) -> Layer:
+        reach = 0.0
+        if isinstance(data, np.ndarray):
+            reach = float(np.quantile(np.nan_to_num(abs(_some(data))), 0.995))
+        reach = reach or float(np.ptp(source.contrast_limits)) / 10
+        limits = (-reach, reach)
+        return Image(data, rgb=source.rgb, multiscale=False, contrast_limits=limits, **options)
+
+
+def _some(array: np.ndarray) -> np.ndarray:
+    """A few thousand values from all over `array`."""
+    return array.flat[np.random.default_rng(0).integers(array.size, size=4096)]
