@@ -52,10 +52,19 @@ def test_truncated(tmp_path, name, share):
         io.read(path)
 
 
+def test_a_tiff_with_all_its_pixels_and_only_part_of_its_xml(tmp_path):
+    path = tmp_path / "a.ome.tif"
+    ours(path)
+    path.write_bytes(path.read_bytes()[:-50])
+    with pytest.raises(ValueError, match="description of its axes is cut off"):
+        io.describe(path)
+
+
 @pytest.mark.parametrize("lazy", [False, True])
-def test_truncated_zarr_chunk(tmp_path, lazy):
-    ours(tmp_path / "a.zarr")
-    chunk = tmp_path / "a.zarr/0/c/0/0/0"
+@pytest.mark.parametrize(("version", "key"), [(2, "0/0/0"), (3, "c/0/0/0")])
+def test_truncated_zarr_chunk(tmp_path, lazy, version, key):
+    io.write(tmp_path / "a.zarr", STACK, io.Calibration("ZYX"), zarr_format=version)
+    chunk = tmp_path / "a.zarr/0" / key
     chunk.write_bytes(chunk.read_bytes()[:100])
     with pytest.raises(ValueError, match=r"a\.zarr.*truncated"):
         np.asarray(io.read(tmp_path / "a.zarr", lazy=lazy)[0])

@@ -2,10 +2,12 @@
 
 import json
 import math
+import struct
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from zarr.codecs import BloscCodec
 from ...restore.axes import SPATIAL
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
 from ..errors import BadFile
+from ..limits import require_length
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, ZarrArray, in_order
 
@@ -40,7 +43,26 @@ def describe(path: Path, series: int | None) -> Source:
 
 
 def _load(path: Path, region: Region) -> np.ndarray:
-    return np.asarray(zarr.open_array(path, mode="r")[region])
+    array = zarr.open_array(path, mode="r")
+    if not array.shards and any(isinstance(c, Blosc | BloscCodec) for c in array.compressors[-1:]):
+        for index in _chunks_under(region, array):
+            _check_blosc(path / array.metadata.encode_chunk_key(index))
+    return np.asarray(array[region])
+
+
+def _chunks_under(region: Region, array: zarr.Array) -> Iterator[tuple[int, ...]]:
+    ranges = []
+    for part, length, side in zip_longest(region, array.shape, array.chunks):
+        start, stop, _ = (part or slice(None)).indices(length)
+        ranges.append(range(start // side, -(-stop // side)))
+    return product(*ranges)
+
+
+def _check_blosc(chunk: Path) -> None:
+    """Blosc trusts the length in its header, and decodes whatever follows a short chunk in RAM."""
+    with suppress(FileNotFoundError), chunk.open("rb") as file:  # a blank chunk is not stored
+        (length,) = struct.unpack("<12xI", file.read(16))
+        require_length(chunk, length)
 
 
 def _ome(group: zarr.Group) -> dict[str, Any]:

@@ -20,11 +20,13 @@ from ..target import Layout, Target
 from . import tiff_metadata
 
 _CLASSIC_LIMIT = 2**32 - 2**25  # 32-bit offsets, less room for the tags
+_DESCRIPTION = 270  # the ImageDescription tag
 
 
 def describe(path: Path, series: int | None) -> Source:
     with tifffile.TiffFile(path) as tiff:
         _check_pages(tiff)
+        _check_description(tiff)
         index = choose_series([f"{s.axes} {s.shape}" for s in tiff.series], series)
         image = tiff.series[index]
         _check_series(path, tiff, image)
@@ -59,6 +61,16 @@ def _check_pages(tiff: tifffile.TiffFile) -> None:
     (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
     if following:
         raise BadFile(f"it is truncated or damaged after page {len(tiff.pages)}")
+
+
+def _check_description(tiff: tifffile.TiffFile) -> None:
+    """OME-XML often comes last. tifffile drops a tag that is cut off, and with it the axes."""
+    page, form, file = tiff.pages.first, tiff.tiff, tiff.filehandle
+    file.seek(page.offset)
+    (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+    entries = struct.iter_unpack(form.tagheaderformat, file.read(count * form.tagsize))
+    if _DESCRIPTION not in page.tags and any(entry[0] == _DESCRIPTION for entry in entries):
+        raise BadFile("it is truncated: the description of its axes is cut off")
 
 
 def _check_series(path: Path, tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries) -> None:
