@@ -20,7 +20,7 @@ Array: TypeAlias = "np.ndarray | da.Array"
 Region: TypeAlias = tuple[slice, ...]
 
 LAZY_ABOVE = 2**26  # values, not bytes: a result is float32 however small the input's type
-BLOCK_BYTES = 2**24
+BLOCK_BYTES = 2**22  # small, since a whole block is read for each sample of the noise
 
 
 @dataclass(frozen=True)
