@@ -1,5 +1,7 @@
 """Set up what the other scripts run in. They need nothing but Python's standard library."""
 
+from __future__ import annotations  # so that an old Python gets as far as the version check
+
 import os
 import shlex
 import shutil
