@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solver.loop import Units
+from ..palette import Palette
+from ..scaling import Scaling
 from .pacing import Pulse, pieces
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Contiguous float32 arrays in the solver's units. `edges` is NaN where data is missing."""
+    """Contiguous float32 arrays in which the image's range is 1, and missing data is NaN."""
 
-    source: np.ndarray  # (colours, *shape), 0 where it is missing
+    source: np.ndarray  # (colours, *shape)
     smooth: np.ndarray  # likewise
     edges: np.ndarray
     steps: tuple[float, ...]
     pulse: Pulse
+    units: Scaling
 
     @classmethod
     def of(
@@ -26,7 +28,7 @@ class Frame:
         edges: np.ndarray,
         steps: tuple[float, ...],
         pulse: Pulse,
-        units: Units,
+        units: Scaling,
     ) -> "Frame":
         """Convert a `Labeller`'s arguments, and drop a third axis of length 1."""
         if edges.ndim == 3 and 1 in edges.shape:
@@ -36,11 +38,14 @@ class Frame:
         f, u = (np.empty(source.shape, np.float32) for _ in range(2))
         s = np.empty(edges.shape, np.float32)
         for slab in pieces(len(s), pulse, s[0].size):
-            with np.errstate(invalid="ignore"):
+            with np.errstate(invalid="ignore"):  # inf − inf, between colours
                 f[:, slab] = units.encode(source[:, slab])
             u[:, slab], s[slab] = units.encode(smooth[:, slab]), edges[slab]
             missing = ~np.isfinite(f[:, slab]).all(axis=0)
             if missing.any():
-                f[:, slab][:, missing] = u[:, slab][:, missing] = 0
-                s[slab][missing] = np.nan
-        return cls(f, u, s, steps, pulse)
+                f[:, slab][:, missing] = u[:, slab][:, missing] = s[slab][missing] = np.nan
+        return cls(f, u, s, steps, pulse, units)
+
+    def lightness(self, colours: np.ndarray) -> np.ndarray:
+        """The mean over the image's colours, of values in this frame's units."""
+        return colours[0] if isinstance(self.units, Palette) else colours.mean(axis=0)

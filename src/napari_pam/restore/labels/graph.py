@@ -23,7 +23,7 @@ class Graph:
     regions: np.ndarray
     #: A column for each border: the two regions that it parts.
     ends: np.ndarray
-    #: A column for each border: its area in faces of the smallest kind, and then its integrals.
+    #: A column for each border: its area over a voxel's volume, and then its integrals.
     borders: np.ndarray
 
     @classmethod
@@ -49,6 +49,13 @@ class Graph:
         ends, borders = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
         return cls(regions, *_add_by_pair(ends, borders, pulse))
 
+    def surfaces(self) -> np.ndarray:
+        """The total area of each region's borders."""
+        total = np.zeros((1, self.regions.shape[1]))
+        for end in self.ends:
+            sums.add_by_label(end, self.borders[:1], total)
+        return total
+
     def merged(self, into: np.ndarray, count: int, pulse: Pulse) -> "Graph":
         """The graph after each region k has become part of region `into[k]`, of `count`."""
         regions = np.zeros((len(self.regions), count + 1))
@@ -68,7 +75,7 @@ def _faces(
         here = piece.start + np.flatnonzero((before != after) & (before > 0) & (after > 0))
         if axis:  # the last point of a line is not next to the first of the following one
             here = here[here % (stride * length) < stride * (length - 1)]
-        faces.append((here, here + stride, np.full(len(here), max(steps) / step)))
+        faces.append((here, here + stride, np.full(len(here), 1 / step)))
     here, there, area = map(np.concatenate, zip(*faces, strict=True))
     return here, there, area
 

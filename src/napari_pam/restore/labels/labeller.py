@@ -1,11 +1,11 @@
 """The labelling of one channel, as a recipe holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...solver import checks
-from ...solver.loop import Units
+from ..scaling import Scaling
 from .frame import Frame
 from .pacing import Pulse
 from .regions import regions
@@ -13,6 +13,8 @@ from .tree import Tree
 
 METHODS = ("regions", "objects")
 SIGNS = {"bright": 1, "dark": -1}
+#: The noise of an image that holds nothing else, as a share of its range.
+MOST_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,8 @@ class Labeller:
     method: str
     detail: float
     min_size: int
-    units: Units
-    noise: float  # its standard deviation, in those units
+    units: Scaling
+    noise: float  # its standard deviation, in the image's own units
     polarity: str | None  # of objects
 
     def __post_init__(self) -> None:
@@ -44,9 +46,10 @@ class Labeller:
     ) -> Tree:
         frame = Frame.of(source, smooth, edges, steps, pulse, self.units)
         if self.method == "regions":
-            tree = regions(frame, self.noise, self.detail, self.min_size)
+            tree = regions(frame, self.detail, self.min_size)
         else:
-            from .objects import objects  # it needs SciPy, which is slow to import
+            from .objects import objects  # it needs SciPy, which takes longer to import than to run
 
-            tree = objects(frame, self.noise, self.detail, self.min_size, SIGNS[str(self.polarity)])
-        return Tree(tree.basins.reshape(edges.shape), tree.parent, tree.level)
+            noise = min(self.noise / self.units.data_range, MOST_NOISE)
+            tree = objects(frame, self.detail, self.min_size, SIGNS[str(self.polarity)], noise)
+        return replace(tree, basins=tree.basins.reshape(edges.shape))

@@ -1,29 +1,115 @@
-"""A partition of the whole frame into connected regions."""
+"""A partition of the whole frame into connected regions.
+
+The piecewise-constant Mumford-Shah energy keeps a border if the misfit that it saves outweighs its
+length. Here that saving is measured in two ways, and the larger counts. Against the regions' own
+variance it suits textured scenes, and against the noise it suits shapes on a plain ground.
+"""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from .basins import basins
 from .frame import Frame
 from .graph import Graph
+from .pacing import pieces
 from .tree import Tree, grow_tree
 
+# Intensities are in units of the image's range, and lengths in its smallest voxel size.
 
-def regions(frame: Frame, noise: float, detail: float, min_size: int) -> Tree:
-    """Merge the basins of s by the Mumford-Shah energy that each border saves."""
-    colours = len(frame.source)
-    f, s = frame.source.reshape(colours, -1), frame.edges.reshape(-1)
+#: Differences in spread, and in roughness, that are too slight to tell regions apart.
+LEAST_SPREAD, LEAST_ROUGHNESS = 0.015, 0.004
+#: The price of a border in a textured scene, and between plain shapes without noise.
+TEXTURED_PRICE, PLAIN_PRICE = 85.0, 0.02
+#: The size of the detail that smoothing has removed, from which a scene counts as textured.
+CLUTTER = 0.05
+#: Regions with less volume to their surface than this are mostly terraces on a soft edge.
+TERRACE = 2.0
+
+
+def regions(frame: Frame, detail: float, min_size: int) -> Tree:
+    """Merge the basins of s, which close every gap in it, until each border earns its keep."""
+    f, s = frame.source.reshape(len(frame.source), -1), frame.edges.reshape(-1)
+    roughness, clutter = _texture(frame)
     labels, count = basins(frame.edges, frame.steps, frame.pulse)
-    graph = Graph.of(
-        labels,
-        count,
-        frame.steps,
-        lambda at: list(f[:, at]),
-        lambda here, there: [1 - (s[here] + s[there]) / 2],
-        frame.pulse,
-    )
 
-    def cost(a: np.ndarray, b: np.ndarray, border: np.ndarray) -> np.ndarray:
-        saved = np.square(a[1:] / a[0] - b[1:] / b[0]).sum(axis=0) * a[0] * b[0] / (a[0] + b[0])
-        return detail * saved * border[1] / border[0] ** 2 / 0.2
+    def inside(at: slice) -> list[np.ndarray]:
+        return [roughness.reshape(-1)[at], *f[:, at], *np.square(f[:, at], dtype=float)]
 
-    return grow_tree(labels, graph, cost, min_size, frame.pulse)
+    def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
+        jump = np.sqrt(np.square(f.take(here, axis=1) - f.take(there, axis=1)).sum(axis=0))
+        return [1 - (s.take(here) + s.take(there)) / 2, jump]
+
+    graph = Graph.of(labels, count, frame.steps, inside, across, frame.pulse)
+    plain_price = PLAIN_PRICE + (clutter / CLUTTER) ** 4
+    worth = _Worth(frame.steps, plain_price, detail)
+    return grow_tree(labels, graph, worth, min_size, frame.pulse)
+
+
+class _Regions:
+    """Columns of a graph's regions, as averages."""
+
+    def __init__(self, sums: np.ndarray) -> None:
+        self.size = sums[0]
+        self.width = sums[0] / sums[-1]
+        means = sums[1:-1] / sums[0]
+        colours = len(means) // 2
+        self.roughness = means[0] + LEAST_ROUGHNESS
+        self.mean = means[1 : 1 + colours]
+        self.variance = np.maximum(means[1 + colours :] - self.mean**2, 0) + LEAST_SPREAD**2
+
+
+@dataclass(frozen=True)
+class _Worth:
+    """What a border saves, over its price. It stays where this exceeds `merge`."""
+
+    steps: tuple[float, ...]
+    plain_price: float
+    detail: float
+
+    def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
+        a, b = _Regions(smaller), _Regions(larger)
+        area, (edge, jump) = border[0], border[1:] / border[0]
+        share = a.size / (a.size + b.size)
+        # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
+        mass, contrast = a.size * (1 - share), (a.mean - b.mean) ** 2
+        depth = mass / area
+        certainty = np.square(np.square(edge))  # near 0 on a slope, where s sags but does not break
+
+        plain = certainty * depth * contrast.sum(axis=0) / (self.plain_price + b.roughness**2)
+
+        # The same misfit for Gaussian regions, each with a variance of its own.
+        joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
+        gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
+        divergence = gain.sum(axis=0) / (share * (1 - share)) + 0.1
+        sharpness = (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness)
+        grain = np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness)
+        section = (mass * math.prod(self.steps)) ** (2 / len(self.steps))
+        # The powers are rounded from a logistic fit to the borders that people drew in BSDS500.
+        textured = (section * depth) ** 0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
+        textured *= certainty / (certainty + 0.2**4) / TEXTURED_PRICE
+
+        return self.detail * np.maximum(plain, textured) / (1 + (TERRACE / a.width) ** 6)
+
+
+def _texture(frame: Frame) -> tuple[np.ndarray, float]:
+    """The source's root-mean-square slope at each point, and the clutter in the whole frame.
+
+    Clutter is the part of source − smooth that neighbours share, which leaves out white noise.
+    """
+    shape = frame.edges.shape
+    roughness, shared, points = np.zeros(shape, np.float32), 0.0, 0
+    for slab in pieces(shape[0], frame.pulse, roughness[0].size):
+        out, block = roughness[slab], frame.source[:, slab.start : slab.stop + 1]
+        for axis, step in enumerate(frame.steps):
+            part = block[:, : len(out)] if axis else block
+            squares = np.fmax(np.square(np.diff(part, axis=axis + 1)).sum(axis=0), 0)  # no NaN
+            out[tuple(map(slice, squares.shape))] += squares / (step**2 * len(shape))
+        np.sqrt(out, out=out)
+
+        lost = (frame.source[:, slab] - frame.smooth[:, slab]).reshape(len(block), -1)
+        products = (lost[:, 1:] * lost[:, :-1]).sum(axis=0)
+        known = products[~np.isnan(products)]
+        shared, points = shared + float(known.sum()), points + len(known)
+    return roughness, math.sqrt(max(shared, 0) / max(points, 1))

@@ -10,7 +10,8 @@ from .basins import trees
 from .graph import Graph
 from .pacing import Pulse, pieces
 
-#: The cost of merging, from columns of a `Graph`: two of regions, and one of their borders.
+#: The cost of removing some borders, from columns of a `Graph`: the smaller regions, the larger
+#: ones, and the borders. The regions have their whole surface as an extra, last row.
 Cost = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 #: The share of all regions, those with the cheapest borders, that may merge in one round.
@@ -19,7 +20,7 @@ SHARE = 0.4
 
 @dataclass(frozen=True)
 class Tree:
-    """Nested partitions: basin k goes with basin `parent[k]` once merging costs `level[k]`."""
+    """Nested partitions: basin k goes with basin `parent[k]` once merging may cost `level[k]`."""
 
     basins: np.ndarray
     parent: np.ndarray
@@ -33,45 +34,50 @@ class Tree:
 
 
 def grow_tree(
-    basins: np.ndarray, graph: Graph, cost: Cost, min_size: int, pulse: Pulse, *, drop: bool = False
+    basins: np.ndarray,
+    graph: Graph,
+    cost: Cost,
+    min_size: int,
+    pulse: Pulse,
+    keep: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Tree:
     """Merge until no border is left, beginning with the regions of fewer than `min_size` points.
 
-    Those that have nobody to merge with stay as they are, or get label 0 with `drop`.
+    `keep` is shown the regions that remain in the end, and those that it rejects get label 0.
 
-    Merging in rounds instead of one pair at a time keeps the work in whole-array operations, and
-    the graph shrinks by a steady factor in each round.
+    Merging in rounds, and not one pair at a time, keeps the work in whole-array operations. The
+    graph shrinks by a steady factor in each round, so all of them cost a few times the first.
     """
-    name = np.arange(graph.regions.shape[1], dtype=np.int32)  # the root basin of each region
-    parent, level = name.copy(), np.zeros(len(name))
-    parent[0] = NOWHERE
-    formed = np.zeros(len(name))  # the level at which each region is complete
+    root = np.arange(graph.regions.shape[1], dtype=np.int32)  # the basin that heads each region
+    formed = np.zeros(len(root))  # the level from which each region is whole
+    parent, level = root.copy(), formed.copy()
 
     while graph.ends.size:
         pulse()
         leaver, host, price = _cheapest(graph, cost, min_size, pulse)
-        price = np.maximum(price, np.maximum(formed[leaver], formed[host]))
-        parent[name[leaver]], level[name[leaver]] = name[host], price
-        formed[leaver] = price
+        # Waiting for both to be whole keeps every cut's regions connected.
+        formed[leaver] = np.maximum(price, np.maximum(formed[leaver], formed[host]))
+        parent[root[leaver]], level[root[leaver]] = root[host], formed[leaver]
 
-        follows = np.arange(len(name), dtype=np.int32)
+        follows = np.arange(len(root), dtype=np.int32)
         follows[0], follows[leaver] = NOWHERE, host
         into, count = trees(follows, pulse)
-        stays = np.flatnonzero(follows == np.arange(len(name)))
-        name, old_name = np.zeros(count + 1, np.int32), name
-        name[into[stays]] = old_name[stays]
-        formed, old_formed = np.zeros(count + 1), formed
-        np.maximum.at(formed, into, old_formed)
+        root[leaver] = 0
+        root, formed = (_greatest(values, into, count) for values in (root, formed))
         graph = graph.merged(into, count, pulse)
 
-    if drop:
-        small = np.zeros(len(parent), bool)
-        small[name[graph.regions[0] < min_size]] = True
-        whole, count = trees(parent, pulse)
-        dropped = np.zeros(count + 1, bool)
-        dropped[whole[small]] = True
-        parent[dropped[whole]] = NOWHERE
+    if keep is not None:
+        clump, _ = trees(parent, pulse)
+        dropped = np.isin(clump, clump[root[~keep(graph.regions)]])
+        parent[dropped], level[dropped] = NOWHERE, 0
+    parent[0] = NOWHERE
     return Tree(basins, parent, level)
+
+
+def _greatest(values: np.ndarray, into: np.ndarray, count: int) -> np.ndarray:
+    result = np.zeros(count + 1, values.dtype)
+    np.maximum.at(result, into, values)
+    return result
 
 
 def _cheapest(
@@ -82,26 +88,25 @@ def _cheapest(
     A region only ever joins a larger one, across its own cheapest border. So there are no cycles,
     and a crumb between two large regions cannot fuse them.
     """
-    size = graph.regions[0]
-    first, second = graph.ends
-    swap = size.take(first) > size.take(second)
-    smaller, larger = np.where(swap, second, first), np.where(swap, first, second)
-    price = np.empty(len(smaller))
-    for piece in pieces(len(price), pulse):
-        a, b = (graph.regions.take(end[piece], axis=1) for end in (smaller, larger))
-        price[piece] = cost(a, b, graph.borders[:, piece])
+    regions = np.vstack([graph.regions, graph.surfaces()])
+    size = regions[0]
+    crumbs = bool(((size < min_size) & (regions[-1] > 0)).any())
+    ends = np.empty_like(graph.ends)
+    price, best = np.full(ends.shape[1], np.inf), np.full(len(size), np.inf)
+    for piece in pieces(len(price), pulse, len(regions)):
+        pairs = graph.ends[:, piece]
+        sizes = size.take(pairs)
+        ends[:, piece] = pairs = np.where(sizes[0] > sizes[1], pairs[::-1], pairs)
+        a, b = (regions.take(end, axis=1) for end in pairs)
+        allowed = a[0] < min_size if crumbs else True
+        np.copyto(price[piece], cost(a, b, graph.borders[:, piece]), where=allowed)
+        for end in pairs:
+            np.minimum.at(best, end, price[piece])
 
-    forced = size.take(smaller) < min_size
-    if crumbs := forced.any():
-        price[~forced] = np.inf
-    best = np.full(len(size), np.inf)
-    np.minimum.at(best, smaller, price)
-    np.minimum.at(best, larger, price)
     offers = best[best < np.inf]
     rank = int(SHARE * len(offers))
-    limit = np.partition(offers, rank)[rank]
-
-    chosen = np.flatnonzero((price <= limit) & (price == best.take(smaller)))
-    leaver, once = np.unique(smaller[chosen], return_index=True)
+    cheap = np.flatnonzero(price <= np.partition(offers, rank)[rank])
+    chosen = cheap[price[cheap] == best.take(ends[0, cheap])]
+    leaver, once = np.unique(ends[0, chosen], return_index=True)
     chosen = chosen[once]
-    return leaver, larger[chosen], price[chosen] * (not crumbs)
+    return leaver, ends[1, chosen], price[chosen] * (not crumbs)

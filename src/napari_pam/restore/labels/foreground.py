@@ -1,0 +1,85 @@
+"""Which points belong to objects."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .background import otsu, subtract_background
+from .filters import average, blur
+from .frame import Frame
+from .pacing import Pulse, pieces
+
+#: The blur, in smallest voxels, is SHARPEST plus BLUR times the noise's share of the range.
+SHARPEST, BLUR = 0.4, 13.0
+#: The faintest point of an object: against Otsu's threshold, and against the image's range.
+FAINT, FAINTEST = 0.4, 0.01
+#: Standard deviations of the background that all of an object exceeds, and that its peak does.
+LIKELY, SURE = 3.0, 5.0
+#: An outline runs at this share of the mean brightness of the objects around it.
+OUTLINE = 0.62
+
+
+class Foreground(NamedTuple):
+    mask: np.ndarray
+    brightness: np.ndarray  # above the background
+    sure: float  # a brightness that noise does not reach
+
+
+def foreground(frame: Frame, sign: int, noise: float, detail: float) -> Foreground:
+    """Find what stands above (`sign` 1) or below (−1) the background, however unevenly lit."""
+    brightness = _restored(frame, sign, SHARPEST + BLUR * noise)
+    spread = subtract_background(brightness, frame.steps, frame.pulse)
+    # An odd stride does not keep to the same few columns.
+    some = brightness.reshape(-1)[:: brightness.size >> 17 | 1]
+    faint = max(FAINT * otsu(some[~np.isnan(some)]), FAINTEST) / math.sqrt(detail)
+    mask = brightness > max(faint, LIKELY * spread)
+
+    if radius := _typical_radius(mask, frame.steps, frame.pulse):
+        # One threshold would swell the bright objects, and shrink the dim ones.
+        light, cover = (
+            average(values, 2 * radius, frame.steps, frame.pulse)
+            for values in (np.where(mask, brightness, 0), mask.astype(np.float32))
+        )
+        for slab in pieces(len(mask), frame.pulse, mask[0].size):
+            mask[slab] &= brightness[slab] * cover[slab] > OUTLINE * light[slab]
+        del light, cover
+        _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.pulse)
+        mask &= ~np.isnan(brightness)
+    return Foreground(mask, brightness, SURE * spread)
+
+
+def _restored(frame: Frame, sign: int, sigma: float) -> np.ndarray:
+    """The smooth image with its sharp edges, plus a blur of what it lost, such as dim objects."""
+    lost = np.empty_like(frame.edges)
+    for slab in pieces(len(lost), frame.pulse, lost[0].size):
+        lost[slab] = np.nan_to_num(frame.lightness(frame.source[:, slab] - frame.smooth[:, slab]))
+    blur(lost, sigma, frame.steps, frame.pulse)
+    for slab in pieces(len(lost), frame.pulse, lost[0].size):
+        lost[slab] = sign * (lost[slab] + frame.lightness(frame.smooth[:, slab]))
+    return lost
+
+
+def _typical_radius(mask: np.ndarray, steps: tuple[float, ...], pulse: Pulse) -> float:
+    """About the radius of balls with the same volume to their surface, or 0 if there is none."""
+    surface = 0.0
+    for axis, step in enumerate(steps):
+        pulse()
+        surface += np.count_nonzero(np.diff(mask, axis=axis)) / step
+    return surface and mask.ndim * int(np.count_nonzero(mask)) / surface
+
+
+def _fill_holes(mask: np.ndarray, largest: float, pulse: Pulse) -> None:
+    """Fill the small holes in each plane, such as nucleoli. Wider ones lie between objects."""
+    for plane in mask.reshape(-1, *mask.shape[-2:]):
+        pulse()
+        holes, count = ndimage.label(~plane)
+        sizes = np.zeros(count + 1, np.intp)
+        for rows in pieces(len(plane), pulse, plane.shape[1]):
+            np.add.at(sizes, holes[rows].ravel(), 1)
+        small = sizes < largest
+        for rim in holes[0], holes[-1], holes[:, 0], holes[:, -1]:
+            small[rim] = False
+        for rows in pieces(len(plane), pulse, plane.shape[1]):
+            plane[rows] |= small[holes[rows]]

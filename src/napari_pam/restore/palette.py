@@ -1,0 +1,46 @@
+"""The units that segmentation works in: the image's range is 1, and hue counts for more."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..solver import checks
+from .scaling import Scaling
+
+#: Rows for lightness, red against green, and yellow against blue. They are orthogonal, and a
+#: grey keeps its value, so a grey picture is segmented alike whether or not it is stored as RGB.
+OPPONENTS = np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]]) / np.sqrt([[9], [6], [18]])
+
+
+@dataclass(frozen=True)
+class Palette(Scaling):
+    """Scaled intensities, and for three colours their opponents, with hue stretched by `chroma`.
+
+    Shading and texture vary mostly in lightness, so a change of hue is the surer sign of a border.
+    """
+
+    chroma: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "chroma", checks.number("chroma", self.chroma))
+
+    @property
+    def colours(self) -> int:
+        return 3
+
+    @property
+    def _matrix(self) -> np.ndarray:
+        return OPPONENTS * [[1], [self.chroma], [self.chroma]]
+
+    def encode(self, values: np.ndarray) -> np.ndarray:
+        return _mix(self._matrix, super().encode(values))
+
+    def decode(self, values: np.ndarray) -> np.ndarray:
+        return super().decode(_mix(np.linalg.inv(self._matrix), values))
+
+
+def _mix(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A matrix product over the first axis, which unlike BLAS rounds alike in any memory order."""
+    x, y, z = values
+    return np.array([a * x + b * y + c * z for a, b, c in matrix.tolist()])
