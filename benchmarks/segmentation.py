@@ -44,16 +44,13 @@ def object_f1(truth: np.ndarray, labels: np.ndarray) -> float:
 
 
 def otsu_watershed(image: np.ndarray, spacing: int) -> np.ndarray:
-    """A blur of one pixel, Otsu's threshold, holes filled, and a watershed on the distance."""
+    """A blur of one pixel, Otsu's threshold, holes filled, specks removed, and a watershed."""
     smooth = ndimage.gaussian_filter(image, 1)
     mask = ndimage.binary_fill_holes(smooth > threshold_otsu(smooth))
-    distance = ndimage.distance_transform_edt(mask)
-    peaks = peak_local_max(
-        ndimage.gaussian_filter(distance, 1),
-        min_distance=spacing,
-        labels=ndimage.label(mask)[0],
-        exclude_border=False,
-    )
+    clumps = ndimage.label(mask)[0]
+    mask &= (np.bincount(clumps.ravel()) >= 20)[clumps]
+    distance = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 2)
+    peaks = peak_local_max(distance, spacing, labels=mask.astype(int), exclude_border=False)
     markers = np.zeros(mask.shape, int)
     markers[tuple(peaks.T)] = np.arange(1, len(peaks) + 1)
     return watershed(-distance, markers, mask=mask)
@@ -109,8 +106,8 @@ def samples(data: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def seams(data: Path) -> None:
-    def row(name: str, image: np.ndarray) -> list[str]:
-        whole = pam.segment(image, labels=None)
+    def row(name: str, image: np.ndarray, model: pam.MumfordShah | None = None) -> list[str]:
+        whole = pam.segment(image, labels=None, model=model)
         with patch.multiple(tiles, WHOLE=0, TILE=image.size // 4):
             tiled = pam.replay(image, whole.settings)
         width = whole.settings["channels"][0]["scaling"]["data_range"]
@@ -118,7 +115,9 @@ def seams(data: Path) -> None:
         return [name, *(f"{f(error):.0e}" for error in errors for f in (np.mean, np.max))]
 
     header = ["in tiles", "image over range: mean error", "largest", "s: mean error", "largest"]
-    print_table(header, (row(*sample) for sample in samples(data)))
+    cases = list(samples(data))
+    stiff = row("Man, with the paper's model", cases[0][1], pam.MumfordShah(5000, 0.1, 0.02))
+    print_table(header, [*(row(*case) for case in cases), stiff])
 
 
 def memory(data: Path) -> None:
@@ -131,6 +130,8 @@ def memory(data: Path) -> None:
         return f"{(most - result.image.nbytes - result.edge_field.nbytes) / result.labels.size:.0f}"
 
     images = [(name, np.tile(x, (2, 2, 1)[: x.ndim])) for name, x in samples(data)]
+    rng = np.random.default_rng(0)  # noise has the most basins, and so the largest graph
+    images += [("RGB noise", rng.random((1024, 1024, 3))), ("3D noise", rng.random((64, 128, 128)))]
     print_table(
         [f"peak bytes a point ({LABELLING_BYTES} allowed)", "regions", "objects"],
         ([name, peak(image, "regions"), peak(image, "objects")] for name, image in images),

@@ -15,7 +15,7 @@ from .stack import Stack
 #: Regions are smoothed over √(2α) = 20 voxels, and edges are about two wide.
 ALPHA, EPSILON = 200.0, 0.25
 #: A slope counts as an edge from this share of the range per voxel, or this share of the noise.
-EDGE, NOISY_EDGE = 0.016, 0.12
+EDGE, NOISY_EDGE = 0.015, 0.12
 #: How far hue is stretched, unless that would lift its noise over the lightness's and over QUIET.
 CHROMA, QUIET = 3.0, 0.03
 

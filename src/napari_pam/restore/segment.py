@@ -1,5 +1,6 @@
 """One-click Mumford-Shah segmentation."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -24,8 +25,8 @@ from .stack import Stack
 QUICK = Options(sweeps=4, max_iter=12, tol=0, accelerate=True, proximal=False)
 #: A given model may be far stiffer, as the paper's is.
 PATIENT = Options(tol=1e-3, accelerate=True)
-#: The overlap of tiles, in smallest voxels. benchmarks/segmentation.py measures what it leaves.
-HALO = 48
+#: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
+LEAST_HALO, MOST_HALO = 32, 128
 #: The fewest points in a label, unless the caller says otherwise.
 MIN_SIZE = 16
 
@@ -189,14 +190,16 @@ def recipe(settings: Settings) -> Recipe:
     problems = [
         Problem(_model(c["model"]), options, _units(c["scaling"]), single=True) for c in channels
     ]
+    length = max(math.sqrt(problem.model.stiffness) for problem in problems)
+    halo = min(max(2 * length, LEAST_HALO), MOST_HALO)
     if labels is None:
-        return Recipe(problems, HALO)
+        return Recipe(problems, halo)
     common = labels["method"], settings["detail"], labels["min_size"]
     labellers = [
         Labeller(*common, _units(c["label_scaling"]), c["noise"], c["polarity"]) for c in channels
     ]
     return Recipe(
-        problems, HALO, labellers=labellers, merge=checks.number("merge", labels["merge"])
+        problems, halo, labellers=labellers, merge=checks.number("merge", labels["merge"])
     )
 
 

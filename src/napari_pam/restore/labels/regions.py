@@ -23,9 +23,13 @@ LEAST_SPREAD, LEAST_ROUGHNESS = 0.015, 0.004
 #: The price of a border in a textured scene, and between plain shapes without noise.
 TEXTURED_PRICE, PLAIN_PRICE = 85.0, 0.02
 #: The size of the detail that smoothing has removed, from which a scene counts as textured.
-CLUTTER = 0.05
+CLUTTER = 0.04
 #: Regions with less volume to their surface than this are mostly terraces on a soft edge.
 TERRACE = 2.0
+#: The mean of 1 − s from which a border is an edge. On a mere slope s sags, but does not break.
+TEXTURED_EDGE, PLAIN_EDGE = 0.2, 0.5
+#: The points that a region needs for its own clutter to count as much as the frame's.
+PRIOR = 20_000
 
 
 def regions(frame: Frame, detail: float, min_size: int) -> Tree:
@@ -35,15 +39,15 @@ def regions(frame: Frame, detail: float, min_size: int) -> Tree:
     labels, count = basins(frame.edges, frame.steps, frame.pulse)
 
     def inside(at: slice) -> list[np.ndarray]:
-        return [roughness.reshape(-1)[at], *f[:, at], *np.square(f[:, at], dtype=float)]
+        return [clutter[at], roughness[at], *f[:, at], *np.square(f[:, at], dtype=float)]
 
     def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
         jump = np.sqrt(np.square(f.take(here, axis=1) - f.take(there, axis=1)).sum(axis=0))
         return [1 - (s.take(here) + s.take(there)) / 2, jump]
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.pulse)
-    plain_price = PLAIN_PRICE + (clutter / CLUTTER) ** 4
-    worth = _Worth(frame.steps, plain_price, detail)
+    points, total = graph.regions[:2, 1:].sum(axis=1)
+    worth = _Worth(frame.steps, total / max(points, 1), detail)
     return grow_tree(labels, graph, worth, min_size, frame.pulse)
 
 
@@ -53,7 +57,8 @@ class _Regions:
     def __init__(self, sums: np.ndarray) -> None:
         self.size = sums[0]
         self.width = sums[0] / sums[-1]
-        means = sums[1:-1] / sums[0]
+        self.clutter = sums[1]
+        means = sums[2:-1] / sums[0]
         colours = len(means) // 2
         self.roughness = means[0] + LEAST_ROUGHNESS
         self.mean = means[1 : 1 + colours]
@@ -65,7 +70,7 @@ class _Worth:
     """What a border saves, over its price. It stays where this exceeds `merge`."""
 
     steps: tuple[float, ...]
-    plain_price: float
+    clutter: float  # the frame's mean
     detail: float
 
     def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
@@ -75,9 +80,11 @@ class _Worth:
         # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
         mass, contrast = a.size * (1 - share), (a.mean - b.mean) ** 2
         depth = mass / area
-        certainty = np.square(np.square(edge))  # near 0 on a slope, where s sags but does not break
 
-        plain = certainty * depth * contrast.sum(axis=0) / (self.plain_price + b.roughness**2)
+        # A large region speaks for itself, and a small one is taken to be like the frame.
+        clutter = (b.clutter + PRIOR * self.clutter) / (b.size + PRIOR)
+        price = PLAIN_PRICE + b.roughness**2 + (np.maximum(clutter, 0) / CLUTTER**2) ** 2
+        plain = depth * contrast.sum(axis=0) / price * _beyond(edge, PLAIN_EDGE, 8)
 
         # The same misfit for Gaussian regions, each with a variance of its own.
         joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
@@ -88,18 +95,25 @@ class _Worth:
         section = (mass * math.prod(self.steps)) ** (2 / len(self.steps))
         # The powers are rounded from a logistic fit to the borders that people drew in BSDS500.
         textured = (section * depth) ** 0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
-        textured *= certainty / (certainty + 0.2**4) / TEXTURED_PRICE
+        textured *= _beyond(edge, TEXTURED_EDGE, 4) / TEXTURED_PRICE
 
-        return self.detail * np.maximum(plain, textured) / (1 + (TERRACE / a.width) ** 6)
+        return self.detail * np.maximum(plain, textured) * _beyond(a.width, TERRACE, 6)
 
 
-def _texture(frame: Frame) -> tuple[np.ndarray, float]:
-    """The source's root-mean-square slope at each point, and the clutter in the whole frame.
+def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
+    """A soft step from 0 to 1. A hard one would leave no order among the borders below it."""
+    ratio = (value / threshold) ** power
+    return ratio / (1 + ratio)
 
-    Clutter is the part of source − smooth that neighbours share, which leaves out white noise.
+
+def _texture(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Two measures of texture at each point, as flat arrays.
+
+    Roughness is the source's root-mean-square slope. Clutter is the product of source − smooth at
+    two neighbours, whose mean is the variance that smoothing has removed, white noise aside.
     """
     shape = frame.edges.shape
-    roughness, shared, points = np.zeros(shape, np.float32), 0.0, 0
+    roughness, clutter = np.zeros((2, *shape), np.float32)
     for slab in pieces(shape[0], frame.pulse, roughness[0].size):
         out, block = roughness[slab], frame.source[:, slab.start : slab.stop + 1]
         for axis, step in enumerate(frame.steps):
@@ -108,8 +122,7 @@ def _texture(frame: Frame) -> tuple[np.ndarray, float]:
             out[tuple(map(slice, squares.shape))] += squares / (step**2 * len(shape))
         np.sqrt(out, out=out)
 
-        lost = (frame.source[:, slab] - frame.smooth[:, slab]).reshape(len(block), -1)
-        products = (lost[:, 1:] * lost[:, :-1]).sum(axis=0)
-        known = products[~np.isnan(products)]
-        shared, points = shared + float(known.sum()), points + len(known)
-    return roughness, math.sqrt(max(shared, 0) / max(points, 1))
+        lost = frame.source[:, slab] - frame.smooth[:, slab]
+        products = (lost[..., 1:] * lost[..., :-1]).sum(axis=0)
+        clutter[slab, ..., 1:] = np.where(np.isnan(products), 0, products)
+    return roughness.reshape(-1), clutter.reshape(-1)
