@@ -5,8 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from magicgui.widgets import Container
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -32,13 +31,17 @@ SOLVER = {
 }
 
 
+class _Scroll(QScrollArea):
+    def sizeHint(self) -> QSize:
+        return QSize(super().sizeHint().width(), 480)
+
+
 class Advanced(QCollapsible):
     """Titled groups that scroll, so that opening them never pushes Run off a small screen."""
 
     def __init__(self, groups: Mapping[str, Container]) -> None:
         # The stock arrows are drawn once, and vanish in one of the themes.
-        super().__init__(expandedIcon=QIcon(), collapsedIcon=QIcon())
-        self.setCollapsedIcon(QIcon())
+        super().__init__(expandedIcon=" ", collapsedIcon=" ")
         body = QWidget()
         column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 4, 0)
@@ -47,14 +50,15 @@ class Advanced(QCollapsible):
             column.addWidget(QLabel(f"<b>{title}</b>"))
             column.addWidget(group.native)
         column.addStretch()
-        self._scroll = QScrollArea()
+        self._scroll = _Scroll()
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setWidgetResizable(True)
         self._scroll.setWidget(body)
         self.content().deleteLater()
         self.setContent(self._scroll)
-        self.layout().setContentsMargins(0, 0, 0, 0)
+        if layout := self.layout():
+            layout.setContentsMargins(0, 0, 0, 0)
         self.setDuration(0)
         self.toggled.connect(self._show)
         self._show(False)
@@ -66,7 +70,7 @@ class Advanced(QCollapsible):
 
 def solver_form() -> Container:
     """A control for each of the solver's options, named after it."""
-    choices = {
+    choices: dict[type, list[tuple[str, Any]]] = {
         str: [(AUTOMATIC, None), *((scheme, scheme) for scheme in SCHEMES)],
         bool: [(AUTOMATIC, None), ("on", True), ("off", False)],
     }

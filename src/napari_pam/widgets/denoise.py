@@ -88,7 +88,7 @@ class DenoiseDock(Dock):
             form(strength),
             {"Noise": form(self.noise), "Model": form(self.presets.box, *model)},
             self.noise_note,
-            outputs=form(self.residual),
+            extras=[self.residual],
         )
 
     def _keywords(self) -> dict[str, Any]:

@@ -4,23 +4,22 @@ The controls become a `Request`. A `Worker` turns that into `Output`s, and these
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
-from magicgui.widgets import CheckBox, Container, PushButton
+from magicgui.widgets import CheckBox, Container, PushButton, Widget
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QTimer, Signal
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
 
-from ..restore.axes import SPATIAL, Layout
+from ..restore.axes import SPATIAL
 from ..restore.progress import Progress
-from ..restore.replay import RECIPES
 from ..restore.result import Result
-from ..restore.settings import Settings, load_settings, save_settings
+from ..restore.settings import Settings, save_settings
 from . import docking
 from .advanced import Advanced, solver_form, values
 from .energy import EnergyPlot
@@ -29,12 +28,12 @@ from .layers import Output
 from .picker import Picker
 from .preview import Preview
 from .request import Plan, Request, Subject
+from .settings_file import SettingsFile
 from .trace import Trace
 from .warmup import warm_up
 from .worker import EXPLAINED, Stop, Worker
 
 REDRAW_MS = 100
-SETTINGS_FILES = "Settings (*.json)"
 
 #: From a finished run to its layers-to-be. It is called in the worker.
 Outputs = Callable[[Subject, Result], list[Output]]
@@ -66,7 +65,6 @@ class Dock(QWidget):
         # napari may hand over a proxy, whose layers would not be identical to the real ones.
         self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
         self.amount = amount
-        self._loaded: Settings | None = None
         self._source: Layer | None = None  # of the job in hand
         self._trace: Trace | None = None
 
@@ -78,11 +76,7 @@ class Dock(QWidget):
         )
         self.run_button = PushButton(text="Run", tooltip="Add the result as new layers.")
         self.cancel_button = PushButton(text="Cancel", enabled=False)
-        self.save_button = PushButton(
-            text="Save…", tooltip=wrapped("Save what Run would do, to repeat it on other images.")
-        )
-        self.load_button = PushButton(text="Load…", tooltip="Run saved settings as they are.")
-        self.unload_button = PushButton(text="Stop using the loaded settings", visible=False)
+        self.settings_file = SettingsFile(self.task.name, self)
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
@@ -97,9 +91,9 @@ class Dock(QWidget):
     def _connect(self) -> None:
         self.run_button.clicked.connect(self.run)
         self.cancel_button.clicked.connect(self.cancel)
-        self.save_button.clicked.connect(self._ask_to_save)
-        self.load_button.clicked.connect(self._ask_to_load)
-        self.unload_button.clicked.connect(self.unload)
+        self.settings_file.save_requested.connect(self.save)
+        self.settings_file.changed.connect(self._on_loaded)
+        self.settings_file.failed.connect(self._complain)
         self.preview_switch.changed.connect(self._switch_preview)
         self.picker.changed.connect(self._on_subject)
         self.worker.failed.connect(self._complain)
@@ -114,20 +108,21 @@ class Dock(QWidget):
         self,
         basic: Container,
         advanced: Mapping[str, Container],
-        extras: Container | QWidget,
-        outputs: Container | None = None,
+        outcome: QWidget,
+        extras: Sequence[Widget] = (),
     ) -> None:
-        """`basic` and `advanced` choose the settings. `extras` go under the buttons."""
+        """Lay the dock out, with `outcome` under the buttons.
+
+        `basic` and `advanced` choose the settings, and are disabled by loaded ones. `extras` are
+        not.
+        """
         self._choosers = [basic, *advanced.values(), self.solver]
         for controls in self._choosers:
             controls.changed.connect(self._refresh)
-        files = Container(widgets=[self.save_button, self.load_button], layout="horizontal")
-        files.margins = (0, 0, 0, 0)
         self.advanced = Advanced(
             {
-                "Settings file": files,
-                **({"Output": outputs} if outputs else {}),
                 "Image": self.picker.corrections,
+                "Run": form(self.settings_file.buttons, *extras, labels=False),
                 **advanced,
                 "Solver": self.solver,
                 "Computer": form(self.threads),
@@ -141,13 +136,15 @@ class Dock(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 2, 6, 2)
         column.setSpacing(4)
-        for row in (self.picker.form, self.picker.note, basic, self.unload_button):
-            column.addWidget(getattr(row, "native", row))
+        column.addWidget(self.picker.form.native)
+        column.addWidget(self.picker.note)
+        column.addWidget(basic.native)
+        column.addWidget(self.settings_file.unload_button.native)
         column.addLayout(buttons)
-        for row in (self.progress, self.status, extras):
-            column.addWidget(getattr(row, "native", row))
-        column.addWidget(self.advanced, 1000)
-        column.addStretch(1)
+        for row in (self.progress, self.status, outcome):
+            column.addWidget(row)
+        column.addWidget(self.advanced, 1)
+        column.addStretch()
         self._on_subject()
 
     # What a subclass adds
@@ -169,20 +166,21 @@ class Dock(QWidget):
 
     def request(self) -> Request:
         """What Run would do now. A control that makes no sense raises an error that names it."""
-        keywords = {} if self._loaded else self._keywords() | values(self.solver)
+        loaded = self.settings_file.loaded
+        keywords = {} if loaded else self._keywords() | values(self.solver)
         return Request(
             self.picker.subject(),
             self.task.planner,
             keywords,
             self.amount.value,
-            loaded=self._loaded,
+            loaded=loaded,
             threads=self.threads.number(),
         )
 
     def run(self) -> None:
         if request := self._begin("Working…"):
             method = f"{self.amount.label.lower()} {request.amount:g}"
-            self._trace = Trace(request.subject.layer.name, "loaded" if self._loaded else method)
+            self._trace = Trace(request.subject.layer.name, "loaded" if request.loaded else method)
             work = partial(_run, request, self._trace, self._outputs())
             self.worker.start(work, partial(self._add, request.subject, time.perf_counter()))
 
@@ -209,7 +207,8 @@ class Dock(QWidget):
     def _add(self, subject: Subject, began: float, done: tuple[Result, list[Output]]) -> None:
         result, outputs = done
         layers = [output.layer(subject) for output in outputs]
-        self._end_preview()  # it has served, and would hide the result
+        for dock in (self, *self._siblings()):
+            dock._end_preview()  # it would hide the result
         for layer in layers:
             self.viewer.add_layer(layer)
         message = f"Done in {time.perf_counter() - began:.1f} s."
@@ -222,8 +221,7 @@ class Dock(QWidget):
         self._added(subject, result, layers)
 
     def _set_busy(self, busy: bool) -> None:
-        for button in (self.run_button, self.save_button, self.load_button):
-            button.enabled = not busy
+        self.run_button.enabled = self.settings_file.buttons.enabled = not busy
         self.cancel_button.enabled = busy
         self.progress.setRange(0, 0)  # until the first iteration, the time left is unknown
         self.progress.setVisible(busy)
@@ -297,36 +295,11 @@ class Dock(QWidget):
         if request := self._begin("Saving…"):
             self.worker.start(lambda stop: request.settings(), write)
 
-    def load(self, path: str | Path) -> None:
-        """Use saved settings in place of the controls, until `unload`."""
-        try:
-            settings = load_settings(path)
-            _check_task(settings, self.task.name)
-        except EXPLAINED as error:
-            self._complain(str(error))
-            return
-        self._use(settings)
-        self.status.say(f"Loaded {Path(path).name}. Run applies it as it is.")
-
-    def unload(self) -> None:
-        self._use(None)
-        self.status.say()
-
-    def _use(self, settings: Settings | None) -> None:
-        self._loaded = settings
+    def _on_loaded(self, message: str) -> None:
         for controls in self._choosers:
-            controls.enabled = settings is None
-        self.unload_button.visible = settings is not None
-        self.picker.suggest(settings)
-
-    def _ask_to_save(self) -> None:
-        name = f"{self.task.name}.json"
-        if path := QFileDialog.getSaveFileName(self, "Save settings", name, SETTINGS_FILES)[0]:
-            self.save(path)
-
-    def _ask_to_load(self) -> None:
-        if path := QFileDialog.getOpenFileName(self, "Load settings", "", SETTINGS_FILES)[0]:
-            self.load(path)
+            controls.enabled = self.settings_file.loaded is None
+        self.picker.suggest(self.settings_file.loaded)
+        self.status.say(message)
 
     # The window
 
@@ -335,13 +308,19 @@ class Dock(QWidget):
         if kind == QEvent.Type.ParentChange and self.parent() is None:
             self._close()  # this is the only sign that napari has closed the dock
         elif kind == QEvent.Type.ParentChange:
-            QTimer.singleShot(0, self._join_sibling)
+            docking.soon(self, self._join_sibling)
+        elif kind == QEvent.Type.Hide:
+            docking.soon(self, self._end_hidden_preview)  # moving a dock hides it for a moment
         return super().event(event)
 
     def _close(self) -> None:
         self._trace = None
         self.cancel()
         self._end_preview()
+
+    def _end_hidden_preview(self) -> None:
+        if not self.isVisible():
+            self._end_preview()
 
     def _siblings(self) -> list["Dock"]:
         widgets = self.viewer.window.dock_widgets.values()
@@ -352,7 +331,7 @@ class Dock(QWidget):
             docking.share_tabs(other, self)
 
     def _claim_room(self) -> None:
-        QTimer.singleShot(0, partial(docking.fit_height, self))
+        docking.soon(self, partial(docking.fit_height, self))
 
 
 def _run(
@@ -365,13 +344,3 @@ def _run(
     result = request.solve(request.subject.stack(), request.settings(), watch)
     trace.finish(result.energy)
     return result, outputs(request.subject, result)
-
-
-def _check_task(settings: Settings, task: str) -> None:
-    if settings.get("task") != task:
-        raise ValueError(f"These settings are for {settings.get('task')}, not for {task}.")
-    try:
-        Layout.of([2] * len(settings["axes"]), settings["axes"], settings["spacing"])
-        RECIPES[task](settings)
-    except (KeyError, AttributeError, IndexError) as error:
-        raise ValueError(f"These settings are incomplete: {error}") from None

@@ -1,7 +1,18 @@
 """Keeping the docks and the plot within the height of a laptop's screen."""
 
-from qtpy.QtCore import Qt
+from collections.abc import Callable
+
+from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+
+def soon(owner: QObject, action: Callable[[], None]) -> None:
+    """Act once Qt has finished what it is doing, unless `owner` is gone by then."""
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    timer.timeout.connect(timer.deleteLater)
+    timer.start(0)
 
 
 def share_tabs(first: QWidget, second: QWidget) -> None:

@@ -19,6 +19,13 @@ from .trace import Trace, write_csv
 #: The latest runs get a colour and a line in the legend, and earlier ones turn grey.
 COLOURS = ("#3d9be9", "#e8890c", "#1fa97a", "#cf6bb0")
 NAME_LENGTH = 18
+HINT = "The progress of each run is drawn here."
+#: The column of a trace that each view shows, and whether its axis is logarithmic.
+VIEWS = {
+    "energy": ("energy", False),
+    "energy (log)": ("energy", True),
+    "decrease (log)": ("relative_decrease", True),
+}
 
 
 class EnergyPlot(QWidget):
@@ -29,12 +36,13 @@ class EnergyPlot(QWidget):
 
         self.plot = pg.PlotWidget(enableMenu=False)
         self.plot.setMinimumHeight(110)
+        self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
         self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
         self.legend.setParentItem(self.plot.getViewBox())
         self.quantity = choice(
             "Show",
-            [("energy", "energy"), ("decrease (log)", "relative_decrease")],
+            [(name, name) for name in VIEWS],
             "The energy, or the share of it that each iteration removed.",
         )
         self.against = choice(
@@ -85,9 +93,9 @@ class EnergyPlot(QWidget):
             self.curves[trace] = self.plot.plot(antialias=True, connect="finite")
             self.plot.enableAutoRange()
             self._restyle()
-        columns = trace.columns()
-        values = columns[self.quantity.value]
-        if self.quantity.value != "energy":
+        columns, (column, logarithmic) = trace.columns(), VIEWS[self.quantity.value]
+        values = columns[column]
+        if logarithmic:
             values = np.where(values > 0, values, np.nan)  # the rest have no logarithm
         self.curves[trace].setData(columns[self.against.value], values)
 
@@ -100,7 +108,7 @@ class EnergyPlot(QWidget):
         for curve in self.curves.values():
             curve.setData([], [])  # or an axis would take the energies for exponents
         self.plot.setRange(yRange=(1, 2))
-        self.plot.setLogMode(y=self.quantity.value != "energy")
+        self.plot.setLogMode(y=VIEWS[self.quantity.value][1])
         for trace in self.curves:
             self.draw(trace)
         self.plot.enableAutoRange()
@@ -110,10 +118,13 @@ class EnergyPlot(QWidget):
         text, faint = theme.text.as_hex(), theme.secondary.as_hex()
         self.plot.setBackground(theme.background.as_hex())
         for side in ("left", "bottom"):
+            self.plot.showAxis(side, bool(self.curves))
             self.plot.getAxis(side).setPen(faint)
             self.plot.getAxis(side).setTextPen(text)
         self.legend.clear()
         self.legend.setLabelTextColor(text)
+        self.legend.setBrush(*theme.background.as_rgb_tuple(alpha=False), 200)
+        self.plot.setTitle(None if self.curves else HINT, color=text, size="9pt")
         for run, (trace, curve) in enumerate(self.curves.items(), 1):
             if run <= len(self.curves) - len(COLOURS):
                 curve.setPen(faint, width=1)

@@ -15,12 +15,12 @@ AUTOMATIC = "automatic"
 LABEL_WIDTH = 90
 
 
-def form(*widgets: Widget) -> Container:
+def form(*widgets: Widget, labels: bool = True) -> Container:
     """Labelled rows, which line up with those of other forms."""
-    container = Container(widgets=widgets)
+    container = Container(widgets=widgets, labels=labels)
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(3)
-    for label in container.native.findChildren(QLabel):
+    for label in container.native.findChildren(QLabel) if labels else ():
         label.setFixedWidth(LABEL_WIDTH)
     return container
 

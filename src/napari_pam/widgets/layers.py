@@ -99,15 +99,20 @@ class EdgeOutput(_Grey):
     """The edge field itself, shown so that edges glow over whatever lies below."""
 
     def _create(self, data: Any, source: Image, **options: Any) -> Layer:
-        # A denoiser's field is well under 1 even where there is only noise.
-        flat = float(np.median(_some(data))) if isinstance(data, np.ndarray) else 1.0
+        # A denoiser's field is under 1 all over. Only the clearest edges may glow, or they
+        # would hide the result.
+        dark = 0.5
+        if isinstance(data, np.ndarray):
+            lowest, usual = np.quantile(_some(data), [0.08, 0.5])
+            dark = max(min(lowest, 0.7 * usual), 1e-3)
         layer = Image(
             data,
             rgb=False,
             multiscale=False,
             colormap=GLOW,
-            contrast_limits=(0, max(0.7 * flat, 0.05)),
+            contrast_limits=(0, dark),
             blending="additive",
+            opacity=0.6,
             rendering="minip",
             **options,
         )

@@ -25,7 +25,7 @@ class Picker(QObject):
 
     changed = Signal()
 
-    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+    def __init__(self, viewer: Viewer, parent: Any) -> None:
         super().__init__(parent)
         self._viewer = viewer
         self._current: Image | None = None
@@ -90,7 +90,7 @@ class Picker(QObject):
         shapes = [] if layer is None else layer.level_shapes
         levels = [(" × ".join(map(str, shape)), k) for k, shape in enumerate(shapes)]
         with self.level.changed.blocked():
-            self.level.choices = levels
+            self.level.choices = lambda _: levels
         self.level.visible = len(levels) > 1
         with self.axes.changed.blocked():
             self.axes.value = "" if layer is None else self._geometry(layer).axes
@@ -103,7 +103,7 @@ class Picker(QObject):
         preferred = [self._current, self._viewer.layers.selection.active, *reversed(images)]
         with self.layer.changed.blocked():
             self.layer.choices = []  # or magicgui would confuse two layers that swap names
-            self.layer.choices = choices
+            self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
             if images:
                 self.layer.value = next(layer for layer in preferred if layer in images)
         self._follow()

@@ -13,6 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ..restore.replay import RECIPES
 from ..restore.result import Result
 from ..restore.stack import Stack
+from .docking import soon
 from .layers import LOOK, PREVIEW, Output
 from .request import Plan, Request, Subject
 from .view import Crop, Region, visible_region
@@ -61,15 +62,16 @@ class Preview(QObject):
     #: The layer shows these settings now, and (if True) all of the view.
     updated = Signal(object, bool)
     failed = Signal(str)
-    #: The user deleted the layer.
+    #: The user deleted the layer, or its source.
     dismissed = Signal()
 
-    def __init__(self, viewer: Viewer, request: Callable[[], Request], parent: QObject) -> None:
+    def __init__(self, viewer: Viewer, request: Callable[[], Request], parent: Any) -> None:
         super().__init__(parent)
         self.layer: Layer | None = None
         self._viewer, self._request = viewer, request
         self._render: _Renderer | None = None
         self._kind: tuple[Subject, type[Output]] | None = None  # of the layer
+        self._source: Layer | None = None
         self._asked: tuple[Request, Region] | None = None
         self._worker = Worker(self)
         self._worker.failed.connect(self._fail)
@@ -91,7 +93,7 @@ class Preview(QObject):
         self._viewer.layers.events.removed.disconnect(self._on_removed)
         self._debounce.stop()
         self._clear()
-        self._render = None
+        self._render = self._source = None
 
     def refresh(self) -> None:
         if self._render is not None:
@@ -107,6 +109,7 @@ class Preview(QObject):
             request = self._request()
         except EXPLAINED as error:
             return self._fail(str(error))
+        self._source = request.subject.layer
         visible = visible_region(self._viewer, request.subject)
         if visible is None or self._render is None:
             return self._clear()
@@ -158,6 +161,11 @@ class Preview(QObject):
     def _on_removed(self, event: Any) -> None:
         if event.value is self.layer:
             self.dismissed.emit()
+        elif event.value is self._source:
+            soon(self, self._dismiss)  # napari may be about to delete the preview too
+
+    def _dismiss(self) -> None:
+        self.dismissed.emit()
 
     def _fail(self, message: str) -> None:
         self._clear()

@@ -9,7 +9,6 @@ from napari.layers import Labels, Layer
 
 from ..restore.result import Result
 from ..restore.segment import plan_segment, segment
-from ..restore.settings import Settings
 from ..solver.models import MumfordShah
 from .advanced import Presets, all_or_none, data_range_field
 from .dock import Dock, Outputs, Task
@@ -89,7 +88,7 @@ class SegmentDock(Dock):
                 "Labels": form(self.polarity, self.min_size),
                 "Model": form(self.presets.box, *model),
             },
-            self._merging,
+            self._merging.native,
         )
 
         self.merger = Worker(self)
@@ -137,9 +136,9 @@ class SegmentDock(Dock):
         self._last = last
         self._merging.visible = last is not None
 
-    def _use(self, settings: Settings | None) -> None:
+    def _on_loaded(self, message: str) -> None:
         self._keep(None)  # or the slider would overrule the loaded settings
-        super()._use(settings)
+        super()._on_loaded(message)
 
     def _on_removed(self, event: Any) -> None:
         super()._on_removed(event)

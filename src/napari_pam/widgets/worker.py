@@ -34,7 +34,7 @@ class Worker(QObject):
     #: The job was delivered, failed or was cancelled.
     finished = Signal()
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Any) -> None:
         super().__init__(parent)
         # With one thread, a cancelled job has let go of its memory before the next begins.
         self._thread = ThreadPoolExecutor(1, "napari-pam-dock")
@@ -43,8 +43,8 @@ class Worker(QObject):
         self._timer.timeout.connect(self._collect)
         self._gone = gone = threading.Event()
         self.destroyed.connect(lambda: gone.set())
-        if application := QCoreApplication.instance():
-            application.aboutToQuit.connect(self.cancel)
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.cancel)
 
     @property
     def busy(self) -> bool:

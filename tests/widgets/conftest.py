@@ -1,0 +1,122 @@
+"""A real viewer with the docks, and ways to drive them as a user does."""
+
+import re
+import threading
+
+import numpy as np
+import pytest
+
+from napari_pam.widgets import request
+
+#: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
+PATIENCE = 20_000
+TITLES = {"denoise": "Denoise", "segment": "Mumford-Shah segmentation"}
+
+
+class User:
+    def __init__(self, viewer, qtbot):
+        self.viewer, self._qtbot = viewer, qtbot
+
+    def open(self, task):
+        return self.viewer.window.add_plugin_dock_widget("napari-pam", TITLES[task])[1]
+
+    def wait(self, signal):
+        return self._qtbot.waitSignal(signal, timeout=PATIENCE)
+
+    def until(self, condition):
+        self._qtbot.waitUntil(condition, timeout=PATIENCE)
+
+    def press_run(self, dock):
+        """The new layers, by the last word of their names."""
+        before = list(self.viewer.layers)
+        with self.wait(dock.finished):
+            dock.run_button.native.click()
+        added = [layer for layer in self.viewer.layers if layer not in before]
+        return {re.findall("[a-z]+", layer.name)[-1]: layer for layer in added}
+
+    def run(self, dock):
+        layers = self.press_run(dock)
+        assert not dock.status.is_error, dock.status.text()
+        return layers
+
+    def fail(self, dock):
+        """The message of a run that adds nothing, and leaves the dock ready."""
+        assert self.press_run(dock) == {}
+        assert dock.status.is_error
+        assert self.is_idle(dock)
+        return dock.status.text()
+
+    def preview(self, dock):
+        with self.wait(dock.preview.updated):
+            dock.preview_switch.native.click()
+        return dock.preview.layer
+
+    def is_idle(self, dock):
+        return dock.run_button.enabled and not dock.cancel_button.enabled
+
+
+class Gate:
+    """Holds every solve after its first iteration, until it is opened or the solve cancelled."""
+
+    def __init__(self, replay):
+        self._replay = replay
+        self._opened = threading.Event()
+        self.open = self._opened.set
+        self.held, self.ended = [], []
+
+    def __call__(self, image, settings, *, callback, **options):
+        first = threading.Lock()
+
+        def hold(progress):
+            if progress.iteration == 1 and progress.energy is not None and first.acquire(False):
+                callback(progress)
+                self.held.append(settings)
+                while not self._opened.wait(0.002):
+                    if callback(progress):
+                        return True
+            return callback(progress)
+
+        try:
+            result = self._replay(image, settings, callback=hold, **options)
+        except Exception as error:
+            self.ended.append(type(error).__name__)
+            raise
+        self.ended.append("done")
+        return result
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    return make_napari_viewer()
+
+
+@pytest.fixture
+def user(viewer, qtbot):
+    return User(viewer, qtbot)
+
+
+@pytest.fixture(params=TITLES)
+def task(request):
+    return request.param
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    gate = Gate(request.replay)
+    monkeypatch.setattr(request, "replay", gate)
+    yield gate
+    gate.open()
+
+
+@pytest.fixture
+def squares():
+    """Makes a noisy 16-bit array with two bright squares in each plane."""
+
+    def make(*shape):
+        image = np.random.default_rng(0).normal(1000, 60, shape)
+        height, width = shape[-2:]
+        image[..., height // 8 : 3 * height // 8, width // 8 : 3 * width // 8] += 1000
+        image[..., height // 2 : 7 * height // 8, width // 2 : 7 * width // 8] += 1500
+        return image.astype(np.uint16)
+
+    return make

@@ -1,0 +1,93 @@
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import napari_pam as pam
+from napari_pam.restore.denoise import describe_noise
+from napari_pam.solver.models import DENOISERS
+from napari_pam.solver.options import Options
+
+
+@pytest.fixture
+def image(viewer, squares):
+    return viewer.add_image(squares(48, 56), name="raw").data
+
+
+@pytest.fixture
+def dock(user, image):
+    return user.open("denoise")
+
+
+def test_run_adds_what_denoise_returns(user, dock, image):
+    original, expected = image.copy(), pam.denoise(image)
+    layers = user.run(dock)
+    assert list(layers) == ["denoised", "edges"]
+    assert_array_equal(layers["denoised"].data, expected.image)
+    assert_array_equal(layers["edges"].data, expected.edge_field)
+    assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 2
+    assert dock.noise_note.text() == describe_noise(expected.settings)
+    assert_array_equal(image, original)
+
+
+def test_the_controls_reach_the_call(user, dock, image):
+    dock.amount.value, dock.noise.value, dock.model.value = 2, "45", "geman-mcclure"
+    dock.solver.max_iter.value, dock.solver.scheme.value = "3", "nffd"
+    expected = pam.denoise(
+        image, strength=2.0, noise=45.0, model="geman-mcclure", max_iter=3, scheme="nffd"
+    )
+    assert user.run(dock)["denoised"].metadata["settings"] == expected.settings
+
+
+def test_advanced_is_collapsed_and_has_everything_with_a_tooltip(dock):
+    assert not dock.advanced.isExpanded()
+    assert set(dock.model.choices) == set(DENOISERS)
+    assert [control.name for control in dock.solver] == [field.name for field in fields(Options)]
+    assert all(control.tooltip for control in [*dock.solver, dock.mu, dock.lam, dock.noise])
+
+
+def test_a_preset_fills_in_the_papers_parameters(user, dock, image):
+    dock.presets.box.value = "paper: GemanYang, σ = 0.1"
+    expected = pam.denoise(image, model=pam.GemanYang(3, 0.01), sweeps=10, max_iter=50, tol=0)
+    assert_array_equal(user.run(dock)["denoised"].data, expected.image)
+    dock.lam.value = "1e-7"
+    assert dock.presets.box.value == "custom"
+    assert dock.request().keywords["model"] == pam.GemanYang(3, 1e-7)
+    dock.presets.box.value = "automatic"
+    assert (dock.mu.value, dock.model.value, dock.solver.tol.value) == ("", "hebert-leahy", "")
+
+
+def test_the_residual_is_the_input_minus_the_result(user, dock, image):
+    dock.residual.value = True
+    layers = user.run(dock)
+    assert_array_equal(layers["residual"].data, image - layers["denoised"].data)
+    low, high = layers["residual"].contrast_limits
+    assert -low == high > 60
+
+
+def test_bad_parameters_are_named(user, dock):
+    cases = [
+        (dock.noise, "-3", "noise"),
+        (dock.noise, "nan", "noise"),
+        (dock.noise, "much", "Noise σ must be a number"),
+        (dock.mu, "1", "Edge cost λ"),
+        (dock.solver.sweeps, "0", "sweeps"),
+        (dock.solver.sweeps, "1.5", "Sweeps must be a whole number"),
+        (dock.solver.tol, "0,1", "Tolerance"),
+        (dock.threads, "0", "threads"),
+    ]
+    for control, text, cause in cases:
+        control.value = text
+        assert cause in user.fail(dock)
+        control.value = ""
+    assert len(user.run(dock)) == 2
+
+
+def test_the_slider_is_logarithmic_about_one(dock):
+    slider = dock.amount._slider
+    values = []
+    for position in (slider.min, slider.max // 2, 0, slider.max):
+        slider.value = position
+        values.append(dock.request().amount)
+    np.testing.assert_allclose(values, [0.25, 2, 1, 4])
