@@ -25,9 +25,21 @@ def form(*widgets: Widget, labels: bool = True) -> Container:
     return container
 
 
+class _Choice(ComboBox):
+    """magicgui keeps quiet when the new value is None, which here is a choice like any other."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.native.currentIndexChanged.connect(self._announce_none)
+
+    def _announce_none(self, index: int) -> None:
+        if index >= 0 and self.value is None:
+            self.changed.emit(None)
+
+
 def choice(label: str, choices: Sequence[tuple[str, Any]], tooltip: str, **options: Any) -> Any:
     """A drop-down list of (text, value), which neither widens the dock nor catches the wheel."""
-    box = ComboBox(label=label, choices=choices, tooltip=wrapped(tooltip), **options)
+    box = _Choice(label=label, choices=choices, tooltip=wrapped(tooltip), **options)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
     box.native.installEventFilter(_NoWheel(box.native))
