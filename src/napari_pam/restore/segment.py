@@ -21,10 +21,11 @@ from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
 from .stack import Stack
 
-#: The edges of the automatic model have settled by then. A fixed count keeps tiles in step.
+#: The edges of the automatic model have settled after these. A stop rule would halt each tile at
+#: a different iteration, and leave seams.
 QUICK = Options(sweeps=4, max_iter=12, tol=0, accelerate=True, proximal=False)
 #: A given model may be far stiffer, as the paper's is.
-PATIENT = Options(tol=1e-3, accelerate=True)
+PATIENT = Options(max_iter=50, tol=0, accelerate=True)
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
 LEAST_HALO, MOST_HALO = 32, 128
 #: The fewest points in a label, unless the caller says otherwise.
@@ -81,8 +82,7 @@ def segment(
         Whether objects are "bright" or "dark". "auto" decides from how their outlines curve.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `pooling`, `accelerate` and
-        `proximal`. By default 12 iterations are run, or with `model` up to 100, until one lowers
-        the energy by less than 0.1 %.
+        `proximal`. By default 12 iterations are run, or 50 with `model`.
 
     Returns
     -------

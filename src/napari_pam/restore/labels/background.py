@@ -19,6 +19,8 @@ POINTS = 4096
 DEGREES, SEEDING = (0, 2, 3, 4, 5, 6, 7, 8, 8, 8), 2
 #: The penalty on terms of the highest degree, which keeps the surface calm under objects.
 STIFFNESS = 1e-4
+#: Points this far below the surface, as a share of the range, are dark objects and not ground.
+PIT = 0.1
 
 
 def subtract_background(signal: np.ndarray, steps: tuple[float, ...], pulse: Pulse) -> float:
@@ -74,7 +76,8 @@ def _fit(design: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> tuple[n
         coefficients[0] += middle
         heights -= middle
         spread = float(middle - low)
-        ground = heights <= (max(3 * spread, otsu(heights) / 4) if degree > SEEDING else 0)
+        ceiling = max(3 * spread, otsu(heights) / 4) if degree > SEEDING else 0
+        ground = (heights <= ceiling) & (heights >= -max(4 * spread, PIT))
     return coefficients, spread
 
 

@@ -22,8 +22,8 @@ OUTLINE = 0.62
 
 
 class Foreground(NamedTuple):
-    mask: np.ndarray
-    brightness: np.ndarray  # above the background
+    mask: np.ndarray  # with small holes filled, even those of missing data
+    brightness: np.ndarray  # above the background, or NaN
     sure: float  # a brightness that noise does not reach
 
 
@@ -37,16 +37,8 @@ def foreground(frame: Frame, sign: int, noise: float, detail: float) -> Foregrou
     mask = brightness > max(faint, LIKELY * spread)
 
     if radius := _typical_radius(mask, frame.steps, frame.pulse):
-        # One threshold would swell the bright objects, and shrink the dim ones.
-        light, cover = (
-            average(values, 2 * radius, frame.steps, frame.pulse)
-            for values in (np.where(mask, brightness, 0), mask.astype(np.float32))
-        )
-        for slab in pieces(len(mask), frame.pulse, mask[0].size):
-            mask[slab] &= brightness[slab] * cover[slab] > OUTLINE * light[slab]
-        del light, cover
+        _trim(mask, brightness, 2 * radius, frame)
         _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.pulse)
-        mask &= ~np.isnan(brightness)
     return Foreground(mask, brightness, SURE * spread)
 
 
@@ -68,6 +60,17 @@ def _typical_radius(mask: np.ndarray, steps: tuple[float, ...], pulse: Pulse) ->
         pulse()
         surface += np.count_nonzero(np.diff(mask, axis=axis)) / step
     return surface and mask.ndim * int(np.count_nonzero(mask)) / surface
+
+
+def _trim(mask: np.ndarray, brightness: np.ndarray, reach: float, frame: Frame) -> None:
+    """Cut objects back to their own outlines. One low threshold swells the bright ones."""
+    light, cover = np.empty((2, *mask.shape), np.float32)
+    for slab in pieces(len(mask), frame.pulse, mask[0].size):
+        light[slab], cover[slab] = np.where(mask[slab], brightness[slab], 0), mask[slab]
+    for values in light, cover:
+        average(values, reach, frame.steps, frame.pulse)
+    for slab in pieces(len(mask), frame.pulse, mask[0].size):
+        mask[slab] &= brightness[slab] * cover[slab] > OUTLINE * light[slab]
 
 
 def _fill_holes(mask: np.ndarray, largest: float, pulse: Pulse) -> None:

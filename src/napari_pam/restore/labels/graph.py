@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.graph import sums
-from .pacing import Pulse, pieces
+from .pacing import PIECE, Pulse, pieces
 
 #: What to sum over regions, at a range of flat indices.
 Inside = Callable[[slice], Sequence[np.ndarray]]
@@ -46,7 +46,8 @@ class Graph:
             here, there, area = _faces(labels, piece, steps)
             values = area * np.array([np.ones_like(area), *across(here, there)])
             found.append(_add_by_pair(np.array([flat[here], flat[there]]), values, pulse))
-        ends, borders = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
+        ends, borders = (_joined(parts, pulse) for parts in zip(*found, strict=True))
+        del found
         return cls(regions, *_add_by_pair(ends, borders, pulse))
 
     def surfaces(self) -> np.ndarray:
@@ -80,13 +81,22 @@ def _faces(
     return here, there, area
 
 
+def _joined(parts: Sequence[np.ndarray], pulse: Pulse) -> np.ndarray:
+    """The columns of all `parts` in one array."""
+    whole = np.empty((len(parts[0]), sum(part.shape[1] for part in parts)), parts[0].dtype)
+    start = 0
+    for part, _ in zip(parts, pieces(len(parts), pulse, PIECE), strict=True):
+        whole[:, start : (start := start + part.shape[1])] = part
+    return whole
+
+
 def _add_by_pair(
     ends: np.ndarray, values: np.ndarray, pulse: Pulse
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct pairs of different `ends`, and the sum of `values` for each."""
     total, count = ends.shape[1], 0
     table = np.zeros(2 << total.bit_length(), np.int32)
-    pairs, totals = np.empty_like(ends), np.zeros_like(values)
+    pairs, totals = np.empty_like(ends), np.zeros(values.shape)
     for piece in pieces(total, pulse):
         count = sums.add_by_pair(piece.start, piece.stop, ends, values, table, pairs, totals, count)
     return pairs[:, :count].copy(), totals[:, :count].copy()

@@ -79,7 +79,8 @@ class _Worth:
         share = a.size / (a.size + b.size)
         # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
         mass, contrast = a.size * (1 - share), (a.mean - b.mean) ** 2
-        depth = mass / area
+        # For the same radius, a ball has two thirds of a disc's volume to its surface.
+        depth, width = (len(self.steps) / 2 * ratio for ratio in (mass / area, a.width))
 
         # A large region speaks for itself, and a small one is taken to be like the frame.
         clutter = (b.clutter + PRIOR * self.clutter) / (b.size + PRIOR)
@@ -97,7 +98,7 @@ class _Worth:
         textured = (section * depth) ** 0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
         textured *= _beyond(edge, TEXTURED_EDGE, 4) / TEXTURED_PRICE
 
-        return self.detail * np.maximum(plain, textured) * _beyond(a.width, TERRACE, 6)
+        return self.detail * np.maximum(plain, textured) * _beyond(width, TERRACE, 6)
 
 
 def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
