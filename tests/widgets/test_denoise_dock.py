@@ -8,6 +8,7 @@ import napari_pam as pam
 from napari_pam.restore.denoise import describe_noise
 from napari_pam.solver.models import DENOISERS
 from napari_pam.solver.options import Options
+from napari_pam.widgets.advanced import SOLVER
 
 
 @pytest.fixture
@@ -43,7 +44,9 @@ def test_the_controls_reach_the_call(user, dock, image):
 def test_advanced_is_collapsed_and_has_everything_with_a_tooltip(dock):
     assert not dock.advanced.isExpanded()
     assert set(dock.model.choices) == set(DENOISERS)
-    assert [control.name for control in dock.solver] == [field.name for field in fields(Options)]
+    names = [field.name for field in fields(Options)]
+    assert [control.name for control in dock.solver] == names
+    assert set(SOLVER) == set(names)
     assert all(control.tooltip for control in [*dock.solver, dock.mu, dock.lam, dock.noise])
 
 

@@ -138,8 +138,7 @@ def test_awkward_images_give_what_the_call_gives(user, viewer, squares, task, tm
     dock = user.open(task)
     for name, image in awkward_images(squares(24, 32), tmp_path).items():
         with subtests.test(name):
-            viewer.layers.clear()
-            viewer.add_image(image)
+            dock.picker.layer.value = viewer.add_image(image)
             result = next(iter(user.run(dock).values()))
             assert_array_equal(result.data, getattr(pam, task)(image).image)
 

@@ -28,6 +28,10 @@ SOLVER = {
     "pooling": ("Pooling", "Judge an edge with its neighbours, which tells it from noise better."),
     "accelerate": ("Accelerate", "Take longer steps. This pays when the smoothing is strong."),
     "proximal": ("Proximal", "Damp each update of the edges, as the paper does."),
+    "relaxation": (
+        "Relaxation",
+        "The share of its full step that each pixel takes, between 0 and 2. Less is gentler.",
+    ),
 }
 
 
@@ -76,7 +80,8 @@ def solver_form() -> Container:
     }
     controls = []
     for field in fields(Options):
-        (label, tooltip), kind = SOLVER[field.name], type(field.default)
+        label, tooltip = SOLVER.get(field.name, (field.name, ""))
+        kind = type(field.default)
         if kind in choices:
             controls.append(choice(label, choices[kind], tooltip, name=field.name))
         else:
@@ -87,7 +92,7 @@ def solver_form() -> Container:
 def data_range_field() -> Numbers:
     return Numbers(
         "Value range",
-        "The parameters above are for intensities divided by this, such as 255 for 8-bit "
+        "Parameters that you give are for intensities divided by this, such as 255 for 8-bit "
         "pictures. By default it is the range of the image.",
         name="data_range",
     )

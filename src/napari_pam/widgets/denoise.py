@@ -101,6 +101,7 @@ class DenoiseDock(Dock):
             "model": model,
             "noise": noise[0] if len(noise) == 1 else noise,
             "data_range": self.data_range.number(),
+            "threads": self.threads.number(),
         }
 
     def _outputs(self) -> Outputs:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ DEBOUNCE_MS = 20
 
 
 class _Renderer:
-    """The worker's side. It keeps the last plan, so that a slider costs no new estimate."""
+    """The worker's side. It keeps the last plan, so that sliding and panning estimate nothing."""
 
     def __init__(self, show: Callable[[Result], Output], budget: int) -> None:
         self._show, self._budget = show, budget
@@ -32,7 +32,7 @@ class _Renderer:
 
     def __call__(self, request: Request, visible: Region, stop: Stop) -> tuple[Output, Crop]:
         if self._planned is None or not request.shares_plan(self._planned[0]):
-            self._planned = request, request.plan()
+            self._planned = request, lru_cache(8)(request.plan())
         settings = request.settings(self._planned[1])
         whole = request.subject.stack()
         axes = whole.layout.axes
