@@ -16,26 +16,36 @@ class Lattice:
         h = np.asarray(spacing or [1.0] * len(shape), float)
         h = h / min((x for x, n in zip(h, shape, strict=True) if n > 1), default=1)
         self.red = np.indices(shape).sum(axis=0).ravel() % 2 == 0
-        self.D, self.M = [], []  # q_a = M_a (D_a u)²
-        steps = [self._along(a, self._step(n)) for a, n in enumerate(shape)]
-        identity = sparse.eye(np.prod(shape))
-        for a, n in enumerate(shape):
-            self.D.append(steps[a] / h[a])
-            M = identity
-            if scheme == "sffd":
-                M = self._along(a, (sparse.eye(n) + sparse.diags(np.ones(n - 1), -1)) / 2)
-            for other, step in enumerate(steps):
-                if pooling and other != a:
-                    M = (identity - step.T @ step / 4) @ M
-            self.M.append(M)
+        self.D = [self._along(a, self._step(n)) / h[a] for a, n in enumerate(shape)]
+        self.M = [sparse.eye(self.red.size)] * len(shape)  # q_a = M_a (D_a u)²
+        if scheme == "sffd":
+            means = [(np.eye(n) + np.eye(n, k=-1)) / 2 for n in shape]
+            self.M = [self._along(a, mean) for a, mean in enumerate(means)]
+        #: How often the term of each point counts in the energy.
+        self.count = np.ones(self.red.size)
+        if pooling:
+            near = np.where(np.array(shape) > 1, h**-2, 0)
+            shares = near / (near.sum() or 1)
+            self.spread = sum(
+                s * self._along(a, self._mirror(shape[a])) for a, s in enumerate(shares)
+            )
+            once = near.sum() > 2.5
+            self.to_links = self.spread if once else self.spread @ self.spread
+            self.M = [self.to_links.T @ sparse.diags(1.0 * ~self.red) @ M for M in self.M]
+            self.count = 2.0 * (self.red if once else ~self.red)
 
     @staticmethod
     def _step(n):
-        return sparse.csr_matrix(np.diff(np.eye(n), axis=0, append=np.eye(n)[-1:]))
+        return np.diff(np.eye(n), axis=0, append=np.eye(n)[-1:])
+
+    @staticmethod
+    def _mirror(n):
+        padded = np.pad(np.eye(n), [(1, 1), (0, 0)], mode="reflect")
+        return (padded[2:] + padded[:-2]) / 2
 
     def _along(self, a, matrix):
-        factors = [matrix if k == a else sparse.eye(n) for k, n in enumerate(self.shape)]
-        return reduce(sparse.kron, factors).tocsr()
+        factors = [matrix if k == a else np.eye(n) for k, n in enumerate(self.shape)]
+        return reduce(sparse.kron, map(sparse.csr_matrix, factors)).tocsr()
 
     def q(self, channels):
         pairs = zip(self.M, self.D, strict=True)
@@ -44,7 +54,7 @@ class Lattice:
     def laplacian(self, d):
         """D*(d D), for one coefficient field per axis."""
         terms = zip(self.D, self.M, d, strict=True)
-        return sum(D.T @ sparse.diags(M.T @ d_a) @ D for D, M, d_a in terms)
+        return sum(D.T @ sparse.diags(M.T @ (self.count * d_a)) @ D for D, M, d_a in terms)
 
     def constant_laplacian(self, d):
         return d * sum(D.T @ D for D in self.D)
@@ -87,7 +97,7 @@ def yang_h(length, r):
 
 
 def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", pooling=False):
-    """Return (u, edge field, energies) for an image of shape (channels, ...); NaN is missing."""
+    """Return (u, edge field, energies) for an image of shape (channels, ...)."""
     grid = Lattice(image.shape[1:], spacing, scheme, pooling)
     f = image.reshape(len(image), -1).astype(float)
     u, axes = f.copy(), len(grid.D)
@@ -113,11 +123,13 @@ def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", p
             h = yang_h(norm(slope), np.sqrt(model.lam / model.mu))
             term = model.mu * (((gradient() - slope) ** 2).sum() / 2 + h.sum())
         else:
-            term = weight_term(model, q(), y).sum()
+            term = (grid.count * weight_term(model, q(), y)).sum()
         return ((u - f) ** 2).sum() / 2 + term
 
     energies = [energy()]
     for _ in range(iterations):
+        if pooling:
+            y = weight_update(model, q(), y)
         z = f.copy()
         if model.name == "geman-yang":
             laplacian = grid.constant_laplacian(model.mu)
@@ -143,7 +155,11 @@ def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", p
             middle = t * (1 - r / np.maximum(size, r))
             slope = np.where(size < 2 * r, middle, t / 2)
             y = np.maximum(0, 1 - norm(slope)[0] / r)
-        else:
+        elif not pooling:
             y = weight_update(model, q(), y)
         energies.append(energy())
-    return u.reshape(image.shape), y.min(axis=0).reshape(grid.shape), np.array(energies)
+    edges = y.min(axis=0)
+    if pooling:
+        edges = (grid.to_links @ y.T).min(axis=1)
+        edges = np.where(grid.red, grid.spread @ edges, edges)
+    return u.reshape(image.shape), edges.reshape(grid.shape), np.array(energies)

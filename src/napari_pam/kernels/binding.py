@@ -8,32 +8,36 @@ compiled once however many models use it.
 
 import struct
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
+from .intrinsics import intrinsic
 from .jit import c_function, digest
 
 Kernel = Callable[..., float]
+
+#: The letters that stand for numbers in a layout. With a star, they stand for pointers.
+_NUMBERS = {"f": types.float32, "d": types.float64, "B": types.uint8, "q": types.int64}
+_pack_int, _pack_float = struct.Struct("q").pack, struct.Struct("d").pack
 
 _compiled: dict[Any, Any] = {}
 _compiling = threading.Lock()
 
 
 class Field:
-    """A flat array with its address at hand. A kernel sees it as a pointer."""
+    """A contiguous array that a kernel sees as a pointer. It holds the points from `first` on."""
 
-    __slots__ = ("address", "kind", "values")
+    __slots__ = ("kind", "values", "word")
 
-    def __init__(self, values: np.ndarray) -> None:
+    def __init__(self, values: np.ndarray, first: int = 0) -> None:
         self.values = values
-        self.address: int = values.ctypes.data
-        self.kind = types.CPointer(getattr(types, values.dtype.name))
+        self.word = _pack_int(values.ctypes.data - first * values.itemsize)
+        self.kind = values.dtype.char + "*"
 
 
 class Bound(NamedTuple):
@@ -42,11 +46,15 @@ class Bound(NamedTuple):
     function: Any
     words: bytes
 
+    def __call__(self, start: int, stop: int) -> float:
+        """Run it from Python, without the GIL."""
+        return self.function.ctypes(start, stop, np.frombuffer(self.words, np.uint8).ctypes.data)
+
 
 def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype) -> Bound:
     """Bind `kernel` to fields, ints, floats (cast to `real`), functions and tuples of these."""
     words: list[bytes] = []
-    layout = _pack(arguments, words, real.itemsize)
+    layout = _pack(arguments, words, real.char)
     key = kernel, layout
     if key not in _compiled:
         with _compiling:
@@ -55,20 +63,22 @@ def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype) -> Bound:
     return Bound(_compiled[key], b"".join(words))
 
 
-def _pack(value: Any, words: list[bytes], precision: int) -> Any:
-    """Append the words of `value` and return its layout: a numba type, a function or a tuple."""
-    if isinstance(value, Field):
-        words.append(struct.pack("Q", value.address))
-        return value.kind
-    if isinstance(value, tuple):
-        return type(value), *[_pack(item, words, precision) for item in value]
-    if isinstance(value, float):
-        words.append(struct.pack("d", value))
-        return types.float32 if precision == 4 else types.float64
-    if isinstance(value, int):
-        words.append(struct.pack("q", value))
-        return types.int64
-    return value
+def _pack(values: tuple[Any, ...], words: list[bytes], real: str) -> tuple[Any, ...]:
+    """Append the words of a tuple, and return its type followed by the layout of each item."""
+    layout: list[Any] = [type(values)]
+    for value in values:
+        if isinstance(value, int):
+            words.append(_pack_int(value))
+            layout.append("q")
+        elif isinstance(value, Field):
+            words.append(value.word)
+            layout.append(value.kind)
+        elif isinstance(value, float):
+            words.append(_pack_float(value))
+            layout.append(real)
+        else:
+            layout.append(_pack(value, words, real) if isinstance(value, tuple) else value)
+    return tuple(layout)
 
 
 def _compile(kernel: Kernel, layout: Any) -> Any:
@@ -97,21 +107,21 @@ def _entry(start: int, stop: int, words: int) -> float:
 def _describe(layout: Any) -> str:
     if isinstance(layout, tuple):
         return f"({','.join(map(_describe, layout))})"
-    if isinstance(layout, types.Type):
-        return str(layout)
-    return f"{layout.__module__}.{layout.__qualname__}"
+    return layout if isinstance(layout, str) else f"{layout.__module__}.{layout.__qualname__}"
 
 
 def _type_of(layout: Any, typing: Any) -> Any:
     if isinstance(layout, tuple):
         kind, *items = layout
         return types.BaseTuple.from_types([_type_of(item, typing) for item in items], kind)
-    return layout if isinstance(layout, types.Type) else typing.resolve_value_type(layout)
+    if isinstance(layout, str):
+        return types.CPointer(_NUMBERS[layout[0]]) if "*" in layout else _NUMBERS[layout]
+    return typing.resolve_value_type(layout)
 
 
 def _unpack(kind: Any, words: Iterator[Any], context: Any, builder: Any) -> Any:
     """Emit the inverse of `_pack`."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, Iterable):  # the type of a tuple
         items = [_unpack(item, words, context, builder) for item in kind]
         return context.make_tuple(builder, kind, items)
     if isinstance(kind, types.CPointer):

@@ -1,10 +1,13 @@
 """The few machine operations that numba has no spelling for."""
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+
+# A caller leaves out the first argument, which numba's own annotation does not say.
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
 
 
 @intrinsic
@@ -20,12 +23,13 @@ def where(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 @intrinsic
 def accumulate(_: Any, total: Any, term: Any) -> Any:
-    """`total + term` in float64. This sum alone may be reordered, so that it vectorises."""
+    """`total + term`. This sum alone may be reordered, so that it vectorises."""
+    value = total if total.bitwidth >= term.bitwidth else term
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fadd(*args, flags=("reassoc",))
 
-    return types.float64(types.float64, types.float64), emit
+    return value(value, value), emit
 
 
 @intrinsic

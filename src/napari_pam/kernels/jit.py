@@ -13,8 +13,8 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Python's error model tests every division for zero, which stops a loop from vectorising.
-# There is no fastmath, so that a vector lane and a scalar remainder round alike.
-OPTIONS = {"error_model": "numpy"}
+# Of fastmath there is only the fused multiply-add: NaN must stay NaN, and sums keep their order.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def inline(function: Function) -> Function:

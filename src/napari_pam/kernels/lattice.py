@@ -10,18 +10,15 @@ flags for each point says which neighbours exist.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
-from .intrinsics import where
-from .jit import OPTIONS, inline
+from .jit import inline
 
 #: At compile time a pointer to float32 or float64, and such a number.
 Pointer = Any
 Real = Any
 
 # These are exact in float32, and take on the precision of whatever they meet.
-ZERO, QUARTER, HALF, ONE, TWO = np.float32([0, 0.25, 0.5, 1, 2])
+ZERO, HALF, ONE, TWO = np.array([0, 0.5, 1, 2], np.float32)
 
 #: The flag of a point that holds data. The lower bits are the axes' `forward` and `backward`.
 OBSERVED = 64
@@ -37,15 +34,6 @@ class Axis(NamedTuple):
     backward: int  # and a previous one
 
 
-class Switch(NamedTuple):
-    """A field that is not stored: `on` where a flag is set and `off` elsewhere."""
-
-    flags: Pointer
-    flag: int
-    on: Real
-    off: Real
-
-
 @inline
 def has(flags: Pointer, i: int, flag: int) -> bool:
     """Whether point i has a flag. Compared as bytes, since int64 would quarter the lanes."""
@@ -57,17 +45,3 @@ def neighbours(axis: Axis, start: int) -> tuple[int, int]:
     """The offsets to the next and the previous point, for the colour that `start` is in."""
     ahead = (axis.stride >> 1) + (axis.black if start < axis.black else 1 - axis.black)
     return ahead, ahead - axis.stride
-
-
-def at(field: Pointer | Switch | Real, i: int) -> Real:
-    """The value at point i of a stored field, a `Switch` or a constant."""
-    raise NotImplementedError("only compiled code can read a field")
-
-
-@overload(at, jit_options={"forceinline": True, **OPTIONS}, strict=False)
-def _at(field: Any, i: Any) -> Any:
-    if isinstance(field, types.CPointer):
-        return lambda field, i: field[i]
-    if isinstance(field, types.Float):
-        return lambda field, i: field
-    return lambda field, i: where(has(field.flags, i, field.flag), field.on, field.off)

@@ -13,6 +13,11 @@ from .lattice import HALF, ONE, TWO, ZERO, Real
 
 
 @inline
+def clip(x: Real, low: Real, high: Real) -> Real:
+    return where(x < low, low, where(x > high, high, x))
+
+
+@inline
 def log(x: Real) -> Real:
     """The natural logarithm, to rounding. Unlike the C library's, it vectorises."""
     mantissa, exponent = split_float(x)
@@ -31,8 +36,7 @@ def reynolds_cost(t: Real, b: Real) -> Real:
 
 @inline
 def reynolds_step(t: Real, b: Real) -> Real:
-    moved = b + (ONE - t)
-    return where(moved < ZERO, ZERO, where(moved > ONE, ONE, moved))
+    return clip(b + (ONE - t), ZERO, ONE)
 
 
 @inline
@@ -85,5 +89,4 @@ def yang_cost(t: Real, y: Real) -> Real:
 
 @inline
 def yang_step(t: Real, y: Real) -> Real:
-    factor = ONE - ONE / math.sqrt(t)
-    return where(factor < ZERO, ZERO, where(factor > HALF, HALF, factor))
+    return clip(ONE - ONE / math.sqrt(t), ZERO, HALF)

@@ -1,15 +1,18 @@
 """The loops over the grid.
 
-Each works on the points `start:stop` of one colour and returns its share of the energy. Two
-arguments must never be the same field: the compiler's overlap test would pick the scalar loop.
+Each works on the points `start:stop` of one colour and returns its share of the energy. No loop
+may write a colour of a field that it also reads through another argument: the compiler's overlap
+test would pick the scalar version. An energy is summed in the fields' precision over one chunk
+only, a few terms to each vector lane, and in float64 from there on.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+from .fields import at, links_at
 from .intrinsics import accumulate, where
 from .jit import inline
-from .lattice import HALF, ONE, QUARTER, ZERO, Axis, Pointer, Real, at, has, neighbours
+from .lattice import ONE, ZERO, Axis, Pointer, Real, has, neighbours
 
 
 @inline
@@ -30,11 +33,11 @@ def relax(
     """
     for i in range(start, stop):
         centre = u[i]
-        diagonal = at(gamma, i)
+        diagonal = at(gamma, i, start)
         residual = diagonal * (target[i] - centre)
         for a in range(len(axes)):
             ahead, behind = neighbours(axes[a], start)
-            front, back = at(links[a], i), at(links[a], i + behind)
+            front, back = links_at(links[a], i, start, axes[a])
             residual += front * (u[i + ahead] - centre) + back * (u[i + behind] - centre)
             diagonal += front + back
         u[i] = centre + omega * residual / diagonal
@@ -47,17 +50,17 @@ def anchor(
 ) -> float:
     """The target of a proximal step: f, drawn towards u by the share η has of γ."""
     for i in range(start, stop):
-        target[i] = f[i] + eta / at(gamma, i) * (u[i] - f[i])
+        target[i] = f[i] + eta / at(gamma, i, start) * (u[i] - f[i])
     return 0.0
 
 
 @inline
 def fidelity(start: int, stop: int, u: Pointer, f: Pointer, weight: Any) -> float:
     """The data term, ½ Σ weight·(u − f)²."""
-    total = 0.0
+    total = ZERO
     for i in range(start, stop):
         error = u[i] - f[i]
-        total = accumulate(total, at(weight, i) * error * error)
+        total = accumulate(total, at(weight, i, start) * error * error)
     return total / 2
 
 
@@ -68,14 +71,20 @@ def difference(u: Pointer, i: int, offset: int, axis: Axis, flag: int) -> Real:
 
 
 @inline
-def roughness(start: int, stop: int, u: Pointer, axis: Axis, weight: Real) -> float:
-    """weight · Σ (forward difference)²."""
-    ahead, _ = neighbours(axis, start)
-    total = 0.0
+def tension(
+    start: int, stop: int, u: Pointer, links: tuple[Any, ...], axes: tuple[Axis, ...]
+) -> float:
+    """½ Σ w·(difference)² over the links of these points. Either colour has every link once."""
+    total = ZERO
     for i in range(start, stop):
-        step = difference(u, i, ahead, axis, axis.forward)
-        total = accumulate(total, step * step)
-    return weight * total
+        term = ZERO
+        for a in range(len(axes)):
+            ahead, behind = neighbours(axes[a], start)
+            front, back = links_at(links[a], i, start, axes[a])
+            forward, backward = u[i + ahead] - u[i], u[i + behind] - u[i]
+            term += front * forward * forward + back * backward * backward
+        total = accumulate(total, term)
+    return total / 2
 
 
 @inline
@@ -97,20 +106,8 @@ def link(start: int, stop: int, w: Pointer, d: Any, axis: Axis, front: Real, bac
     """The adjoint of `gradient`: the weight of the link from each point to the next."""
     ahead, _ = neighbours(axis, start)
     for i in range(start, stop):
-        weight = front * at(d, i) + back * at(d, i + ahead)
+        weight = front * at(d, i, start) + back * at(d, i + ahead, start)
         w[i] = where(has(axis.flags, i, axis.forward), weight, ZERO)
-    return 0.0
-
-
-@inline
-def blur(start: int, stop: int, out: Pointer, add: int, x: Pointer, axis: Axis) -> float:
-    """Set `out` to, or `add` to it, x blurred by [¼, ½, ¼]. Reflection makes this self-adjoint."""
-    ahead, behind = neighbours(axis, start)
-    for i in range(start, stop):
-        front = where(has(axis.flags, i, axis.forward), x[i + ahead], x[i])
-        back = where(has(axis.flags, i, axis.backward), x[i + behind], x[i])
-        mean = HALF * x[i] + QUARTER * (front + back)
-        out[i] = where(add, out[i] + mean, mean)
     return 0.0
 
 
@@ -119,25 +116,33 @@ def reweigh(
     start: int,
     stop: int,
     y: Pointer,
-    t: Pointer,
+    t: Any,
     update: Callable[[Real, Real], Real],
     cost: Callable[[Real, Real], Real],
     height: Real,
+    counted: Real,
 ) -> float:
-    """Apply a penalty's pointwise update to y, and return height/2 times the new cost."""
-    total = 0.0
+    """Apply a penalty's pointwise update to y, and return height/2 times the new cost.
+
+    With `counted` 0 instead of 1, the cost leaves out its term in t, which is about to change.
+    """
+    total = ZERO
     for i in range(start, stop):
-        square = t[i]
+        square = at(t, i, start)
         y[i] = value = update(square, y[i])
-        total = accumulate(total, cost(square, value))
+        total = accumulate(total, cost(counted * square, value))
     return height * total / 2
 
 
 @inline
-def lowest(start: int, stop: int, out: Pointer, y: Pointer) -> float:
-    """Keep the smaller of `out` and y."""
+def lowest(start: int, stop: int, out: Pointer, fields: tuple[Any, ...]) -> float:
+    """Set `out` to the lowest of some fields. With just one, this stores it."""
     for i in range(start, stop):
-        out[i] = where(y[i] < out[i], y[i], out[i])
+        least = at(fields[0], i, start)
+        for k in range(1, len(fields)):
+            value = at(fields[k], i, start)
+            least = where(value < least, value, least)
+        out[i] = least
     return 0.0
 
 
@@ -165,7 +170,7 @@ def phase_system(
 @inline
 def phase_cost(start: int, stop: int, t: Pointer, s: Pointer, well: Real) -> float:
     """The pointwise terms of the energy. Overwrites t with s², from which the links follow."""
-    total = 0.0
+    total = ZERO
     for i in range(start, stop):
         square, depth = s[i] * s[i], ONE - s[i]
         total = accumulate(total, square * t[i] + well * depth * depth)
@@ -183,7 +188,7 @@ def push(
     """Add weight·D*l/γ to the target."""
     _, behind = neighbours(axis, start)
     for i in range(start, stop):
-        target[i] += weight * (slope[i + behind] - slope[i]) / at(gamma, i)
+        target[i] += weight * (slope[i + behind] - slope[i]) / at(gamma, i, start)
     return 0.0
 
 
@@ -214,7 +219,7 @@ def shrink(
 ) -> float:
     """Multiply l by y, and return (μ/2) Σ (Du − l)²."""
     ahead, _ = neighbours(axis, start)
-    total = 0.0
+    total = ZERO
     for i in range(start, stop):
         slope[i] = shrunk = slope[i] * y[i]
         gap = step * difference(u, i, ahead, axis, axis.forward) - shrunk

@@ -1,5 +1,6 @@
 """One-click denoising."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -10,14 +11,21 @@ from ..solver import checks
 from ..solver.loop import Problem
 from ..solver.models import DENOISERS, HalfQuadratic
 from ..solver.options import Options, given
+from .noise import Noise
 from .progress import Callback
 from .recipe import Recipe
 from .result import Result
-from .run import run
+from .run import run, thread_count
 from .samples import robust_range, sample_blocks
 from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
+from .stabiliser import Stabiliser
 from .stack import Stack
+from .survey import Survey
+from .tuning import first_options, tune
+
+#: From a strength to the solver's options and the entries of `settings["channels"]`.
+Choice = Callable[[float], tuple[Options, list[dict[str, Any]]]]
 
 
 def denoise(
@@ -33,9 +41,44 @@ def denoise(
     data_range: float | None = None,
     **solver: Any,
 ) -> Result:
-    """Remove noise and keep edges."""
+    """Remove noise and keep edges, with parameters that are chosen from the image itself.
+
+    The noise is measured and made even, and the model's two parameters are those of least
+    estimated error on samples of the image. Each C channel has its own; frames share theirs.
+    The result does not depend on the unit or the offset of the intensities.
+
+    Parameters
+    ----------
+    image
+        Real numbers in any unit. NaN, inf and masked values are missing data, and come back as
+        NaN. A Dask or Zarr array gives a lazy result.
+    strength
+        Above 1 smooths more and below 1 less, as if the noise were that many times as large.
+    model
+        "hebert-leahy", "geman-mcclure", "geman-reynolds" or "geman-yang", to have its parameters
+        chosen. Or an instance such as `HebertLeahy(mu, lam)`, which is run as by `minimize` on the
+        intensities divided by `data_range`.
+    noise
+        "auto", or the standard deviation in the image's units: one number, or one for each C
+        channel. A given noise is taken to be white and the same at every intensity.
+    axes, spacing, threads, callback
+        As for `minimize`.
+    data_range
+        Only for a model instance. By default, the range of the image without its outer 0.1 %.
+    **solver
+        Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `pooling`, `accelerate`,
+        `relaxation` and `proximal`, in place of the automatic choice.
+
+    Examples
+    --------
+    >>> result = denoise(stack, spacing=(2.0, 0.5, 0.5))
+    >>> same = replay(stack, result.settings)
+    """
+    checks.number("strength", strength)
     stack = Stack.of(image, axes, spacing)
-    plan = plan_denoise(stack, model=model, noise=noise, data_range=data_range, **solver)
+    plan = plan_denoise(
+        stack, model=model, noise=noise, data_range=data_range, threads=threads, **solver
+    )
     settings = plan(strength)
     return run(stack, recipe(settings), settings, threads, callback)
 
@@ -46,40 +89,149 @@ def plan_denoise(
     model: str | HalfQuadratic = "hebert-leahy",
     noise: str | float | Sequence[float] = "auto",
     data_range: float | None = None,
+    threads: int | None = None,
     **solver: Any,
 ) -> Callable[[float], Settings]:
     """Study the image once, and return the function from `strength` to the settings of a run."""
-    options, scalings = Options(), []
-    for channel in range(stack.layout.channels):
-        blocks = sample_blocks(stack, channel, 4096, 64)
-        low, width = robust_range(blocks)
-        if isinstance(model, str):
-            width = noise if noise != "auto" else np.nanstd(np.diff(blocks)) / 2**0.5 or 1.0
-        scalings.append(Scaling(low, data_range or width))
+    sigmas, solver = _sigmas(noise, stack.layout.channels), given(solver)
+    if data_range is not None:
+        data_range = checks.number("data_range", data_range)
     if isinstance(model, str):
-        model = DENOISERS[checks.choice("model", model, DENOISERS)].shaped(5, 0.06)
-        options = Options(sweeps=1, max_iter=8, tol=0, pooling=True, proximal=False)
-    options = replace(options, **given(solver))
+        kind = DENOISERS[checks.choice("model", model, DENOISERS)]
+        choose = _plan_tuned(stack, kind, sigmas, solver, thread_count(threads))
+    elif isinstance(model, HalfQuadratic):
+        choose = _plan_given(stack, model, data_range, Options(**solver))
+    else:
+        raise TypeError(
+            f"model must be one of {', '.join(map(repr, DENOISERS))} or an instance such as "
+            f"HebertLeahy(mu, lam), not {model!r}"
+        )
 
     def settings(strength: float) -> Settings:
-        chosen = replace(model, mu=model.mu * checks.number("strength", strength))
-        channels = [{"model": model_to_json(chosen), "scaling": asdict(s)} for s in scalings]
+        strength = checks.number("strength", strength)
+        options, channels = choose(strength)
         return new_settings("denoise", stack.layout, options, strength=strength, channels=channels)
 
     return settings
 
 
+def _plan_tuned(
+    stack: Stack,
+    kind: type[HalfQuadratic],
+    sigmas: list[float | None],
+    solver: dict[str, Any],
+    threads: int,
+) -> Choice:
+    surveys = [Survey.of(stack, channel, sigma) for channel, sigma in enumerate(sigmas)]
+    first = first_options(kind, surveys, solver)
+    fixed = bool(solver.keys() & {"sweeps", "max_iter", "relaxation"})
+    tuned = [tune(survey, kind, first, fixed, threads) for survey in surveys]
+    # All channels get the work that the hardest needs, which moves the others' best parameters.
+    common = max((own for _, own in tuned), key=lambda own: own.max_iter)
+    models = [
+        model if own == common else tune(survey, kind, common, True, threads)[0]
+        for survey, (model, own) in zip(surveys, tuned, strict=True)
+    ]
+
+    def choose(strength: float) -> tuple[Options, list[dict[str, Any]]]:
+        options, channels = common, []
+        if common.relaxation < 1 < strength and "relaxation" not in solver:
+            options = replace(common, relaxation=min(common.relaxation * strength, 1.0))
+        for survey, model in zip(surveys, models, strict=True):
+            problem = Problem(
+                _stronger(model, strength), options, weights=survey.weights, single=True
+            )
+            channels.append(
+                {
+                    "model": model_to_json(problem.model),
+                    "noise": [asdict(noise) for noise in survey.noises],
+                    "stabiliser": asdict(survey.keeping_mean(problem, threads)),
+                    "weights": survey.weights,
+                }
+            )
+        return options, channels
+
+    return choose
+
+
+def _plan_given(
+    stack: Stack, model: HalfQuadratic, data_range: float | None, options: Options
+) -> Choice:
+    scalings = []
+    for channel in range(stack.layout.channels):
+        low, width = robust_range(sample_blocks(stack, channel, 4096, 64))
+        scalings.append(asdict(Scaling(low, data_range or width)))
+    return lambda strength: (
+        options,
+        [{"model": model_to_json(_stronger(model, strength)), "scaling": s} for s in scalings],
+    )
+
+
+def _stronger(model: HalfQuadratic, strength: float) -> HalfQuadratic:
+    """The height grows as the noise's variance would: half by stiffness, half by threshold."""
+    if strength == 1:
+        return model
+    return model.shaped(model.stiffness * strength, model.threshold * strength, model.isotropic)
+
+
+def _sigmas(noise: Any, channels: int) -> list[float | None]:
+    """The noise of each channel, or None where it is to be estimated."""
+    if isinstance(noise, str):
+        if noise != "auto":
+            raise ValueError(f"noise must be 'auto' or a standard deviation, not {noise!r}")
+        return [None] * channels
+    values = list(noise) if np.ndim(noise) else [noise]
+    if len(values) not in (1, channels):
+        raise ValueError(f"noise has {len(values)} values, but the image has {channels} channel(s)")
+    return [checks.number("noise", value) for value in values * (channels // len(values))]
+
+
 def describe_noise(settings: Settings) -> str:
     """What was found, in one plain line."""
-    return "Noise of about " + ", ".join(
-        f"{c['scaling']['data_range']:.3g}" for c in settings["channels"]
-    )
+    channels = settings["channels"]
+    if "noise" not in channels[0]:
+        return "The parameters were given, so the noise was not measured."
+    noises = [Noise(**entry) for channel in channels for entry in channel["noise"]]
+    if not any(noise.sigma for noise in noises):
+        return "No noise was found."
+    sizes = [f"±{_rounded(noise.sigma)}" for noise in noises]
+    remarks = [f"Noise of about {', '.join(sizes[:4])}{', …' * (len(sizes) > 4)}"]
+    if any(noise.gain for noise in noises):
+        remarks.append("stronger where the image is bright")
+    if any(noise.correlation > 0.15 for noise in noises):
+        remarks.append("in grains wider than a pixel")
+    return ", ".join(remarks) + "."
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def recipe(settings: Settings) -> Recipe:
     options = Options(**settings["solver"])
-    problems = [
-        Problem(model_from_json(c["model"]), options, Scaling(**c["scaling"]), single=True)
-        for c in settings["channels"]
-    ]
-    return Recipe(problems, halo=16, seamless=True)
+    problems = [_problem(channel, options) for channel in settings["channels"]]
+    halo = max(_reach(problem) for problem in problems)
+    # With a stop rule, tiles would stop at different iterations.
+    return Recipe(problems, halo=halo, seamless=not options.tol)
+
+
+def _problem(channel: dict[str, Any], options: Options) -> Problem:
+    model = model_from_json(channel["model"])
+    if "scaling" in channel:
+        return Problem(model, options, Scaling(**channel["scaling"]))
+    units = Stabiliser.from_json(channel["stabiliser"])
+    weights = [checks.number("a weight", weight) for weight in channel["weights"]]
+    if len(weights) != units.colours:
+        raise ValueError(f"there are {len(weights)} weights for {units.colours} colour(s)")
+    # In units of the noise, float32 has digits to spare.
+    return Problem(model, options, units, weights, single=True)
+
+
+def _reach(problem: Problem) -> float:
+    """How far a tile's border is felt, by more than a fiftieth of the noise.
+
+    Smoothing spreads like heat, for as long as the sweeps last or until the data term stops it.
+    """
+    steps = 2 * problem.options.sweeps * problem.options.max_iter
+    length = math.sqrt(problem.model.stiffness / min(problem.weights or [1]))
+    return 4 + min(3 * math.sqrt(steps), 6 * length + 2 * math.sqrt(problem.options.max_iter))

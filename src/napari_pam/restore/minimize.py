@@ -29,6 +29,7 @@ def minimize(
     pooling: bool = False,
     accelerate: bool = False,
     proximal: bool = True,
+    relaxation: float = 1.0,
 ) -> Result:
     """Minimise a model's energy, starting from the image itself and no edges.
 
@@ -61,17 +62,19 @@ def minimize(
     callback
         Called with a `Progress` at the start and after each iteration. Return True to cancel.
     pooling
-        Blur each squared difference along the other axes before it is judged, which tells edges
-        from noise more surely. Geman-Yang has no weights to pool, and ignores it.
+        Average the squared differences over a few neighbours before they are judged, which tells
+        edges from noise more surely. It needs "sffd". Geman-Yang and Mumford-Shah ignore it.
     accelerate
         After six plain iterations, over-relax all sweeps but the last. This pays when the
         smoothing is strong, as in Mumford-Shah.
     proximal
         If False, drop the proximal terms where the exact update is known, which saves memory.
+    relaxation
+        The share of its Gauss-Seidel step that each point of the image takes, between 0 and 2.
     """
     if not isinstance(model, tuple(MODELS.values())):
         raise TypeError(f"model must be an instance such as HebertLeahy(mu, lam), not {model!r}")
-    options = Options(scheme, sweeps, max_iter, tol, pooling, accelerate, proximal)
+    options = Options(scheme, sweeps, max_iter, tol, pooling, accelerate, proximal, relaxation)
     stack = Stack.of(image, axes, spacing)
     channels = [{"model": model_to_json(model)}] * stack.layout.channels
     settings = new_settings("minimize", stack.layout, options, channels=channels)

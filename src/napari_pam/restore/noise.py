@@ -18,6 +18,9 @@ BINS, FEWEST = 14, 12
 LEAST_GROWTH = 1.5
 #: The correlations between neighbours that a grain may have along an axis.
 GRAINS = np.array([0, 0.3, 0.45, 0.55, 0.65, 0.72, 0.79])
+#: A slight grain is the mark of a scanning detector. Against averages of many frames, its noise is
+#: this much stronger than flat patches show: part of it is rare spikes, and part hides in detail.
+UNSEEN = 1.15
 
 
 @dataclass(frozen=True)
@@ -184,12 +187,15 @@ def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float,
     normal += np.eye(3) * (1e-9 * normal + (1 - subsets[..., None]))
     amounts = np.linalg.solve(normal, moments[..., None])[..., 0]
     misfit = np.where(amounts.min(axis=-1) < 0, np.inf, len(spectrum) - (amounts * moments).sum(-1))
+    # Detail can pass for coarse grain, which must therefore fit much better to be believed.
+    pairs = np.array(list(product(GRAINS, repeat=2))[1:])
+    misfit *= np.where(subsets[..., 1], np.where(pairs.max(axis=1) > GRAINS[1], 2, 1.12), 1)
     subset, k = np.unravel_index(np.argmin(misfit), misfit.shape)
     level, grainy, _ = amounts[subset, k].tolist()
-    grain = tuple(GRAINS[list(divmod(k + 1, len(GRAINS)))].tolist())
-    if misfit[subsets[:, 0, 1] == 0].min() <= 2 * misfit[subset, k]:  # as good without grain
+    if not grainy:
         return white, 0.0, (0.0, 0.0)
-    return level + grainy, grainy / (level + grainy), grain
+    unseen = UNSEEN if pairs[k].max() == GRAINS[1] and grainy < level else 1.0
+    return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 
 
 def _grain_spectrum(rho: float, length: int) -> np.ndarray:

@@ -1,22 +1,36 @@
 """Red-black storage for one image: see `kernels.lattice` for the layout."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.binding import Field
+from ..kernels import transfer
+from ..kernels.binding import Field, Kernel, bind
 from ..kernels.lattice import OBSERVED, Axis
+
+Colours = tuple[int, ...]
+RED, BLACK, BOTH = (0,), (1,), (0, 1)
 
 #: Stretches of a field begin on a multiple of this many points: a cache line of float32.
 ALIGN = 16
 #: Pixels that are converted at a time, so that NumPy's temporaries stay in cache.
-SLAB = 1 << 16
+SLAB = 1 << 18
 
 
 def aligned(count: int) -> int:
     """`count` rounded up to a multiple of ALIGN."""
     return -(-count // ALIGN) * ALIGN
+
+
+def closeness(shape: Sequence[int], spacing: Sequence[float]) -> list[float]:
+    """The weight of a neighbour along each axis: 1/h², or 0 if there is none."""
+    return [(length > 1) / h**2 for length, h in zip(shape, spacing, strict=True)]
+
+
+def solid(shape: Sequence[int], spacing: Sequence[float]) -> bool:
+    """Whether a point has close neighbours along three axes."""
+    return sum(closeness(shape, spacing)) > 2.5
 
 
 class Grid:
@@ -26,16 +40,16 @@ class Grid:
         self.shape = shape
         self.spacing = spacing
         self.real = real
-        self._plane = tuple(n | 1 for n in shape[1:])
-        strides = [math.prod(self._plane[a:]) for a in range(len(shape))]
+        plane = [n | 1 for n in shape[1:]]
+        strides = [math.prod(plane[a:]) for a in range(len(shape))]
         self._stride = strides[0]
 
         #: Points of one colour, padding included.
         self.size = aligned((shape[0] * self._stride + 1) // 2)
-        margin = aligned(self._stride // 2 + 1)
+        self._margin = margin = aligned(self._stride // 2 + 1)
         #: Where the red and the black points begin.
         self.origins = margin, 2 * margin + self.size
-        self._length = 3 * margin + 2 * self.size
+        self._rows = math.prod(shape[1:-1]), shape[-1], strides[0], strides[-2], *self.origins
         self._count = 0
 
         self.flags = self.field(dtype=np.dtype(np.uint8))
@@ -43,57 +57,57 @@ class Grid:
             Axis(stride, margin + self.size, self.flags, 1 << 2 * a, 2 << 2 * a)
             for a, stride in enumerate(strides)
         )
+        self._flags_along = []
+        for length, axis in zip(shape, self.axes, strict=True):
+            along = np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8)
+            along[0] ^= axis.backward
+            along[-1] ^= axis.forward
+            self._flags_along.append(along)
 
-    def field(self, value: float = 0.0, dtype: np.dtype | None = None) -> Field:
-        """A new field that holds `value` everywhere."""
+    def field(
+        self, value: float = 0.0, colours: Colours = BOTH, dtype: np.dtype | None = None
+    ) -> Field:
+        """A new field that holds `value` at the points of some colours, and has no others."""
         dtype = dtype or self.real
+        first = self.origins[colours[0]] - self._margin
+        length = self.origins[colours[-1]] + self.size + self._margin - first
         # Large arrays all begin at the same place in a page, and would compete for the same
         # cache sets. Each field starts five lines after the last.
         self._count += 1
-        memory = np.zeros(self._length + 4096 // dtype.itemsize, dtype)
+        memory = np.zeros(length + 4096 // dtype.itemsize, dtype)
         skip = (320 * self._count - memory.ctypes.data) % 4096 // dtype.itemsize
-        field = Field(memory[skip : skip + self._length])
+        field = Field(memory[skip : skip + length], first)
         if value:
             field.values.fill(value)
         return field
 
     def slabs(self) -> list[slice]:
-        """Slices of the first axis that cover the image. Each begins with a red point."""
-        step = 2 * max(1, SLAB // (2 * self._stride))
+        """Slices of the first axis that cover the image."""
+        step = max(1, SLAB // self._stride)
         return [slice(k, min(k + step, self.shape[0])) for k in range(0, self.shape[0], step)]
 
-    def store(self, slab: slice, values: np.ndarray, field: Field, *copies: Field) -> None:
-        """Write one slab of an image into `field`, and the same into any `copies`."""
-        padded = np.zeros((len(values), *self._plane), field.values.dtype)
-        self._interior(padded)[...] = values
-        for stretch, plain in self._colours(slab, padded):
-            field.values[stretch] = plain
-            for copy in copies:
-                copy.values[stretch] = field.values[stretch]
+    def store(self, slab: slice, values: np.ndarray, field: Field) -> bool:
+        """Write one slab of an image into `field`, and tell whether all of it is finite."""
+        plain = Field(np.require(values, field.values.dtype, ["C", "A"]))
+        return self._transfer(transfer.store, slab, field, plain) == 0
 
     def fetch(self, slab: slice, *fields: Field) -> np.ndarray:
         """Read one slab from each field, as the channels of an image."""
-        padded = np.empty((len(fields), slab.stop - slab.start, *self._plane), self.real)
-        for field, channel in zip(fields, padded, strict=True):
-            for stretch, plain in self._colours(slab, channel):
-                plain[...] = field.values[stretch]
-        return self._interior(padded)
+        image = np.empty((len(fields), slab.stop - slab.start, *self.shape[1:]), self.real)
+        for field, channel in zip(fields, image, strict=True):
+            self._transfer(transfer.fetch, slab, Field(channel), field)
+        return image
 
     def mark(self, slab: slice, missing: np.ndarray | None) -> None:
         """Write the flags of one slab."""
-        flags = np.uint8(OBSERVED) if missing is None else ~missing * np.uint8(OBSERVED)
-        for a, axis in reversed(list(enumerate(self.axes))):
-            index = np.arange(self.shape[a])[slab if a == 0 else slice(None)]
-            along = (index < self.shape[a] - 1) * axis.forward + (index > 0) * axis.backward
-            flags = flags | along.astype(np.uint8).reshape(-1, *[1] * (len(self.shape) - 1 - a))
-        self.store(slab, np.asarray(flags), self.flags)
+        flags = self._flags_along[0][slab]
+        for along in self._flags_along[1:]:
+            flags = flags[..., None] | along
+        if missing is not None:
+            flags = flags ^ missing * np.uint8(OBSERVED)
+        self.store(slab, flags, self.flags)
 
-    def _interior(self, padded: np.ndarray) -> np.ndarray:
-        return padded[(..., *map(slice, self.shape[1:]))]
-
-    def _colours(self, slab: slice, padded: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """For each colour, where a slab's points lie in a field, and a view of them in `padded`."""
-        for colour, origin in enumerate(self.origins):
-            plain = padded.reshape(-1)[colour::2]
-            first = origin + slab.start * self._stride // 2
-            yield slice(first, first + len(plain)), plain
+    def _transfer(self, kernel: Kernel, slab: slice, to: Field, source: Field) -> float:
+        rows = transfer.Rows(slab.start, *self._rows)
+        count = (slab.stop - slab.start) * rows.per_plane
+        return bind(kernel, (to, source, rows), self.real)(0, count)

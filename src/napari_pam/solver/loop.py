@@ -53,7 +53,7 @@ class Problem:
 
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
         """An upper bound on the working memory, for results of `itemsize` bytes."""
-        auxiliary = steps_for(self.model).most_fields(colours, max(dimensions, 2))
+        auxiliary = steps_for(self.model, self.options).most_fields(colours, max(dimensions, 2))
         return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
 
 
@@ -87,7 +87,7 @@ def solve(
     source, dtype = view.of(image), result_type(image.dtype)
     grid = Grid(source.shape[1:], view.spacing, np.dtype(np.float32) if problem.single else dtype)
     channels, missing = _load(source, grid, problem, threads)
-    steps = steps_for(problem.model)(
+    steps = steps_for(problem.model, problem.options)(
         grid, channels, missing is not None, problem.model, problem.options
     )
     energy, converged = _iterate(steps, threads, watch)
@@ -129,7 +129,7 @@ def _iterate(steps: Steps, threads: int, watch: Watch) -> tuple[list[float], boo
 def _programs(steps: Steps) -> Iterator[Program]:
     """The start, and then every iteration."""
     yield Program(steps.grid, steps.start())
-    program = Program(steps.grid, steps.iteration(1.0))
+    program = Program(steps.grid, steps.iteration(steps.options.relaxation))
     if steps.options.accelerate:
         yield from repeat(program, PLAIN_ITERATIONS)
         # Young's optimal factor for the smooth parts, as far as a few sweeps can use it.
@@ -161,22 +161,21 @@ class _View:
 def _load(
     source: np.ndarray, grid: Grid, problem: Problem, threads: int
 ) -> tuple[list[Channel], np.ndarray | None]:
-    """Set f and u, and return them with the mask of missing points, if there are any."""
+    """Set f, and return the channels with the mask of missing points, if there are any."""
     weights = problem.weights or [1.0] * len(source)
     channels = [Channel(grid.field(), grid.field(), float(weight)) for weight in weights]
     missing = None
-    if source.dtype.kind == "f" and not all(
-        spread(lambda slab: np.isfinite(source[:, slab]).all(), grid.slabs(), threads)
-    ):
+
+    def load(slab: slice) -> bool:
+        grid.mark(slab, None if missing is None else missing[slab])
+        with np.errstate(invalid="ignore", over="ignore"):
+            pairs = zip(channels, problem.units.encode(source[:, slab]), strict=True)
+            return all(grid.store(slab, values, channel.f) for channel, values in pairs)
+
+    if not all(spread(load, grid.slabs(), threads)):
         missing = ~np.isfinite(source).all(axis=0)
         source = fill_gaps(source, missing)
-
-    def load(slab: slice) -> None:
-        grid.mark(slab, None if missing is None else missing[slab])
-        for channel, values in zip(channels, problem.units.encode(source[:, slab]), strict=True):
-            grid.store(slab, values, channel.f, channel.u)
-
-    spread(load, grid.slabs(), threads)
+        spread(load, grid.slabs(), threads)
     return channels, missing
 
 

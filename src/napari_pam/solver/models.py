@@ -48,6 +48,11 @@ class HalfQuadratic(Model):
         """The model that has this stiffness and threshold."""
         return cls(stiffness * threshold, threshold, isotropic)
 
+    @classmethod
+    def update(cls, proximal: bool) -> Scalar:
+        """The step in y."""
+        return cls.step if proximal else cls.best or cls.step
+
     @property
     def threshold(self) -> float:
         """The q at which a difference begins to count as an edge."""
@@ -144,6 +149,7 @@ class MumfordShah(Model):
     epsilon: float
 
     name = "mumford-shah"
+    isotropic = True
 
     @property
     def stiffness(self) -> float:

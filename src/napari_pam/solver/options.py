@@ -20,6 +20,7 @@ class Options:
     pooling: bool = False
     accelerate: bool = False
     proximal: bool = True
+    relaxation: float = 1.0
 
     def __post_init__(self) -> None:
         checked = {
@@ -30,9 +31,14 @@ class Options:
             "pooling": checks.flag("pooling", self.pooling),
             "accelerate": checks.flag("accelerate", self.accelerate),
             "proximal": checks.flag("proximal", self.proximal),
+            "relaxation": checks.number("relaxation", self.relaxation),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if self.relaxation >= 2:
+            raise ValueError(f"relaxation must be below 2 for descent, not {self.relaxation}")
+        if self.pooling and self.scheme != "sffd":
+            raise ValueError("pooling needs scheme='sffd': it is built on symmetric differences")
 
 
 def given(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -13,13 +13,12 @@ import numpy as np
 from ..kernels.binding import Kernel, bind
 from ..kernels.lattice import Axis
 from ..kernels.wavefront import CHUNK, worker
-from .grid import Grid, aligned
+from .grid import BOTH, Colours, Grid, aligned
 from .pool import helped
 
-RED, BLACK, BOTH = (0,), (1,), (0, 1)
-
 #: The bands that a grid is cut into, if it is large enough: the most threads that it can use.
-BANDS = 16
+#: It gets the smaller number if the larger would cost a second pass through memory.
+FEW_BANDS, BANDS = 8, 16
 #: A band of more points than this is halved, which bounds the wait for the last one.
 LONGEST_BAND = 1 << 19
 #: Points times stages between two chances to cancel: about a tenth of a second.
@@ -32,12 +31,18 @@ class Stage(NamedTuple):
     kernel: Kernel
     arguments: tuple[Any, ...]
     along: Axis | None = None  # the outermost axis on which it reads a neighbour
-    colours: tuple[int, ...] = BOTH
+    colours: Colours = BOTH
+    #: It need not trail the stage before it: neither reads a neighbour that the other writes.
+    abreast: bool = False
 
     @property
     def reach(self) -> int:
         """How far it reads, in points of one colour."""
         return aligned(self.along.stride // 2 + 1) if self.along else 0
+
+
+#: Stages that run abreast, and the farthest that any of them reaches.
+Rank = tuple[int, list[Stage]]
 
 
 class Program:
@@ -46,7 +51,8 @@ class Program:
     def __init__(self, grid: Grid, stages: Iterable[Stage]) -> None:
         self._stages = list(stages)  # these keep the fields alive
         self._size = grid.size
-        cuts = _cuts(grid.size, grid.axes[0].stride)
+        ranks = _ranks(self._stages)
+        cuts = _cuts(grid.size, grid.axes[0].stride, sum(reach for reach, _ in ranks))
         self._bands = len(cuts) - 1
 
         bound = {id(stage): stage for stage in self._stages}  # sweeps repeat theirs
@@ -58,7 +64,7 @@ class Program:
         rows: list[tuple[int, ...]] = []
         tasks: list[tuple[int, ...]] = []
         room = min(high - low for low, high in pairwise(cuts)) // 2
-        for group in _groups(self._stages, room if self._bands > 1 else np.inf):
+        for group in _groups(ranks, room if self._bands > 1 else np.inf):
             first = len(rows)
             rows += [
                 (calls[id(stage)].function.address, words[id(stage)], grid.origins[colour], lag)
@@ -96,16 +102,27 @@ class Program:
             take_part(wait=True)
 
 
-def _cuts(size: int, stride: int) -> list[int]:
+def _ranks(stages: list[Stage]) -> list[Rank]:
+    ranks: list[Rank] = []
+    for stage in stages:
+        reach, beside = ranks.pop() if stage.abreast and ranks else (0, [])
+        ranks.append((max(reach, stage.reach), [*beside, stage]))
+    return ranks
+
+
+def _cuts(size: int, stride: int, depth: int) -> list[int]:
     """The ends of the bands: a power of two of them, each some chunks and planes thick."""
     shortest = max(8 * CHUNK, 8 * aligned(stride // 2 + 1))
     bands = 1
-    while size // bands >= 2 * shortest and (bands < BANDS or size // bands > LONGEST_BAND):
+    while (half := size // bands // 2) >= shortest:
+        wanted = bands < BANDS or 2 * half > LONGEST_BAND
+        if bands >= FEW_BANDS and not (wanted and half > 2 * depth):
+            break
         bands *= 2
     return [aligned(size * k // bands) for k in range(bands + 1)]
 
 
-def _groups(stages: list[Stage], room: float) -> list[list[tuple[Stage, int]]]:
+def _groups(ranks: list[Rank], room: float) -> list[list[tuple[Stage, int]]]:
     """Give each stage its lag, and start a new pass whenever the lag outgrows `room`.
 
     A stage must trail by its own reach to read finished values, and by that of the stage before
@@ -113,13 +130,12 @@ def _groups(stages: list[Stage], room: float) -> list[list[tuple[Stage, int]]]:
     """
     groups: list[list[tuple[Stage, int]]] = [[]]
     lag = previous = 0
-    for stage in stages:
-        reach = stage.reach
+    for reach, stages in ranks:
         lag += max(previous, reach)
         if lag + reach > room:
             groups.append([])
             lag = reach
-        groups[-1].append((stage, lag))
+        groups[-1] += [(stage, lag) for stage in stages]
         previous = reach
     return groups
 
@@ -138,4 +154,4 @@ def _tasks(first: int, last: int, cuts: list[int], earlier: int) -> list[tuple[i
         (first, last, cut, cut, -1, earlier + max(k - 1, 0), earlier + min(k, count - 1))
         for k, cut in enumerate(cuts)
     ]
-    return bands + seams
+    return [*bands, *seams]

@@ -1,0 +1,117 @@
+"""Fields that are not stored but worked out where they are read.
+
+A kernel reads its inputs through `at` and `links_at`, and is compiled anew for each kind that it
+is given. So one loop serves every model, and what is fused into it costs no pass through memory.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.extending import overload
+
+from .intrinsics import where
+from .jit import OPTIONS
+from .lattice import ZERO, Axis, Pointer, Real, has, neighbours
+
+_INLINED: dict[str, Any] = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
+
+
+class Switch(NamedTuple):
+    """`on` where a flag is set and `off` elsewhere."""
+
+    flags: Pointer
+    flag: int
+    on: Real
+    off: Real
+
+
+class Spread(NamedTuple):
+    """A weighted mean of x over a point's neighbours, which have the other colour.
+
+    The border is a mirror, so a constant stays as it is.
+    """
+
+    x: Pointer
+    axes: tuple[Axis, ...]
+    shares: tuple[Real, ...]  # of one neighbour along each axis
+
+
+class Pool(NamedTuple):
+    """The adjoint of `Spread`: the same mean, except that a point on the border counts twice."""
+
+    x: Pointer
+    axes: tuple[Axis, ...]
+    shares: tuple[Real, ...]
+
+
+class Star(NamedTuple):
+    """Links that weigh `scale` times d at their black end. Every link has exactly one."""
+
+    d: Pointer
+    scale: Real
+
+
+def at(field: Any, i: int, start: int) -> Real:
+    """The value at point i, which has the colour of `start`, of any field or a constant."""
+    raise NotImplementedError("only compiled code can read a field")
+
+
+def links_at(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+    """The weights of the links from point i to its next and its previous neighbour."""
+    raise NotImplementedError("only compiled code can read a field")
+
+
+def _switch(field: Any, i: int, start: int) -> Real:
+    return where(has(field.flags, i, field.flag), field.on, field.off)
+
+
+def _spread(field: Any, i: int, start: int) -> Real:
+    total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
+    for a in range(len(field.axes)):
+        axis = field.axes[a]
+        ahead, behind = neighbours(axis, start)
+        front, back = field.x[i + ahead], field.x[i + behind]
+        front = where(has(flags, i, axis.forward), front, back)
+        back = where(has(flags, i, axis.backward), back, front)
+        total += field.shares[a] * (front + back)
+    return total
+
+
+def _pool(field: Any, i: int, start: int) -> Real:
+    total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
+    for a in range(len(field.axes)):
+        axis = field.axes[a]
+        ahead, behind = neighbours(axis, start)
+        front, back = field.x[i + ahead], field.x[i + behind]
+        front = where(has(flags, i + ahead, axis.forward), front, front + front)
+        back = where(has(flags, i + behind, axis.backward), back, back + back)
+        front = where(has(flags, i, axis.forward), front, ZERO)
+        back = where(has(flags, i, axis.backward), back, ZERO)
+        total += field.shares[a] * (front + back)
+    return total
+
+
+@overload(at, **_INLINED)
+def _at(field: Any, i: Any, start: Any) -> Any:
+    if isinstance(field, types.CPointer):
+        return lambda field, i, start: field[i]
+    if isinstance(field, types.Float):
+        return lambda field, i, start: field
+    return {Switch: _switch, Spread: _spread, Pool: _pool}[field.instance_class]
+
+
+def _star(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+    ahead, behind = neighbours(axis, start) if start < axis.black else (0, 0)
+    front = where(has(axis.flags, i, axis.forward), links.scale * links.d[i + ahead], ZERO)
+    back = where(has(axis.flags, i, axis.backward), links.scale * links.d[i + behind], ZERO)
+    return front, back
+
+
+def _forward(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+    """Each point holds the link to its next neighbour, or 0 if it has none."""
+    return at(links, i, start), at(links, i + neighbours(axis, start)[1], start)
+
+
+@overload(links_at, **_INLINED)
+def _links_at(links: Any, i: Any, start: Any, axis: Any) -> Any:
+    return _star if getattr(links, "instance_class", None) is Star else _forward

@@ -1,0 +1,89 @@
+"""How far a denoised image is from the truth, without the truth: Monte-Carlo SURE.
+
+For Gaussian noise, the squared error of a result u(f) is on average |u − f|² + 2 n·Jn plus a
+constant, where J is the derivative of u and n is a draw of such noise (Stein). So one more run,
+on f plus a little n, tells how much noise the result still follows.
+"""
+
+import math
+
+import numpy as np
+
+from ..solver.loop import Problem, solve
+from .noise import Noise
+from .stabiliser import mix
+from .survey import Survey, mosaic
+
+#: The points on which the risk is measured.
+POINTS = 1 << 15
+#: The size of the probe, in standard deviations of the noise.
+NUDGE = 0.05
+
+
+class Risk:
+    """Call it with a problem to get the error, up to a constant, on some of a survey's blocks."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._spacing, self._units = survey.spacing, survey.units
+        chosen, odds = survey.representatives(POINTS)
+        blocks = survey.blocks[:, chosen]
+        draw = _draw(survey.noise, blocks.shape)
+        if survey.units.basis:
+            basis = np.array(survey.units.basis)
+            draw = mix(basis.T * survey.levels, draw)
+        # For photons, Stein's identity holds with the variance that goes with the noisy value.
+        probe = draw * np.sqrt([n.variance(x) for n, x in zip(survey.noises, blocks, strict=True)])
+        pair = mosaic(np.concatenate([blocks, blocks + NUDGE * probe], axis=1))
+
+        self._axis = 1 + int(np.argmax(blocks.shape[2:]))
+        self._pair = survey.units.encode(pair).astype(np.float32)
+        self._noisy, self._probe = mosaic(blocks), mosaic(probe) * (2 / NUDGE)
+        counted = survey.present[chosen] & _judged(blocks[0])
+        self._weight = mosaic((counted.T / odds).T[None])
+        self._unit = float(np.sum(self._weight * np.square(mosaic(probe)))) or 1.0
+
+    def __call__(self, problem: Problem) -> float:
+        stable = solve(self._pair, problem, self._spacing).image
+        plain, nudged = np.split(self._units.decode(stable.astype(float)), 2, self._axis)
+        terms = np.square(plain - self._noisy) + self._probe * (nudged - plain)
+        return float(np.sum(terms * self._weight) / self._unit)
+
+
+def _judged(blocks: np.ndarray) -> np.ndarray:
+    """The points that count: not by a seam between blocks, and not in padding or saturation."""
+    level = np.ones(blocks.shape, bool)
+    for axis in range(1, blocks.ndim):
+        for shift in (-2, -1, 1, 2):
+            level &= blocks == np.roll(blocks, shift, axis)
+    judged = np.moveaxis(~level, 1 + int(np.argmax(blocks.shape[1:])), 0)
+    rim = len(judged) // 24
+    judged[:rim] = judged[len(judged) - rim :] = False
+    return np.moveaxis(judged, 0, 1 + int(np.argmax(blocks.shape[1:])))
+
+
+def _draw(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
+    """Unit noise with the grain of `noise`, always the same."""
+    white, other = _signs(2 * math.prod(shape)).reshape(2, *shape)
+    if not noise.share:
+        return white
+    # A Gaussian blur of width w leaves a correlation of exp(−1/4w²) between neighbours.
+    grainy = _blurred(other, [rho and math.sqrt(-1 / (4 * math.log(rho))) for rho in noise.grain])
+    return math.sqrt(1 - noise.share) * white + math.sqrt(noise.share) * grainy / grainy.std()
+
+
+def _signs(count: int) -> np.ndarray:
+    """Random ±1, which measure a trace with less scatter than Gaussian numbers do."""
+    bits = np.unpackbits(np.frombuffer(np.random.default_rng(0).bytes(-(-count // 8)), np.uint8))
+    return 2 * bits[:count].astype(np.float32) - 1
+
+
+def _blurred(array: np.ndarray, widths: list[float]) -> np.ndarray:
+    """A Gaussian blur along the last axes, as matrix products: SciPy is slow to import."""
+    for axis, width in enumerate(widths, -len(widths)):
+        if width:
+            x = np.arange(array.shape[axis])
+            kernel = np.exp(-0.5 * (np.subtract.outer(x, x) / width) ** 2)
+            array = np.moveaxis(
+                np.moveaxis(array, axis, -1) @ (kernel / kernel.sum(axis=0)), -1, axis
+            )
+    return array

@@ -1,0 +1,130 @@
+"""What denoising learns about one channel before it chooses parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..solver.grid import solid
+from ..solver.loop import Problem, fill_gaps, solve
+from .noise import Noise, estimate_noise
+from .samples import robust_range, sample_blocks
+from .stabiliser import Curve, Stabiliser, mix
+from .stack import Stack
+
+#: The points that are sampled from a channel, and those in one block of an image and a volume.
+SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 14
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Samples of one channel, its noise, and the units that stabilise it."""
+
+    blocks: np.ndarray  # (colours, blocks, *spatial), with the gaps filled
+    present: np.ndarray  # (blocks, *spatial)
+    spacing: tuple[float, ...]
+    noises: tuple[Noise, ...]  # of each colour
+    units: Stabiliser
+    #: Of each component of `units`: the weight of its data term, and the noise that is left in it.
+    weights: tuple[float, ...] = (1.0,)
+    levels: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, stack: Stack, channel: int, sigma: float | None) -> Self:
+        """Sample a channel. With `sigma`, its noise is taken to be white and of that size."""
+        points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
+        blocks = sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
+        noises = tuple(Noise(sigma) if sigma else estimate_noise(colour) for colour in blocks)
+        ranges = [robust_range(colour.ravel()[:: colour.size // 8191 + 1]) for colour in blocks]
+        # A colour without noise, such as an empty one, must not dwarf the others.
+        least = max(noise.sigma for noise in noises) / 8
+        curves = tuple(
+            Curve.of(noise if noise.sigma >= least else Noise(least), *span)
+            for noise, span in zip(noises, ranges, strict=True)
+        )
+
+        present = np.isfinite(blocks).all(axis=0)
+        filled = blocks if present.all() else fill_gaps(blocks, ~present)
+        survey = cls(filled, present, stack.layout.steps, noises, Stabiliser(curves))
+        return survey._with_colour_basis(known=bool(sigma)) if len(blocks) > 1 else survey
+
+    @property
+    def noise(self) -> Noise:
+        """That of the noisiest colour."""
+        return max(self.noises, key=lambda noise: noise.sigma)
+
+    @property
+    def solid(self) -> bool:
+        return solid(self.present.shape[1:], self.spacing)
+
+    def _with_colour_basis(self, known: bool) -> Self:
+        """Turn the colours onto their principal axes, and smooth the weaker ones more.
+
+        Detail gathers in the first component, whose edges then guide the others.
+        """
+        stable = self.units.encode(self.blocks)
+        changes = np.diff(stable, axis=2 + int(np.argmax(stable.shape[2:])))
+        changes = changes.reshape(len(stable), -1)
+        basis = np.linalg.eigh(changes @ changes.T)[1].T[::-1]
+        components = mix(basis, stable)
+
+        levels = np.ones(len(stable))
+        if not known:  # the colours may share their noise, as in a grey picture stored as RGB
+            masked = np.where(self.present, components, np.nan)
+            own = [estimate_noise(component).sigma for component in masked]
+            levels = np.array(own) / (np.sqrt(np.mean(np.square(own))) or 1)
+        # As in a Wiener filter, the data count in proportion to their signal-to-noise ratio.
+        clarity = np.array([_detail(c) for c in components]) / np.maximum(levels, 0.05) ** 2
+        weights = np.clip(clarity / clarity[0], 0.02, 1) if clarity[0] else np.ones(len(stable))
+        return replace(
+            self,
+            units=replace(self.units, basis=tuple(map(tuple, basis.tolist()))),
+            weights=tuple(weights.tolist()),
+            levels=tuple(levels.tolist()),
+        )
+
+    def representatives(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Blocks of about so many points in all, from flat to busy, and the odds of each.
+
+        They are drawn in proportion to their noise, where most of the error is.
+        """
+        values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
+        count = max(points // self.present[0].size, 2)
+        if len(values) <= count:
+            return np.arange(len(values)), np.ones(len(values))
+        odds = self.noises[0].variance(values).mean(axis=1)
+        odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
+        order = np.argsort(values.std(axis=1))
+        marks = (np.arange(count) + 0.5) * len(values) / count
+        chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
+        return chosen, odds[chosen]
+
+    def keeping_mean(self, problem: Problem, threads: int) -> Stabiliser:
+        """The units, with the lift that keeps the mean of the samples under `problem`."""
+        # A bent curve loses some per cent of the mean, which takes all samples to measure.
+        bent = any(curve.bend for curve in self.units.curves)
+        chosen, _ = self.representatives(SAMPLE if bent else SAMPLE // 4)
+        image, present = mosaic(self.blocks[:, chosen]), mosaic(self.present[None, chosen])[0]
+        stable = solve(self.units.encode(image), problem, self.spacing, threads).image
+        curves = []
+        for curve, x, z in zip(self.units.curves, image, self.units.unmix(stable), strict=True):
+            lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor
+            lift = float(lost / max(np.sum(np.clip(z, 0, 1), where=present), 1))
+            most = 0.1 + curve.bend  # whatever hot pixels or a poor sample say
+            curves.append(replace(curve, lift=min(max(lift, -most), most)))
+        return replace(self.units, curves=tuple(curves))
+
+
+def mosaic(blocks: np.ndarray) -> np.ndarray:
+    """Join blocks of shape (colours, blocks, *spatial) into one image, along their longest axis."""
+    return np.concatenate(blocks.swapaxes(0, 1), axis=1 + int(np.argmax(blocks.shape[2:])))
+
+
+def _detail(blocks: np.ndarray) -> float:
+    """The power of the signal at a few pixels' distance. White noise cancels out of it."""
+    axis = 1 + int(np.argmax(blocks.shape[1:]))
+    lines = np.moveaxis(blocks, axis, 0)
+    if len(lines) < 5:
+        return 0.0
+    far, near = (np.square(lines[lag:] - lines[:-lag]).mean() for lag in (4, 2))
+    return max(float(far - near), 0.0)

@@ -1,0 +1,112 @@
+"""Choosing a model's parameters, and the work to spend on it, by their estimated risk.
+
+In units of the noise, good parameters lie along a valley: the threshold varies fiftyfold between
+images, and the height follows it slowly. The search runs across the valley, along it, and across.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from ..solver.loop import Problem
+from ..solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
+from ..solver.options import Options
+from ..solver.pool import spread
+from .risk import Risk
+from .survey import Survey
+
+
+class Valley(NamedTuple):
+    """Where a model's best parameters tend to be: height = base + rise·threshold."""
+
+    threshold: float  # a typical one
+    step: float  # between the logarithms of thresholds that are tried
+    base: float
+    rise: float
+
+
+VALLEYS: dict[type[HalfQuadratic], Valley] = {
+    HebertLeahy: Valley(0.04, 1.25, 0.28, 0.5),
+    GemanMcClure: Valley(0.6, 0.7, 1.5, 0.2),
+    GemanReynolds: Valley(1.6, 0.4, 2.0, 0.0),
+    GemanYang: Valley(0.6, 0.6, 0.7, 0.25),
+}
+
+#: The steps between the heights that are tried, and their limits, as logarithms over the valley's.
+COARSE, FINE, HEIGHTS = 0.4, 0.2, (-2.0, 2.0)
+#: A best height this far above the valley means that the sweeps cannot smooth enough.
+STARVED = 1.1
+MOST_SWEEPS = 20
+#: Noise that is more correlated than this has most of its power in wide grains.
+GRAINY = 0.3
+
+
+def first_options(
+    kind: type[HalfQuadratic], surveys: list[Survey], given: dict[str, Any]
+) -> Options:
+    """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
+    pooling = given.get("pooling", given.get("scheme", "sffd") == "sffd" and kind is not GemanYang)
+    options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
+    noises = [survey.noise for survey in surveys]
+    if max(noise.correlation for noise in noises) > GRAINY:
+        options = replace(options, sweeps=2, max_iter=16)
+    elif not pooling:
+        options = replace(options, max_iter=16)
+    elif any(noise.gain for noise in noises):
+        # A microscope's image is soft. Short steps then keep more of what each pixel measured.
+        options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
+    elif surveys[0].solid:  # six neighbours settle the weights sooner than four
+        options = replace(options, sweeps=2, max_iter=3)
+    return replace(options, **given)
+
+
+def tune(
+    survey: Survey, kind: type[HalfQuadratic], options: Options, fixed: bool, threads: int
+) -> tuple[HalfQuadratic, Options]:
+    """The model of least risk, and its options: with more sweeps if need be, unless `fixed`."""
+    risk, valley, correlation = Risk(survey), VALLEYS[kind], survey.noise.correlation
+    # The risk is only as good as the noise at the frequencies where detail hides it. The grainier
+    # the noise, the more that is a guess, and the more the valley is trusted instead.
+    expected, doubt = correlation, 0.7 * correlation
+
+    def model(along: float, across: float) -> HalfQuadratic:
+        threshold = valley.threshold * math.exp(along * valley.step)
+        height = (valley.base + valley.rise * threshold) * math.exp(across)
+        return kind.shaped(height / threshold, threshold)
+
+    @cache
+    def cost(options: Options, along: float, across: float) -> float:
+        problem = Problem(model(along, across), options, weights=survey.weights)
+        return risk(problem) + doubt * ((across - expected) ** 2 + (0.4 * along) ** 2)
+
+    search = partial(_line_minimum, threads=threads)
+    across = search(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
+    while across > STARVED and not fixed and 3 * options.sweeps <= MOST_SWEEPS:
+        sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
+        options = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
+        across = search(partial(cost, options, 0.0), STARVED / 2, COARSE, HEIGHTS)
+    along = search(partial(cost, options, across=across), 0.0, 1.0, (-1.3, 3.0))
+    across = search(partial(cost, options, along), across, FINE, HEIGHTS)
+    return model(along, across), options
+
+
+def _line_minimum(
+    function: Callable[[float], float],
+    centre: float,
+    step: float,
+    bounds: tuple[float, float],
+    threads: int,
+) -> float:
+    """Walk downhill in even steps, and end on the vertex of a parabola."""
+    left, middle, right = spread(function, [centre - step, centre, centre + step], threads)
+    while left < min(middle, right) and centre - step > bounds[0]:
+        centre -= step
+        left, middle, right = function(centre - step), left, middle
+    while right < min(middle, left) and centre + step < bounds[1]:
+        centre += step
+        left, middle, right = middle, right, function(centre + step)
+    curvature = left - 2 * middle + right
+    shift = (left - right) / (2 * curvature) if curvature > 0 else (left > right) - (left < right)
+    return min(max(centre + step * min(max(shift, -1), 1), bounds[0]), bounds[1])

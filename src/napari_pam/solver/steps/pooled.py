@@ -1,0 +1,85 @@
+"""The weighted models with pooling: each weight judges the differences of a neighbourhood.
+
+Every link has one black end, so the squared gradient of the black points holds all differences.
+It is pooled by averaging over neighbours, which carries it to the red points, and in 2D once more,
+back to the black. The weights live there, and the adjoint path brings them to the links::
+
+    q → Pool → Pool → b → Spread → Spread → links
+
+Each stage touches one colour, so this is cheaper than the paper's model, as well as better.
+Pooled differences tell edges from noise even in f, so an iteration updates the weights first.
+"""
+
+from ...kernels import stencils
+from ...kernels.binding import Field
+from ...kernels.fields import Pool, Spread, Star
+from ..grid import BLACK, RED, closeness, solid
+from ..models import HalfQuadratic
+from ..program import Program, Stage
+from .image import Stages, Steps, assign
+
+
+class PooledSteps(Steps):
+    model: HalfQuadratic
+
+    @staticmethod
+    def most_fields(colours: int, dimensions: int) -> int:
+        return 2 + dimensions
+
+    def allocate(self) -> None:
+        grid = self.grid
+        near = closeness(grid.shape, grid.spacing)
+        self.shares = tuple(weight / 2 / (sum(near) or 1) for weight in near)
+        #: The colour of the weights. Six close neighbours are enough for one round of pooling.
+        self.colour = RED if solid(grid.shape, grid.spacing) else BLACK
+
+        self.red = grid.field(colours=RED)
+        #: For each group, first q and in the end the weights as spread to the links.
+        self.black = tuple(grid.field(colours=BLACK) for _ in self.groups)
+        self.links = tuple(
+            Star(black, self.model.stiffness / grid.spacing[a] ** 2)
+            for group, black in zip(self.groups, self.black, strict=True)
+            for a in group
+        )
+        self.update = self.model.update(self.options.proximal)
+        self.weights = [
+            # Weights that do not depend on their last value need no room of their own.
+            grid.field(1.0, colours=self.colour)
+            if self.update is type(self.model).step
+            else (black if self.colour is BLACK else self.red)
+            for black in self.black
+        ]
+
+    def iteration(self, omega: float) -> Stages:
+        yield from self.field_step()
+        for channel in self.channels:
+            yield from self.image_step(channel, omega)
+            yield self.tension(channel.u, self.links)
+
+    def field_step(self) -> Stages:
+        model, outer, red = self.model, self.grid.axes[0], self.red
+        stencil = self.grid.axes, self.shares
+        for group, black, b in zip(self.groups, self.black, self.weights, strict=True):
+            first, *others = self.gradient(black, group, 1 / model.threshold, BLACK)
+            yield from (first._replace(abreast=True), *others)
+            pooled, spread = Pool(black, *stencil), Spread(b, *stencil)
+            if self.colour is BLACK:
+                yield assign(red, pooled, outer, RED)
+                pooled = Pool(red, *stencil)
+            # Half of the points have a weight, so each counts twice.
+            arguments = b, pooled, self.update, type(model).cost, 2 * model.height, 0.0
+            yield Stage(stencils.reweigh, arguments, outer, self.colour)
+            if self.colour is BLACK:
+                yield assign(red, spread, outer, RED)
+                spread = Spread(red, *stencil)
+            yield assign(black, spread, outer, BLACK)
+
+    def edges(self, threads: int) -> Field:
+        """The weakest of the links' weights."""
+        out, axes = self.channels[0].f, self.grid.axes
+        stages = [
+            Stage(stencils.lowest, (out, self.black), colours=BLACK),
+            assign(out, Spread(out, axes, self.shares), axes[0], RED),
+        ]
+        Program(self.grid, stages).run(threads)
+        return out

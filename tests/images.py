@@ -1,0 +1,53 @@
+"""Small generated images, and the models that the tests run on them."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import napari_pam as pam
+
+WEIGHTED = [
+    kind(mu, lam, isotropic)
+    for kind, mu, lam in [
+        (pam.GemanReynolds, 3, 0.05),
+        (pam.GemanMcClure, 0.02, 0.005),
+        (pam.HebertLeahy, 0.005, 0.001),
+    ]
+    for isotropic in (False, True)
+]
+MODELS = [
+    *WEIGHTED,
+    pam.GemanYang(3, 0.01),
+    pam.GemanYang(3, 0.01, isotropic=True),
+    pam.MumfordShah(20, 0.1, 0.3),
+]
+
+
+def model_id(model):
+    return model.name + "-isotropic" * model.isotropic
+
+
+def blobs(shape=(128, 128), seed=0, size=5):
+    """Flat shapes with sharp borders on a gentle slope, within [0.15, 0.85]."""
+    field = gaussian_filter(np.random.default_rng(seed).normal(size=shape), size)
+    slope = np.linspace(0, 0.1, shape[-1])
+    return 0.15 + slope + 0.3 * (field > 0) + 0.3 * (field > field.std())
+
+
+def noisy(image, sigma=0.1, seed=1):
+    return image + np.random.default_rng(seed).normal(0, sigma, image.shape)
+
+
+def photons(image, gain, offset=0, read=0, seed=1):
+    """`image` as a detector sees it: its variance is gain·image + read²."""
+    random = np.random.default_rng(seed)
+    return offset + gain * random.poisson(image / gain) + random.normal(0, read, image.shape)
+
+
+def grainy(shape, width, seed=1):
+    """Unit noise that was blurred: neighbours correlate by about exp(−1/4·width²)."""
+    noise = gaussian_filter(np.random.default_rng(seed).normal(size=shape), width)
+    return noise / noise.std()
+
+
+def rms(difference):
+    return float(np.sqrt(np.mean(np.square(difference, dtype=float))))
