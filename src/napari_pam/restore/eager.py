@@ -20,7 +20,7 @@ from .tiles import Tile, Tiling
 #: Frames of fewer points than this get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
 #: What labelling takes at its peak, in bytes for each point of a frame.
-LABELLING_BYTES = 64
+LABELLING_BYTES = 56
 
 
 def solve_part(

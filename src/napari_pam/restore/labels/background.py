@@ -18,7 +18,7 @@ POINTS = 4096
 #: The degree of each fit. Up to SEEDING, only the darker half of the ground is kept.
 DEGREES, SEEDING = (0, 2, 3, 4, 5, 6, 7, 8, 8, 8), 2
 #: The penalty on terms of the highest degree, which keeps the surface calm under objects.
-STIFFNESS = 1e-4
+STIFFNESS = 1e-3
 #: Points this far below the surface, as a share of the range, are dark objects and not ground.
 PIT = 0.1
 
@@ -72,17 +72,18 @@ def _fit(design: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> tuple[n
         coefficients[used] = np.linalg.solve(normal, rows.T @ values[ground])
         heights = values - design @ coefficients
         # Objects only add, so the lower half of the ground gives its spread.
-        low, middle = np.quantile(heights[ground], [0.16, 0.5])
+        low, middle = np.quantile(heights[ground], [0.25, 0.5])
         coefficients[0] += middle
         heights -= middle
-        spread = float(middle - low)
+        spread = float(middle - low) / 0.674  # as for a normal distribution
         ceiling = max(3 * spread, otsu(heights) / 4) if degree > SEEDING else 0
         ground = (heights <= ceiling) & (heights >= -max(4 * spread, PIT))
     return coefficients, spread
 
 
 def otsu(values: np.ndarray) -> float:
-    """Otsu's threshold, also for values that are too few or too close for a histogram."""
-    if not values.size or np.ptp(values) < 1e-6:
+    """Midway between Otsu's two classes. The threshold itself may lie anywhere in a gap."""
+    if not values.size or np.ptp(values) < 1e-6:  # too few or too close for a histogram
         return float(values.max(initial=0))
-    return float(threshold_otsu(values.astype(float)))
+    upper = values > threshold_otsu(values.astype(float))
+    return float(values[upper].mean() + values[~upper].mean()) / 2

@@ -6,10 +6,13 @@ from ...kernels.graph import forest
 from .pacing import Pulse, pieces
 
 
-def basins(height: np.ndarray, steps: tuple[float, ...], pulse: Pulse) -> tuple[np.ndarray, int]:
+def basins(
+    height: np.ndarray, steps: tuple[float, ...], pulse: Pulse, summits: np.ndarray | None = None
+) -> tuple[np.ndarray, int]:
     """Connected labels from 1, with 0 where `height` is NaN, and their count.
 
-    This is a watershed without a priority queue, and so takes a few nanoseconds a point.
+    This is a watershed without a priority queue, and so takes a few nanoseconds a point. The
+    points at the flat indices `summits` do not climb, and so each heads a basin of its own.
     """
     if height.size > np.iinfo(np.int32).max:
         raise ValueError(f"a frame of shape {height.shape} is too large to label: pass labels=None")
@@ -18,6 +21,8 @@ def basins(height: np.ndarray, steps: tuple[float, ...], pulse: Pulse) -> tuple[
     parent = np.empty(height.size, np.int32)
     for rows in pieces(height.size // height.shape[-1], pulse, height.shape[-1]):
         forest.climb(rows.start, rows.stop, volume, sizes, parent)
+    if summits is not None:
+        parent[summits] = summits
     labels, count = trees(parent, pulse)
     return labels.reshape(height.shape), count
 

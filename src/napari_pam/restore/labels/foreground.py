@@ -17,8 +17,11 @@ SHARPEST, BLUR = 0.4, 13.0
 FAINT, FAINTEST = 0.4, 0.01
 #: Standard deviations of the background that all of an object exceeds, and that its peak does.
 LIKELY, SURE = 3.0, 5.0
-#: An outline runs at this share of the mean brightness of the objects around it.
-OUTLINE = 0.62
+#: An outline runs at this share of the mean brightness of the objects around it, or at this share
+#: of the clump's own if that is lower.
+OUTLINE, OWN_OUTLINE = 0.62, 0.7
+#: The points that are searched for clumps at a time, between two chances to cancel.
+CLUMPED = 1 << 22
 
 
 class Foreground(NamedTuple):
@@ -37,7 +40,7 @@ def foreground(frame: Frame, sign: int, noise: float, detail: float) -> Foregrou
     mask = brightness > max(faint, LIKELY * spread)
 
     if radius := _typical_radius(mask, frame.steps, frame.pulse):
-        _trim(mask, brightness, 2 * radius, frame)
+        _trim(mask, brightness, radius, frame)
         _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.pulse)
     return Foreground(mask, brightness, SURE * spread)
 
@@ -62,15 +65,28 @@ def _typical_radius(mask: np.ndarray, steps: tuple[float, ...], pulse: Pulse) ->
     return surface and mask.ndim * int(np.count_nonzero(mask)) / surface
 
 
-def _trim(mask: np.ndarray, brightness: np.ndarray, reach: float, frame: Frame) -> None:
-    """Cut objects back to their own outlines. One low threshold swells the bright ones."""
+def _trim(mask: np.ndarray, brightness: np.ndarray, radius: float, frame: Frame) -> None:
+    """Cut objects back to their own outlines, since one low threshold swells the bright ones.
+
+    The mean brightness all around sets the level. That also clears specks from a bright halo, but
+    a clump of fair size is not judged by a neighbour brighter than itself.
+    """
     light, cover = np.empty((2, *mask.shape), np.float32)
     for slab in pieces(len(mask), frame.pulse, mask[0].size):
         light[slab], cover[slab] = np.where(mask[slab], brightness[slab], 0), mask[slab]
     for values in light, cover:
-        average(values, reach, frame.steps, frame.pulse)
-    for slab in pieces(len(mask), frame.pulse, mask[0].size):
-        mask[slab] &= brightness[slab] * cover[slab] > OUTLINE * light[slab]
+        average(values, 2 * radius, frame.steps, frame.pulse)
+
+    fair = radius**mask.ndim / math.prod(frame.steps) / 4
+    thickness = max(1, CLUMPED // mask[0].size)
+    for slab in (slice(k, k + thickness) for k in range(0, len(mask), thickness)):
+        frame.pulse()
+        inside = mask[slab]
+        clump, x = ndimage.label(inside)[0][inside], brightness[slab][inside]
+        sizes = np.bincount(clump)
+        own = np.where(sizes < fair, np.inf, np.bincount(clump, x) / np.maximum(sizes, 1))
+        around = light[slab][inside] / cover[slab][inside]
+        inside[inside.copy()] = x > np.minimum(OUTLINE * around, OWN_OUTLINE * own[clump])
 
 
 def _fill_holes(mask: np.ndarray, largest: float, pulse: Pulse) -> None:

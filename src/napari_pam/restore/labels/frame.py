@@ -8,6 +8,9 @@ from ..palette import Palette
 from ..scaling import Scaling
 from .pacing import Pulse, pieces
 
+#: Values are clipped this far outside the range, or a hot pixel would outweigh a whole region.
+HEADROOM = 2
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -42,6 +45,8 @@ class Frame:
                 f[:, slab] = units.encode(source[:, slab])
             u[:, slab], s[slab] = units.encode(smooth[:, slab]), edges[slab]
             missing = ~np.isfinite(f[:, slab]).all(axis=0)
+            for image in f[:, slab], u[:, slab]:
+                np.clip(image, -HEADROOM, 1 + HEADROOM, out=image)
             if missing.any():
                 f[:, slab][:, missing] = u[:, slab][:, missing] = s[slab][missing] = np.nan
         return cls(f, u, s, steps, pulse, units)

@@ -30,13 +30,17 @@ TERRACE = 2.0
 TEXTURED_EDGE, PLAIN_EDGE = 0.2, 0.5
 #: The points that a region needs for its own clutter to count as much as the frame's.
 PRIOR = 20_000
+#: Regions of fewer points have no texture or edge of their own, and join the most similar at once.
+SPECK, SPECK_WORTH = 8, 1e-4
+#: A stray lies this many root-mean-square misfits from the smooth image, and at least this far.
+STRAY, LEAST_STRAY = 4.5, 0.1
 
 
 def regions(frame: Frame, detail: float, min_size: int) -> Tree:
     """Merge the basins of s, which close every gap in it, until each border earns its keep."""
     f, s = frame.source.reshape(len(frame.source), -1), frame.edges.reshape(-1)
     roughness, clutter = _texture(frame)
-    labels, count = basins(frame.edges, frame.steps, frame.pulse)
+    labels, count = basins(frame.edges, frame.steps, frame.pulse, _strays(frame))
 
     def inside(at: slice) -> list[np.ndarray]:
         return [clutter[at], roughness[at], *f[:, at], *np.square(f[:, at], dtype=float)]
@@ -47,7 +51,7 @@ def regions(frame: Frame, detail: float, min_size: int) -> Tree:
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.pulse)
     points, total = graph.regions[:2, 1:].sum(axis=1)
-    worth = _Worth(frame.steps, total / max(points, 1), detail)
+    worth = _Worth(frame.steps, total / max(points, 1), math.sqrt(detail))
     return grow_tree(labels, graph, worth, min_size, frame.pulse)
 
 
@@ -71,7 +75,7 @@ class _Worth:
 
     steps: tuple[float, ...]
     clutter: float  # the frame's mean
-    detail: float
+    gain: float  # only the root of `detail`, which has sharpened s already
 
     def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
         a, b = _Regions(smaller), _Regions(larger)
@@ -98,13 +102,24 @@ class _Worth:
         textured = (section * depth) ** 0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
         textured *= _beyond(edge, TEXTURED_EDGE, 4) / TEXTURED_PRICE
 
-        return self.detail * np.maximum(plain, textured) * _beyond(width, TERRACE, 6)
+        worth = self.gain * np.maximum(plain, textured) * _beyond(width, TERRACE, 6)
+        return np.where(a.size < SPECK, SPECK_WORTH * contrast.sum(axis=0), worth)
 
 
 def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
     """A soft step from 0 to 1. A hard one would leave no order among the borders below it."""
     ratio = (value / threshold) ** power
     return ratio / (1 + ratio)
+
+
+def _strays(frame: Frame) -> np.ndarray:
+    """The flat indices of points on the wrong side of an edge, which tends to cut corners."""
+    f, u = (image.reshape(len(image), -1) for image in (frame.source, frame.smooth))
+    misfit, total = np.empty(f.shape[1], np.float32), 0.0
+    for piece in pieces(len(misfit), frame.pulse):
+        misfit[piece] = np.fmax(np.square(f[:, piece] - u[:, piece]).sum(axis=0), 0)  # no NaN
+        total += misfit[piece].sum(dtype=float)
+    return np.flatnonzero(misfit > max(STRAY**2 * total / len(misfit), LEAST_STRAY**2))
 
 
 def _texture(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

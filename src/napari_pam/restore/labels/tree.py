@@ -16,6 +16,8 @@ Cost = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 #: The share of all regions, those with the cheapest borders, that may merge in one round.
 SHARE = 0.4
+#: No round passes one of these costs while a cheaper merge is left, which would be held up by it.
+RUNGS = np.array([0.1, 0.25, 0.5, 1, 2, 4, 10, np.inf])
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,10 @@ def _cheapest(
 
     offers = best[best < np.inf]
     rank = int(SHARE * len(offers))
-    cheap = np.flatnonzero(price <= np.partition(offers, rank)[rank])
+    limit = np.partition(offers, rank)[rank]
+    if not crumbs:
+        limit = min(limit, RUNGS[np.searchsorted(RUNGS, offers.min())])
+    cheap = np.flatnonzero(price <= limit)
     chosen = cheap[price[cheap] == best.take(ends[0, cheap])]
     leaver, once = np.unique(ends[0, chosen], return_index=True)
     chosen = chosen[once]
