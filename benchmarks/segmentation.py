@@ -21,7 +21,6 @@ from skimage.segmentation import chan_vese, felzenszwalb, watershed
 
 import napari_pam as pam
 from napari_pam.restore import tiles
-from napari_pam.restore.eager import LABELLING_BYTES
 
 
 def overlaps(truth: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,7 +132,7 @@ def memory(data: Path) -> None:
     rng = np.random.default_rng(0)  # noise has the most basins, and so the largest graph
     images += [("RGB noise", rng.random((1024, 1024, 3))), ("3D noise", rng.random((64, 128, 128)))]
     print_table(
-        [f"peak bytes a point ({LABELLING_BYTES} allowed)", "regions", "objects"],
+        ["labels: peak bytes a point", "regions", "objects"],
         ([name, peak(image, "regions"), peak(image, "objects")] for name, image in images),
     )
 

@@ -74,6 +74,6 @@ def test_every_cut_is_a_partition_into_connected_regions(photograph, min_size):
 
 
 def test_detail_adds_edges_and_regions(photograph):
-    results = [pam.segment(photograph, detail=detail) for detail in (0.1, 0.3, 1, 3, 10)]
+    results = [pam.segment(photograph, detail=detail) for detail in (0.1, 0.25, 1, 2, 4)]
     assert np.all(np.diff([result.labels.max() for result in results]) > 0)
     assert np.all(np.diff([result.edge_field.mean() for result in results]) < 0)

@@ -19,7 +19,8 @@ from .tiles import Tile, Tiling
 
 #: Frames of fewer points than this get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
-#: What labelling takes at its peak, in bytes for each point of a frame.
+#: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
+#: 45, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
 LABELLING_BYTES = 56
 
 

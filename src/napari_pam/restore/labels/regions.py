@@ -51,7 +51,7 @@ def regions(frame: Frame, detail: float, min_size: int) -> Tree:
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.pulse)
     points, total = graph.regions[:2, 1:].sum(axis=1)
-    worth = _Worth(frame.steps, total / max(points, 1), math.sqrt(detail))
+    worth = _Worth(frame.steps, total / max(points, 1), detail)
     return grow_tree(labels, graph, worth, min_size, frame.pulse)
 
 
@@ -75,35 +75,47 @@ class _Worth:
 
     steps: tuple[float, ...]
     clutter: float  # the frame's mean
-    gain: float  # only the root of `detail`, which has sharpened s already
+    detail: float
 
     def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
         a, b = _Regions(smaller), _Regions(larger)
         area, (edge, jump) = border[0], border[1:] / border[0]
-        share = a.size / (a.size + b.size)
         # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
-        mass, contrast = a.size * (1 - share), (a.mean - b.mean) ** 2
+        mass, contrast = a.size * b.size / (a.size + b.size), (a.mean - b.mean) ** 2
         # For the same radius, a ball has two thirds of a disc's volume to its surface.
         depth, width = (len(self.steps) / 2 * ratio for ratio in (mass / area, a.width))
-
-        # A large region speaks for itself, and a small one is taken to be like the frame.
-        clutter = (b.clutter + PRIOR * self.clutter) / (b.size + PRIOR)
-        price = PLAIN_PRICE + b.roughness**2 + (np.maximum(clutter, 0) / CLUTTER**2) ** 2
-        plain = depth * contrast.sum(axis=0) / price * _beyond(edge, PLAIN_EDGE, 8)
-
-        # The same misfit for Gaussian regions, each with a variance of its own.
-        joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
-        gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
-        divergence = gain.sum(axis=0) / (share * (1 - share)) + 0.1
-        sharpness = (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness)
-        grain = np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness)
         section = (mass * math.prod(self.steps)) ** (2 / len(self.steps))
-        # The powers are rounded from a logistic fit to the borders that people drew in BSDS500.
-        textured = (section * depth) ** 0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
-        textured *= _beyond(edge, TEXTURED_EDGE, 4) / TEXTURED_PRICE
 
-        worth = self.gain * np.maximum(plain, textured) * _beyond(width, TERRACE, 6)
+        plain = depth * contrast.sum(axis=0) / self._plain_price(b)
+        textured = _distinctness(a, b, contrast, jump, section * depth) / TEXTURED_PRICE
+        worth = np.maximum(
+            plain * _beyond(edge, PLAIN_EDGE, 8), textured * _beyond(edge, TEXTURED_EDGE, 4)
+        )
+        worth *= self.detail * _beyond(width, TERRACE, 6)
         return np.where(a.size < SPECK, SPECK_WORTH * contrast.sum(axis=0), worth)
+
+    def _plain_price(self, ground: _Regions) -> np.ndarray:
+        """The price of a border, which rises with the noise and clutter of the larger region."""
+        # A large region speaks for itself, and a small one is taken to be like the frame.
+        clutter = (ground.clutter + PRIOR * self.clutter) / (ground.size + PRIOR)
+        return PLAIN_PRICE + ground.roughness**2 + (np.maximum(clutter, 0) / CLUTTER**2) ** 2
+
+
+def _distinctness(
+    a: _Regions, b: _Regions, contrast: np.ndarray, jump: np.ndarray, bulk: np.ndarray
+) -> np.ndarray:
+    """The misfit that a border saves between Gaussian regions, each with a variance of its own.
+
+    It counts for more if the border is sharper than the insides, or parts rough from smooth. The
+    powers are rounded from a logistic fit to the borders that people drew in BSDS500.
+    """
+    share = a.size / (a.size + b.size)
+    joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
+    gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
+    divergence = gain.sum(axis=0) / (share * (1 - share)) + 0.1
+    sharpness = (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness)
+    grain = np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness)
+    return bulk**0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
 
 
 def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
