@@ -80,6 +80,7 @@ Tol = Annotated[float | None, _advanced("Stop at this relative fall in energy.",
 Pooling = Annotated[bool | None, _advanced("Judge each difference with those beside it.")]
 Accelerate = Annotated[bool | None, _advanced("Over-relax the sweeps once edges have formed.")]
 Proximal = Annotated[bool | None, _advanced("Keep the proximal terms.")]
+Relaxation = Annotated[float | None, _advanced("The share of each step to take, below 2.")]
 
 
 @app.command()
@@ -129,6 +130,7 @@ def denoise(
     pooling: Pooling = None,
     accelerate: Accelerate = None,
     proximal: Proximal = None,
+    relaxation: Relaxation = None,
 ) -> None:
     """Remove noise and keep edges."""
     _batch("denoise", _denoising, **locals())
@@ -173,6 +175,7 @@ def segment(
     pooling: Pooling = None,
     accelerate: Accelerate = None,
     proximal: Proximal = None,
+    relaxation: Relaxation = None,
 ) -> None:
     """Write a piecewise-smooth image, its edge field (NAME_edges) and labels (NAME_labels)."""
     _batch("segment", _segmenting, **locals())

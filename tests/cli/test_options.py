@@ -52,8 +52,8 @@ def test_a_hyperstack_is_denoised_with_its_own_axes_and_keeps_them(cli, make_ima
             {"scheme": "nffd", "sweeps": 2, "max_iter": 3, "tol": 0},
         ),
         (
-            "--no-pooling --accelerate --proximal",
-            {"pooling": False, "accelerate": True, "proximal": True},
+            "--no-pooling --accelerate --proximal --relaxation 0.5",
+            {"pooling": False, "accelerate": True, "proximal": True, "relaxation": 0.5},
         ),
     ],
 )
