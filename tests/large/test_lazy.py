@@ -12,6 +12,9 @@ from numpy.testing import assert_array_equal
 import napari_pam as pam
 from napari_pam import io
 from napari_pam.io import source
+from napari_pam.io.target import ZarrArray
+from napari_pam.io.writing import write_together
+from napari_pam.restore import lazy
 
 
 def as_zarr(image, folder):
@@ -56,6 +59,26 @@ def test_stored_tiles_share_no_chunks_so_none_is_held(blobs, tile_size, tmp_path
     assert len(needed) == len(set(needed))
 
 
+@pytest.mark.parametrize("outputs", [["image"], ["image", "edge_field"]])
+def test_tiles_are_written_as_they_are_solved(
+    blobs, tile_size, solved, tmp_path, monkeypatch, outputs
+):
+    written, backlog = [], []
+
+    def write(target, region, values):
+        written.append(region)
+        backlog.append(len(solved) - len(written) / len(outputs))
+
+    monkeypatch.setattr(ZarrArray, "__setitem__", write)
+    tile_size(32**2)
+    result = pam.denoise(as_file(blobs((320, 320)), tmp_path))
+    plane = io.Calibration("YX")
+    with dask.config.set(num_workers=2):
+        write_together({tmp_path / f"{o}.zarr": (getattr(result, o), plane) for o in outputs})
+    assert len(solved) == 100
+    assert max(backlog) < 8
+
+
 def test_a_huge_volume_is_only_sampled(blobs):
     block, reads = blobs((64, 64, 64), "uint16"), []
 
@@ -81,6 +104,22 @@ def test_a_file_in_one_piece_is_decoded_once_for_all_tiles(blobs, tile_size, tmp
     expected = pam.denoise(image)
     assert_array_equal(pam.replay(watched.read(lazy=True), expected.settings).image, expected.image)
     assert len(reads) == 1
+
+
+def test_tiles_take_turns_where_memory_is_short(blobs, monkeypatch):
+    solve, inside, company = lazy.solve_part, [], []
+
+    def watched(*arguments):
+        inside.append(1)
+        solution = solve(*arguments)
+        company.append(len(inside))
+        inside.pop()
+        return solution
+
+    monkeypatch.setattr(lazy, "solve_part", watched)
+    monkeypatch.setattr(lazy, "available_memory", lambda: 0)
+    pam.denoise(da.from_array(blobs((8, 199, 211))), axes="TYX").image.compute(num_workers=4)
+    assert company == [1] * 8
 
 
 def test_results_of_other_settings_do_not_collide(blobs):
@@ -109,8 +148,8 @@ def test_minimize_is_never_tiled(blobs, tile_size, solved):
     image, model = blobs((150, 201)), pam.HebertLeahy(500, 100)
     expected = pam.minimize(image, model, max_iter=3)
     tile_size(64**2)
-    lazy = pam.minimize(da.from_array(image, chunks=50), model, max_iter=3)
-    assert_array_equal(lazy.image.compute(), expected.image)
+    result = pam.minimize(da.from_array(image, chunks=50), model, max_iter=3)
+    assert_array_equal(result.image.compute(), expected.image)
     assert solved == [image.shape]
     with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GiB.*denoise can"):
         pam.minimize(da.zeros((2**13,) * 3, chunks=2**11), model)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
 from napari_pam.restore.tiles import Tiling
@@ -83,3 +84,16 @@ def test_a_result_in_tiles_does_not_depend_on_the_threads(blobs, tile_size):
     one, three = (pam.denoise(image, threads=threads) for threads in (1, 3))
     assert_array_equal(one.image, three.image)
     assert_array_equal(one.energy, three.energy)
+
+
+@pytest.mark.parametrize("shape", [(257, 301), (20, 171, 165)])
+def test_segmentation_in_tiles(blobs, tile_size, solved, shape):
+    image = blobs(shape)
+    whole = pam.segment(image)
+    tile_size(128**2 * (shape[0] if len(shape) == 3 else 1))
+    tiled, lazy = pam.segment(image), pam.segment(da.from_array(image, 45), labels=None)
+    assert_array_equal(lazy.edge_field.compute(), tiled.edge_field)
+    assert len(solved) >= 4
+    assert_allclose(tiled.image, whole.image, rtol=0, atol=TOLERANCE)
+    assert_allclose(tiled.edge_field, whole.edge_field, rtol=0, atol=0.01)
+    assert adapted_rand_error(whole.labels, tiled.labels)[0] < 0.01

@@ -1,7 +1,9 @@
 """Carry out a recipe on a Dask array, as a graph with one task for each tile."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import getitem
+from threading import Semaphore
 from typing import Any
 
 import dask.array as da
@@ -10,8 +12,8 @@ from dask.base import tokenize
 
 from ..solver.loop import result_type
 from .axes import Layout
-from .eager import solve_part
-from .memory import require_memory
+from .eager import LABELLING_BYTES, solve_part
+from .memory import available_memory, require_memory
 from .recipe import Recipe
 from .result import Result
 from .settings import Settings
@@ -33,12 +35,17 @@ def run_lazy(stack: Stack, recipe: Recipe, settings: Settings, threads: int) -> 
     per_point = recipe.problems[0].bytes_per_point(
         dtype.itemsize, layout.colours, layout.dimensions
     )
-    require_memory(tiling.largest * per_point, "minimize cannot work in tiles, but denoise can")
+    per_point += (layout.samples + 1) * dtype.itemsize + LABELLING_BYTES * bool(recipe.labellers)
+    needed = tiling.largest * per_point
+    advice = "process it plane by plane, or a crop or a coarser level"
+    if recipe.halo is None:
+        advice = "minimize cannot work in tiles, but denoise can"
+    require_memory(needed, advice)
 
     def chunks(samples: int) -> tuple[tuple[int, ...], ...]:
         return (*((1,) * n for n in layout.stack_shape), (samples,), *tiling.chunks)
 
-    task = _Task(layout, recipe, tiling, threads)
+    task = _Task(layout, recipe, tiling, threads, needed)
     graph = {
         "name": f"pam-{settings['task']}-{tokenize(stack.array.name, settings, tiling)}",
         "chunks": chunks(layout.samples),
@@ -74,8 +81,13 @@ class _Task:
     recipe: Recipe
     tiling: Tiling
     threads: int
+    needed: int  # bytes
 
     def __call__(self, block: np.ndarray, block_id: Any = None) -> tuple[np.ndarray, ...]:
+        with _room_for(self.needed):
+            return self._solve(block, block_id)
+
+    def _solve(self, block: np.ndarray, block_id: Any) -> tuple[np.ndarray, ...]:
         layout, recipe = self.layout, self.recipe
         lead = len(layout.stack_shape)
         channel = layout.channel(block_id[:lead])
@@ -90,6 +102,12 @@ class _Task:
             outputs.append(tree.cut(recipe.merge)[None])
         trim = self.tiling.tile(block_id[lead + 1 :]).trim
         return tuple(np.ascontiguousarray(output[trim])[(None,) * lead] for output in outputs)
+
+
+@lru_cache(maxsize=8)
+def _room_for(needed: int) -> Semaphore:
+    """Dask starts a task on every core. This lets in as many as fit in memory."""
+    return Semaphore(max(1, available_memory() // needed))
 
 
 @dataclass(frozen=True)
