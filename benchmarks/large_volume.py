@@ -105,7 +105,7 @@ def measure(gib: float, scratch: Path | None, reference: float) -> list[str]:
         source, output = Path(folder, "noisy.ome.zarr"), Path(folder, "denoised.ome.zarr")
         apart(generate, source, shape)
         run = apart(denoise, source, output)
-        error = f"{apart(seam_error, source, output):.4f}" if depth > 256 else ""
+        error = f"{apart(seam_error, source, output):.1g}" if depth > 256 else ""
     solving = run.seconds - run.reading - run.writing
     rates = [math.prod(shape) / seconds for seconds in (solving, run.seconds)]
     return [
