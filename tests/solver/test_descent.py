@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from images import MODELS, blobs, model_id, noisy
 
 import napari_pam as pam
-from images import MODELS, blobs, model_id, noisy
 
 decades = st.floats(-1.5, 1.5).map(lambda exponent: 10**exponent)
 

@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 import pytest
+import reference
 from scipy.optimize import minimize_scalar
 
 import napari_pam as pam
-import reference
 from napari_pam.kernels import penalties
 
 SQUARES = [0, 1e-8, 1e-3, 0.3, 0.99, 1.5, 3.9, 4.1, 40, 1e4]

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+import reference
+from images import MODELS, WEIGHTED, blobs, model_id, noisy
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import napari_pam as pam
-import reference
-from images import MODELS, WEIGHTED, blobs, model_id, noisy
 from napari_pam.solver import program
 
 PLANES = [(1, 1), (1, 2), (2, 1), (2, 2), (1, 9), (9, 1), (7, 5), (8, 6), (13, 70)]

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from images import MODELS, blobs, model_id, noisy
 
 import napari_pam as pam
-from images import MODELS, blobs, model_id, noisy
 from napari_pam.solver.pool import default_threads, spread
 
 

@@ -49,12 +49,23 @@ class Layout:
         return [k for k, letter in enumerate(self.axes) if letter in letters]
 
     @property
+    def frame_axes(self) -> dict[int, float]:
+        """The array's axes that a frame has, in its order, and the voxel size along each.
+
+        A volume that is one point thick has that axis first, and so is treated as an image.
+        """
+        sizes = dict(zip(self._where(SPATIAL), self.spacing, strict=True))
+        return {
+            k: sizes[k] for k in sorted(sizes, key=lambda k: len(sizes) < 3 or self.shape[k] > 1)
+        }
+
+    @property
     def _independent(self) -> list[int]:
         return [k for k, letter in enumerate(self.axes) if letter not in SPATIAL + "S"]
 
     @property
     def _order(self) -> list[int]:
-        return self._independent + self._where("S") + self._where(SPATIAL)
+        return self._independent + self._where("S") + list(self.frame_axes)
 
     @property
     def stack_shape(self) -> tuple[int, ...]:
@@ -64,13 +75,13 @@ class Layout:
     @property
     def frame_shape(self) -> tuple[int, ...]:
         """The lengths of a frame's spatial axes."""
-        lengths = tuple(self.shape[k] for k in self._where(SPATIAL))
+        lengths = tuple(self.shape[k] for k in self.frame_axes)
         return (1,) * (2 - len(lengths)) + lengths
 
     @property
     def steps(self) -> tuple[float, ...]:
         """A frame's voxel size in units of the smallest. Axes of length 1 have no say."""
-        sizes = (1.0,) * (2 - len(self.spacing)) + self.spacing
+        sizes = (1.0,) * (2 - len(self.spacing)) + tuple(self.frame_axes.values())
         pairs = list(zip(sizes, self.frame_shape, strict=True))
         smallest = min((size for size, length in pairs if length > 1), default=1.0)
         return tuple(size / smallest if length > 1 else 1.0 for size, length in pairs)
@@ -107,7 +118,7 @@ class Layout:
     def region(self, index: Sequence[int], within: Sequence[slice]) -> tuple[slice, ...]:
         """The part of the array that holds a region of the frame at `index`, with all samples."""
         spans = dict(zip(self._independent, (slice(k, k + 1) for k in index), strict=True))
-        spans |= zip(self._where(SPATIAL), within[-len(self.spacing) :], strict=True)
+        spans |= zip(self.frame_axes, within[-len(self.spacing) :], strict=True)
         return tuple(spans.get(k, slice(None)) for k in range(len(self.axes)))
 
     def frames(self, array: Any) -> Any:

@@ -14,6 +14,8 @@ from .patches import Patches, cosines
 
 #: Groups of patches of similar brightness, and the fewest patches in one.
 BINS, FEWEST = 14, 12
+#: Rounding errors, in units of the largest contrast in a patch.
+SILENT = 1e-6
 #: Variance that grows by less than this factor across the image counts as constant.
 LEAST_GROWTH = 1.5
 #: The correlations between neighbours that a grain may have along an axis.
@@ -66,6 +68,8 @@ class Noise:
 
 def estimate_noise(blocks: np.ndarray) -> Noise:
     """The noise in float blocks of shape (count, *spatial). Its sigma is 0 if they have none."""
+    if blocks[0].size < 4:
+        return Noise(0.0)
     # Patches lie in the last two axes, unless one of those is too short to hold them.
     order = sorted(range(blocks.ndim - 1), key=lambda a: min(blocks.shape[a + 1], 8))
     arranged = blocks.transpose(0, *(a + 1 for a in order))
@@ -75,13 +79,13 @@ def estimate_noise(blocks: np.ndarray) -> Noise:
 
     extremes = [float(f.reduce(blocks, axis=None)) for f in (np.fmin, np.fmax)]
     noise = _fit_levels(patches, *extremes)
-    if not noise.sigma:
-        return noise
     stabilised = (
         patches.coefficients
         * (patches.unit / np.sqrt(noise.variance(patches.means))).astype(np.float32)[:, None]
     )
     spectrum, flat = _flat_spectrum(stabilised, patches)
+    # The fine frequencies were measured just now. Much more than that is detail, and not noise.
+    spectrum /= max(float((patches.bands[1:] @ spectrum).mean()) / 1.3, 1)
     variance, share, grain = _fit_spectrum(spectrum, patches)
 
     between = _between_planes(stabilised, flat, patches.behind)
@@ -89,15 +93,16 @@ def estimate_noise(blocks: np.ndarray) -> Noise:
         share, grain = 1.0, (0.0, 0.0)
     grains = np.array([between, *grain])[-len(order) :][np.argsort(order)]
     noise = noise.scaled(math.sqrt(variance))
+    if noise.sigma < 10 * SILENT * patches.unit:
+        return Noise(0.0)
     return replace(noise, share=share, grain=tuple(grains.tolist()) if share else ())
 
 
 def _fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
     """How the power of the fine coefficients depends on the signal."""
-    levels, variances, weights = _binned(patches)
-    mean = math.sqrt(np.average(variances, weights=weights))
-    if len(levels) < 3 or variances.min() <= 0 or np.diff(levels).min() <= 0:
-        return Noise(mean * patches.unit)
+    levels, variances, trust = _binned(patches)
+    if len(levels) < 3 or np.diff(levels).min() <= 0:
+        return Noise(math.sqrt(variances.min()) * patches.unit)
 
     # Try a straight line between each pair of bins. It runs on past the darkest and the
     # brightest bin, or else stays level from a knee on.
@@ -109,23 +114,25 @@ def _fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
     curves = np.maximum(variances[first, None] + slopes[:, None] * reach, variances.min() / 2)
     # Texture only ever adds power, so a bin above the curve counts less than one below it.
     misfit = np.log(variances / curves)
-    costs = np.where(misfit > 0, np.log1p(np.abs(misfit)), -2 * misfit) @ weights**0.25
+    costs = np.where(misfit > 0, np.log1p(np.abs(misfit)), -2 * misfit) @ trust
     best = np.argmin(costs * np.where(knees < highest, 2, 1))
 
     curve, slope = curves[best], slopes[best]
-    sigma = math.sqrt(np.average(curve, weights=weights)) * patches.unit
     if curve[-1] < LEAST_GROWTH * curve[0]:
-        return Noise(sigma)
+        return Noise(math.sqrt(np.average(curve, weights=trust)) * patches.unit)
     # Where the line would reach zero, the square root that stabilises it would be too steep.
     anchor, height = levels[first[best]], variances[first[best]]
     dark = max(lowest, anchor - (height - curve[0] / 2) / slope)
     floor = math.sqrt(height + slope * (dark - anchor)) * patches.unit
-    return Noise(sigma, float(dark), float(knees[best]), floor, float(slope) * patches.unit**2)
+    noise = Noise(0.0, float(dark), float(knees[best]), floor, float(slope) * patches.unit**2)
+    return replace(noise, sigma=math.sqrt(noise.variance(patches.means).mean()))
 
 
 def _binned(patches: Patches) -> tuple[np.ndarray, ...]:
-    """(signal, variance, number of patches) for groups of patches from dark to bright."""
-    detail, noise = patches.band_powers()
+    """(signal, variance, trust) for groups of patches from dark to bright."""
+    # Picking patches for their low power would make it read low, so other frequencies pick them.
+    detail, middle, finest = patches.band_powers()
+    noise = (middle + finest) / 2
     order = np.argsort(patches.means)
     means = patches.means[order]
     # Half by rank and half by value, so that a few bright objects get bins of their own.
@@ -138,31 +145,43 @@ def _binned(patches: Patches) -> tuple[np.ndarray, ...]:
     rows = []
     for members in np.split(order, cuts[:0:-1]):
         flat = members[np.argsort(detail[members])[: max(len(members) // 3, FEWEST // 2)]]
-        rows.append((patches.means[flat].mean(), _trimmed_mean(noise[flat]), len(members)))
-    return tuple(np.array(rows, float).T)
+        flat = _typical(flat, noise)
+        level, variance = patches.means[flat].mean(), noise[flat].mean()
+        tilt = math.log((middle[flat].sum() + SILENT**2) / (finest[flat].sum() + SILENT**2))
+        rows.append((level, max(variance, SILENT**2), len(members), tilt, len(flat)))
 
-
-def _trimmed_mean(values: np.ndarray) -> float:
-    """The mean without far outliers. A median would read low on sparse photons."""
-    return values[values <= 3 * np.sort(values)[len(values) // 2]].mean()
+    # Some intensities occur on edges only. Such a group is louder than a brighter one, or at least
+    # suspect, if its power falls with frequency unlike that of the quietest groups.
+    levels, variances, counts, tilts, used = np.array(rows, float).T
+    quiet = variances <= 2 * variances.min()
+    unlike = np.abs(tilts - np.average(tilts[quiet], weights=used[quiet]))
+    trust = counts**0.25 * np.where(quiet | (unlike < 0.2 + 0.6 / np.sqrt(used)), 1, 0.3)
+    kept = variances <= 4 * np.minimum.accumulate(variances[::-1])[::-1]
+    return levels[kept], variances[kept], trust[kept]
 
 
 def _flat_spectrum(coefficients: np.ndarray, patches: Patches) -> tuple[np.ndarray, np.ndarray]:
     """The mean power at each frequency in the flattest patches, and which patches those are.
 
-    Picking patches for their low power would make it read low. So one half of the frequencies
-    picks the patches in which the other half is measured.
+    Each half of the frequencies picks the patches in which the other half is measured.
     """
     power = np.square(coefficients)
-    even = np.indices(patches.shape).sum(axis=0).ravel()[1:] % 2 == 0
+    # Not by parity: a symmetric edge would have all its power in one half.
+    half = ((np.indices(patches.shape) + 1) // 2).sum(axis=0).ravel()[1:] % 2 == 0
     typical = np.sort(power[:: len(power) // 256 + 1], axis=0)
-    weights = np.where(patches.fine, 0.3, 1) / (typical[len(typical) // 2] + 1e-6)
+    weights = np.where(patches.bands[0], 1, 0.3) / (typical[len(typical) // 5] + 1e-6)
+    scores = np.array([weights * half, weights * ~half], np.float32) @ power.T
     few = max(len(power) // 8, min(len(power) // 2, 64), 1)
     spectrum = np.empty(power.shape[1])
-    for picks in even, ~even:
-        order = np.argsort(power @ (weights * picks).astype(np.float32))
-        spectrum[~picks] = power[order[:few]].mean(axis=0)[~picks]
-    return spectrum, order[:few]
+    for picking, other, measured in zip(scores, scores[::-1], (~half, half), strict=True):
+        flat = _typical(np.argsort(picking)[:few], other)
+        spectrum[measured] = power[flat].mean(axis=0)[measured]
+    return spectrum, flat
+
+
+def _typical(indices: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """`indices` without far outliers, for a mean. A median would read low on sparse photons."""
+    return indices[power[indices] <= 3 * np.sort(power[indices])[len(indices) // 2]]
 
 
 def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, tuple[float, ...]]:
@@ -170,12 +189,10 @@ def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float,
 
     Grain is level at low frequencies and then falls steeply. Detail falls as a power law.
     """
-    white = float(spectrum[patches.fine].mean())
-    if len(spectrum) < 15 or spectrum.min() <= 0:
+    _, middle, finest = (patches.bands @ spectrum).tolist()
+    white, radius = (middle + finest) / 2, patches.radius
+    if len(spectrum) < 15 or len(patches) < 2 * FEWEST or spectrum.min() <= 0:
         return white, 0.0, (0.0, 0.0)
-    radius = np.hypot(*patches.frequencies)
-    # In a clean image the power goes on falling, and only the very finest may be noise.
-    white = min(white, 1.25 * float(spectrum[radius >= 0.7 * radius.max()].mean()))
     along = [np.array([_grain_spectrum(rho, n) for rho in GRAINS]) for n in patches.shape]
     grains = np.einsum("ik,jl->ijkl", *along).reshape(len(GRAINS) ** 2, -1)[1:, 1:]
     parts = np.stack(np.broadcast_arrays(1.0, grains, radius**-2), axis=-1) / spectrum[:, None]
@@ -191,9 +208,11 @@ def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float,
     pairs = np.array(list(product(GRAINS, repeat=2))[1:])
     misfit *= np.where(subsets[..., 1], np.where(pairs.max(axis=1) > GRAINS[1], 2, 1.12), 1)
     subset, k = np.unravel_index(np.argmin(misfit), misfit.shape)
-    level, grainy, _ = amounts[subset, k].tolist()
+    level, grainy, detail = amounts[subset, k].tolist()
     if not grainy:
-        return white, 0.0, (0.0, 0.0)
+        # In a clean image the power goes on falling, and little of even the finest is noise.
+        falling = detail * float(patches.bands[2] @ radius**-2)
+        return min(white, 1.25 * finest * level / (level + falling)), 0.0, (0.0, 0.0)
     unseen = UNSEEN if pairs[k].max() == GRAINS[1] and grainy < level else 1.0
     return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 

@@ -1,6 +1,7 @@
 """Small patches of an image and their cosine spectra: where noise can be told from detail."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Patches:
         behind[:, :-1] = index[:, 1:]
         patches = cls((height, width), means, centred @ basis.T, unit, behind.ravel())
 
-        usable = np.isfinite(means) & ~patches._drawn(centred)
+        usable = np.isfinite(means) & ~patches._padded(pixels)
         usable &= ~_spiked(centred, usable)
         # Saturation cuts the noise off. It shows as many pixels at the very top of the range.
         top = np.fmax.reduce(pixels, axis=None, initial=-np.inf)
@@ -57,22 +58,21 @@ class Patches:
     def __len__(self) -> int:
         return len(self.means)
 
-    @property
-    def frequencies(self) -> np.ndarray:
-        """(2, frequencies): of each coefficient along rows and columns, from 0 to below 1."""
-        return (np.indices(self.shape).reshape(2, -1) / np.reshape(self.shape, (2, 1)))[:, 1:]
+    @cached_property
+    def radius(self) -> np.ndarray:
+        """The frequency of each coefficient, as a share of the highest along one axis."""
+        return np.hypot(*np.indices(self.shape).reshape(2, -1) / np.reshape(self.shape, (2, 1)))[1:]
 
-    @property
-    def fine(self) -> np.ndarray:
-        """Which coefficients are the finer two thirds, where detail is weakest."""
-        radius = np.hypot(*self.frequencies)
-        return radius >= np.sort(radius)[len(radius) // 3]
+    @cached_property
+    def bands(self) -> np.ndarray:
+        """(3, frequencies): the coarsest, the middle and the finest third, as averaging weights."""
+        third = np.argsort(np.argsort(self.radius, kind="stable")) * 3 // len(self.radius)
+        members = third == np.arange(3)[:, None]
+        return (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
 
     def band_powers(self) -> np.ndarray:
-        """(2, patches): the mean power of the coarse and of the fine coefficients."""
-        bands = np.array([~self.fine, self.fine], np.float32)
-        bands /= np.maximum(bands.sum(axis=1, keepdims=True), 1)
-        return bands @ np.square(self.coefficients).T
+        """(3, patches): the mean power in each band."""
+        return self.bands @ np.square(self.coefficients).T
 
     def select(self, kept: np.ndarray) -> "Patches":
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
@@ -83,17 +83,19 @@ class Patches:
             behind=renumbered[self.behind[kept]],
         )
 
-    def _drawn(self, pixels: np.ndarray) -> np.ndarray:
-        """Which patches are constant, or have constant areas with clean borders, as padding has.
+    def _padded(self, pixels: np.ndarray) -> np.ndarray:
+        """Which patches lie in padding or on its rim. Its value is that of most constant patches.
 
-        Sparse photons and coarse quantisation repeat values too, but their spectrum is flat.
+        Sparse photons leave many pixels at one value too, but their spectrum is flat.
         """
-        if pixels.shape[1] < 4:  # too few to tell, and so too few to measure
-            return np.ones(len(pixels), bool)
-        repeats = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1)
-        coarse, fine = self.band_powers()
-        sloped = coarse > 2.5 * fine
-        return (repeats == 1) | ((repeats > 0.4) & sloped)
+        alike = np.flatnonzero(pixels[:, 0] == pixels[:, -1])
+        constant = alike[np.ptp(pixels[alike], axis=1) == 0]
+        if not len(constant):
+            return np.zeros(len(pixels), bool)
+        values, counts = np.unique(pixels[constant, 0], return_counts=True)
+        share = (pixels == values[counts.argmax()]).mean(axis=1)
+        coarse, _, fine = self.band_powers()
+        return (share == 1) | ((share > 0.25) & (coarse > 3 * fine))
 
 
 def _spiked(pixels: np.ndarray, usable: np.ndarray) -> np.ndarray:

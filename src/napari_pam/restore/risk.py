@@ -12,7 +12,7 @@ import numpy as np
 from ..solver.loop import Problem, solve
 from .noise import Noise
 from .stabiliser import mix
-from .survey import Survey, mosaic
+from .survey import Survey, joint, mosaic
 
 #: The points on which the risk is measured.
 POINTS = 1 << 15
@@ -33,32 +33,38 @@ class Risk:
             draw = mix(basis.T * survey.levels, draw)
         # For photons, Stein's identity holds with the variance that goes with the noisy value.
         probe = draw * np.sqrt([n.variance(x) for n, x in zip(survey.noises, blocks, strict=True)])
-        pair = mosaic(np.concatenate([blocks, blocks + NUDGE * probe], axis=1))
+        self._noisy, self._probe = mosaic(blocks), mosaic(probe)
 
-        self._axis = 1 + int(np.argmax(blocks.shape[2:]))
+        # Both runs are one image, mirrored about a middle row so that nothing else differs.
+        self._axis = axis = joint(blocks)
+        nudged = np.flip(self._noisy + NUDGE * self._probe, axis)
+        pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
         self._pair = survey.units.encode(pair).astype(np.float32)
-        self._noisy, self._probe = mosaic(blocks), mosaic(probe) * (2 / NUDGE)
-        counted = survey.present[chosen] & _judged(blocks[0])
+        counted = survey.present[chosen] & _judged(blocks[0], joint(blocks))
         self._weight = mosaic((counted.T / odds).T[None])
-        self._unit = float(np.sum(self._weight * np.square(mosaic(probe)))) or 1.0
+        self._unit = float(np.sum(self._weight * np.square(self._probe))) or 1.0
 
     def __call__(self, problem: Problem) -> float:
         stable = solve(self._pair, problem, self._spacing).image
-        plain, nudged = np.split(self._units.decode(stable.astype(float)), 2, self._axis)
-        terms = np.square(plain - self._noisy) + self._probe * (nudged - plain)
+        rows = self._noisy.shape[self._axis]
+        plain, _, nudged = np.split(
+            self._units.decode(stable.astype(float)), [rows, rows + 1], self._axis
+        )
+        followed = self._probe * (np.flip(nudged, self._axis) - plain) / NUDGE
+        terms = np.square(plain - self._noisy) + 2 * followed
         return float(np.sum(terms * self._weight) / self._unit)
 
 
-def _judged(blocks: np.ndarray) -> np.ndarray:
+def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:
     """The points that count: not by a seam between blocks, and not in padding or saturation."""
-    level = np.ones(blocks.shape, bool)
+    judged = np.zeros(blocks.shape, bool)
     for axis in range(1, blocks.ndim):
         for shift in (-2, -1, 1, 2):
-            level &= blocks == np.roll(blocks, shift, axis)
-    judged = np.moveaxis(~level, 1 + int(np.argmax(blocks.shape[1:])), 0)
-    rim = len(judged) // 24
-    judged[:rim] = judged[len(judged) - rim :] = False
-    return np.moveaxis(judged, 0, 1 + int(np.argmax(blocks.shape[1:])))
+            judged |= blocks != np.roll(blocks, shift, axis)
+    rows = judged.swapaxes(0, joined)
+    rim = len(rows) // 24
+    rows[:rim] = rows[len(rows) - rim :] = False
+    return judged
 
 
 def _draw(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:

@@ -63,7 +63,7 @@ class Survey:
         Detail gathers in the first component, whose edges then guide the others.
         """
         stable = self.units.encode(self.blocks)
-        changes = np.diff(stable, axis=2 + int(np.argmax(stable.shape[2:])))
+        changes = np.diff(stable, axis=1 + joint(stable))
         changes = changes.reshape(len(stable), -1)
         basis = np.linalg.eigh(changes @ changes.T)[1].T[::-1]
         components = mix(basis, stable)
@@ -104,7 +104,10 @@ class Survey:
         # A bent curve loses some per cent of the mean, which takes all samples to measure.
         bent = any(curve.bend for curve in self.units.curves)
         chosen, _ = self.representatives(SAMPLE if bent else SAMPLE // 4)
-        image, present = mosaic(self.blocks[:, chosen]), mosaic(self.present[None, chosen])[0]
+        # Smoothing across a seam would count as a loss, so each block gets a mirrored rim.
+        rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
+        image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
+        present = mosaic(np.pad(self.present[None, chosen], rims))[0]
         stable = solve(self.units.encode(image), problem, self.spacing, threads).image
         curves = []
         for curve, x, z in zip(self.units.curves, image, self.units.unmix(stable), strict=True):
@@ -115,9 +118,14 @@ class Survey:
         return replace(self.units, curves=tuple(curves))
 
 
+def joint(blocks: np.ndarray) -> int:
+    """The axis of their mosaic along which blocks of shape (colours, blocks, *spatial) are joined."""
+    return 1 + int(np.argmax(blocks.shape[2:]))
+
+
 def mosaic(blocks: np.ndarray) -> np.ndarray:
-    """Join blocks of shape (colours, blocks, *spatial) into one image, along their longest axis."""
-    return np.concatenate(blocks.swapaxes(0, 1), axis=1 + int(np.argmax(blocks.shape[2:])))
+    """Some blocks as one image of shape (colours, *spatial)."""
+    return np.concatenate(blocks.swapaxes(0, 1), axis=joint(blocks))
 
 
 def _detail(blocks: np.ndarray) -> float:

@@ -36,8 +36,8 @@ VALLEYS: dict[type[HalfQuadratic], Valley] = {
 
 #: The steps between the heights that are tried, and their limits, as logarithms over the valley's.
 COARSE, FINE, HEIGHTS = 0.4, 0.2, (-2.0, 2.0)
-#: A best height this far above the valley means that the sweeps cannot smooth enough.
-STARVED = 1.1
+#: A best height this far above the valley suggests that the sweeps cannot smooth enough.
+STARVED = 1.0
 MOST_SWEEPS = 20
 #: Noise that is more correlated than this has most of its power in wide grains.
 GRAINY = 0.3
@@ -58,7 +58,7 @@ def first_options(
         # A microscope's image is soft. Short steps then keep more of what each pixel measured.
         options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
     elif surveys[0].solid:  # six neighbours settle the weights sooner than four
-        options = replace(options, sweeps=2, max_iter=3)
+        options = replace(options, max_iter=4)
     return replace(options, **given)
 
 
@@ -85,9 +85,12 @@ def tune(
     across = search(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
     while across > STARVED and not fixed and 3 * options.sweeps <= MOST_SWEEPS:
         sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
-        options = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
-        across = search(partial(cost, options, 0.0), STARVED / 2, COARSE, HEIGHTS)
-    along = search(partial(cost, options, across=across), 0.0, 1.0, (-1.3, 3.0))
+        more = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
+        lower = search(partial(cost, more, 0.0), COARSE, COARSE, HEIGHTS)
+        if cost(more, 0.0, lower) >= cost(options, 0.0, across):
+            break
+        options, across = more, lower
+    along = search(partial(cost, options, across=across), 0.0, 1.0, (-1.6, 3.0))
     across = search(partial(cost, options, along), across, FINE, HEIGHTS)
     return model(along, across), options
 

@@ -146,9 +146,8 @@ class _View:
     """
 
     def __init__(self, shape: tuple[int, ...], spacing: Sequence[float] | None) -> None:
-        order = list(range(len(shape)))
         self.idle = [shape.index(1)] if len(shape) == 3 and 1 in shape else []
-        self.order = [a for a in order if a not in self.idle]
+        self.order = [a for a in range(len(shape)) if a not in self.idle]
         if len(self.order) == 3 and shape[1] > shape[0]:
             self.order = [1, 0, 2]
         self.spacing = tuple(float(spacing[a]) if spacing else 1.0 for a in self.order)

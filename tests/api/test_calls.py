@@ -1,0 +1,159 @@
+"""Axes, callbacks, settings and replay."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from images import blobs, noisy, photons, rms
+
+import napari_pam as pam
+from napari_pam.restore.settings import load_settings, save_settings
+from napari_pam.solver import program
+
+MODEL = pam.HebertLeahy(0.005, 0.001)
+CLEAN = blobs((64, 80))
+IMAGE = noisy(CLEAN)
+
+
+def python(script, **options):
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_import_is_light():
+    loaded = python("import sys, napari_pam; print(*sys.modules)").split()
+    assert not {"napari", "qtpy", "magicgui", "dask", "skimage"} & set(loaded)
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # Files in the place of folders stop even the administrator.
+    package = tmp_path / "napari_pam"
+    shutil.copytree(
+        Path(pam.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for source in package.rglob("__init__.py"):
+        source.with_name("__pycache__").touch()
+    nowhere = str(package / "__pycache__" / "cache")
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
+    script = """
+import numpy as np, napari_pam as pam
+image = np.kron([[0, 1]], np.ones((40, 40))) + np.random.default_rng(0).normal(0, 0.05, (40, 80))
+print(pam.__file__, pam.segment(pam.denoise(image).image).labels.max())
+"""
+    output = python(script, cwd=tmp_path, env=os.environ | places)
+    assert output.split() == [str(package / "__init__.py"), "2"]
+
+
+def test_time_and_channels_are_independent():
+    stack = noisy(blobs((2, 20, 3, 30)))
+    result = pam.minimize(stack, MODEL, axes="TYCX", max_iter=4, tol=0)
+    frames = {
+        (t, c): pam.minimize(stack[t, :, c], MODEL, max_iter=4, tol=0) for t, c in np.ndindex(2, 3)
+    }
+    for (t, c), frame in frames.items():
+        np.testing.assert_array_equal(result.image[t, :, c], frame.image)
+        np.testing.assert_array_equal(result.edge_field[t, :, c], frame.edge_field)
+    np.testing.assert_allclose(result.energy, sum(frame.energy for frame in frames.values()))
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [
+        ((9, 9), "YX"),
+        ((5, 9, 9), "ZYX"),
+        ((2, 5, 9, 9), "TZYX"),
+        ((40, 40, 3), "YXS"),
+        ((9, 9, 3), "ZYX"),
+    ],
+)
+def test_default_axes(shape, axes):
+    assert pam.minimize(np.zeros(shape), MODEL).settings["axes"] == axes
+
+
+def test_the_callback_sees_every_energy():
+    seen = []
+    result = pam.minimize(IMAGE, MODEL, max_iter=5, tol=0, callback=seen.append)
+    assert [(p.iteration, p.energy) for p in seen] == list(enumerate(result.energy))
+    assert [p.fraction for p in seen] == pytest.approx(np.linspace(0, 1, 6))
+
+
+@pytest.mark.parametrize("call", [pam.denoise, pam.segment])
+def test_the_callback_cancels(call):
+    seen = []
+    with pytest.raises(pam.Cancelled):
+        call(IMAGE, callback=lambda progress: seen.append(progress) or progress.iteration == 2)
+    assert seen[-1].iteration == 2
+
+
+def test_a_long_iteration_can_be_cancelled_midway(monkeypatch):
+    monkeypatch.setattr(program, "PULSE", 1 << 16)
+    with pytest.raises(pam.Cancelled):
+        pam.minimize(np.zeros((600, 600)), MODEL, callback=lambda progress: progress.energy is None)
+
+
+@pytest.mark.parametrize(
+    ("image", "call"),
+    [
+        (IMAGE, pam.denoise),
+        (photons(1000 * CLEAN, 9).astype("u2"), lambda x: pam.denoise(x, strength=1.5)),
+        (noisy(np.dstack([CLEAN] * 3)), lambda x: pam.denoise(x, model="geman-yang")),
+        (noisy(blobs((2, 9, 30, 30))), lambda x: pam.denoise(x, axes="CZYX", spacing=(3, 1, 1))),
+        (IMAGE, lambda x: pam.denoise(x, model=MODEL)),
+        (IMAGE, lambda x: pam.minimize(x, MODEL, scheme="nffd")),
+    ],
+)
+def test_replay_repeats_bit_for_bit(image, call, tmp_path):
+    result = call(image)
+    assert json.loads(json.dumps(result.settings)) == result.settings
+    save_settings(result.settings, tmp_path / "settings.json")
+    again = pam.replay(image, load_settings(tmp_path / "settings.json"))
+    for name in "image", "edge_field", "energy":
+        np.testing.assert_array_equal(getattr(again, name), getattr(result, name))
+    assert again.settings == result.settings
+
+
+def test_replay_applies_to_other_images():
+    settings = pam.denoise(IMAGE).settings
+    clean = blobs((100, 50), seed=5)
+    other = pam.replay(noisy(clean), settings).image
+    assert rms(other - clean) < 0.05
+    np.testing.assert_array_equal(
+        pam.replay(np.stack([noisy(clean)] * 2), settings).image[1], other
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"format_version": 2}, "upgrade"),
+        ({"format_version": None}, "format_version"),
+        ({"task": "sharpen"}, "task"),
+        ({"solver": {"sweeps": 0}}, "sweeps"),
+        ({"channels": [{}]}, "'model' is missing"),
+        ({"channels": []}, "not valid"),
+    ],
+)
+def test_settings_that_are_refused(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        pam.replay(IMAGE, pam.denoise(IMAGE).settings | change)
+
+
+def test_settings_for_other_channels_or_colours_are_refused():
+    stack = noisy(np.stack([CLEAN] * 3))
+    with pytest.raises(ValueError, match="3 channels"):
+        pam.replay(stack[:2], pam.denoise(stack, axes="CYX").settings)
+    with pytest.raises(ValueError, match="colour"):
+        pam.replay(np.dstack(stack), pam.denoise(IMAGE).settings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_settings_as_a_windows_editor_saves_them(encoding, tmp_path):
+    settings = pam.denoise(IMAGE).settings
+    (tmp_path / "s.json").write_text(json.dumps(settings, indent=1), encoding, newline="\r\n")
+    assert load_settings(tmp_path / "s.json") == settings
