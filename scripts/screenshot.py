@@ -57,7 +57,6 @@ def main() -> None:
         for layer, start in ((denoised, 1 / 3), (edges, 2 / 3)):
             column = round(start * layer.data.shape[1])
             layer.data, layer.translate = layer.data[:, column:], (0, column)
-        viewer.layers.selection.active = denoised
 
     with picture("segmentation-dock.png") as (viewer, _, segment):
         viewer.layers.clear()

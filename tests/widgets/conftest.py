@@ -1,5 +1,6 @@
 """A real viewer with the docks, and ways to drive them as a user does."""
 
+import gc
 import re
 import threading
 
@@ -9,7 +10,7 @@ import pytest
 from napari_pam.widgets import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
-PATIENCE = 20_000
+PATIENCE = 120_000
 TITLES = {"denoise": "Denoise", "segment": "Mumford-Shah segmentation"}
 
 
@@ -83,6 +84,15 @@ class Gate:
             raise
         self.ended.append("done")
         return result
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _quick_collections():
+    """napari collects garbage whenever a layer goes, and would comb through all of numba."""
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -30,6 +30,7 @@ def test_run_adds_what_denoise_returns(user, dock, image):
     assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 2
     assert dock.noise_note.text() == describe_noise(expected.settings)
     assert_array_equal(image, original)
+    assert user.open("segment").picker.layer.value is layers["denoised"]
 
 
 def test_the_controls_reach_the_call(user, dock, image):

@@ -73,6 +73,7 @@ def test_channels_shown_as_colour_and_colours_shown_on_a_slider(user, viewer, sq
     viewer.layers.clear()
     source = viewer.add_image(planes, scale=(1, 2, 3))
     dock.picker.axes.value = "SYX"
+    assert_sits_on(user.preview(dock), source)
     labels = user.run(dock)["labels"]
     assert_array_equal(labels.data, [pam.segment(planes, axes="SYX", spacing=(2, 3)).labels] * 3)
     assert_sits_on(labels, source)
@@ -114,8 +115,9 @@ def awkward_images(image, folder):
     np.save(folder / "mapped.npy", image)
     holed = image.astype(np.float32)
     holed[3, 4], holed[10, 11] = np.nan, np.inf
+    kinds = ["u1", "i1", "i2", "u4", "i4", "u8", "i8", "f2", ">u2", ">f4"]
     return {
-        **{kind: (image // 30).astype(kind) for kind in "u1 i1 i2 u4 i4 u8 i8 f2 >u2 >f4".split()},
+        **{kind: (image // 30).astype(kind) for kind in kinds},
         "bool": image > 1500,
         "Fortran": np.asfortranarray(image),
         "read-only": read_only,
@@ -138,7 +140,8 @@ def test_awkward_images_give_what_the_call_gives(user, viewer, squares, task, tm
     dock = user.open(task)
     for name, image in awkward_images(squares(24, 32), tmp_path).items():
         with subtests.test(name):
-            dock.picker.layer.value = viewer.add_image(image)
+            viewer.layers.clear()
+            viewer.add_image(image)
             result = next(iter(user.run(dock).values()))
             assert_array_equal(result.data, getattr(pam, task)(image).image)
 

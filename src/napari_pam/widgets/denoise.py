@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari import Viewer
+from napari.layers import Layer
 
 from ..restore.denoise import denoise, describe_noise, plan_denoise
 from ..restore.result import Result
@@ -106,6 +107,10 @@ class DenoiseDock(Dock):
 
     def _outputs(self) -> Outputs:
         return partial(_outputs, residual=self.residual.value)
+
+    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
+        # The contrast slider, Save and the other dock should act on the image, not its edges.
+        self.viewer.layers.selection.active = layers[-2]
 
     def _used(self, settings: Settings | None) -> None:
         self.noise_note.say("" if settings is None else describe_noise(settings))

@@ -34,6 +34,7 @@ from .warmup import warm_up
 from .worker import EXPLAINED, Stop, Worker
 
 REDRAW_MS = 100
+LEAST_WIDTH = 385  # in which neither the title nor the plot's controls are cut off
 
 #: From a finished run to its layers-to-be. It is called in the worker.
 Outputs = Callable[[Subject, Result], list[Output]]
@@ -145,6 +146,7 @@ class Dock(QWidget):
             column.addWidget(row)
         column.addWidget(self.advanced, 1)
         column.addStretch()
+        self.setMinimumWidth(LEAST_WIDTH)
         self._on_subject()
 
     # What a subclass adds

@@ -28,13 +28,23 @@ VIEWS = {
 }
 
 
+class _Axis(pg.AxisItem):
+    def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        """Of many minor ticks, only 2 and 5 get a label. All of them would run together."""
+        labels = super().logTickStrings(values, scale, spacing)
+        if len(values) <= 4:
+            return labels
+        digits = (round(10 ** (value % 1)) for value in values)
+        return [text * (digit in (1, 2, 5)) for text, digit in zip(labels, digits, strict=True)]
+
+
 class EnergyPlot(QWidget):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self._viewer = viewer
         self.curves: dict[Trace, pg.PlotDataItem] = {}
 
-        self.plot = pg.PlotWidget(enableMenu=False)
+        self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
         self.plot.setMinimumHeight(110)
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")

@@ -41,7 +41,7 @@ def choice(label: str, choices: Sequence[tuple[str, Any]], tooltip: str, **optio
     """A drop-down list of (text, value), which neither widens the dock nor catches the wheel."""
     box = _Choice(label=label, choices=choices, tooltip=wrapped(tooltip), **options)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.native.setMinimumContentsLength(8)
+    box.native.setMinimumContentsLength(3)
     box.native.installEventFilter(_NoWheel(box.native))
     return box
 

@@ -1,7 +1,7 @@
 """Results as layers that sit on their source and look like it."""
 
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,12 @@ GLOW = Colormap([[1, 0.8, 0.25, 1], [0.75, 0.3, 0, 1], [0, 0, 0, 1]], name="edge
 PREVIEW = "preview"
 
 
+def is_result(layer: Layer) -> bool:
+    return "settings" in layer.metadata
+
+
 def is_preview(layer: Layer) -> bool:
-    return layer.metadata.get(PREVIEW) is True and "settings" in layer.metadata
+    return is_result(layer) and layer.metadata.get(PREVIEW) is True
 
 
 @dataclass(frozen=True)
@@ -103,8 +107,8 @@ class EdgeOutput(_Grey):
         # would hide the result.
         dark = 0.5
         if isinstance(data, np.ndarray):
-            lowest, usual = np.quantile(_some(data), [0.08, 0.5])
-            dark = max(min(lowest, 0.7 * usual), 1e-3)
+            lowest, usual = np.quantile(_some(data), [0.12, 0.5])
+            dark = max(min(lowest, 0.7 * usual), 1e-12)
         layer = Image(
             data,
             rgb=False,
@@ -112,7 +116,7 @@ class EdgeOutput(_Grey):
             colormap=GLOW,
             contrast_limits=(0, dark),
             blending="additive",
-            opacity=0.6,
+            opacity=0.75,
             rendering="minip",
             **options,
         )
@@ -133,8 +137,9 @@ class ResidualOutput(Output):
     """What was taken out, in grey about zero. Colour is shown without its alpha."""
 
     def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
-        data = self.data[..., :3] if subject.layer.rgb else self.data
-        return Output.placed(replace(self, data=data), subject, corner)
+        colour = subject.layer.rgb and subject.geometry.axes.endswith("S")
+        data = self.data[..., :3] if colour else self.data
+        return data, placement(subject.layer, subject.level, corner)
 
     def _create(self, data: Any, source: Image, **options: Any) -> Layer:
         reach = 0.0

@@ -13,7 +13,7 @@ from ..restore.axes import Layout
 from ..restore.settings import Settings
 from .fields import Note, Numbers, choice, form, wrapped
 from .geometry import USER, Geometry, geometry_of, remember
-from .layers import is_preview
+from .layers import is_preview, is_result
 from .request import Subject
 
 #: After any of these, a layer is another subject.
@@ -100,7 +100,8 @@ class Picker(QObject):
     def _list_layers(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
         choices = [(layer.name, layer) for layer in images]
-        preferred = [self._current, self._viewer.layers.selection.active, *reversed(images)]
+        newest = sorted(reversed(images), key=is_result)  # and sources before results
+        preferred = [self._current, self._viewer.layers.selection.active, *newest]
         with self.layer.changed.blocked():
             self.layer.choices = []  # or magicgui would confuse two layers that swap names
             self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents

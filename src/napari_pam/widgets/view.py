@@ -67,19 +67,22 @@ class Crop:
         def widened(axis: int, span: slice) -> slice:
             length = layout.shape[axis]
             if axis not in steps:
-                return slice(0, length) if layout.axes[axis] == "S" else span
+                return span
             most = MARGIN if _length(span) > 1 else SLAB
             margin = min(max(math.ceil(halo / steps[axis]), 2), most)
             # From an even index, each point keeps its colour in the red-black sweeps.
             return slice(max(span.start - margin, 0) // 2 * 2, min(span.stop + margin, length))
 
         shown = list(visible)
+        if "S" in layout.axes:
+            shown[layout.axes.index("S")] = slice(0, layout.samples)
+        wanted = shown.copy()
         while True:
             solved = tuple(widened(axis, span) for axis, span in enumerate(shown))
             axis = max(range(len(shown)), key=lambda axis: _length(shown[axis]))
             cut = _length(shown[axis]) // 16
             if math.prod(map(_length, solved)) <= budget * layout.samples or not cut:
-                return cls(tuple(shown), solved, tuple(shown) == visible)
+                return cls(tuple(shown), solved, shown == wanted)
             shown[axis] = slice(shown[axis].start + cut, shown[axis].stop - cut)
 
     @property
