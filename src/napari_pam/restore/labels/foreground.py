@@ -12,7 +12,7 @@ from .frame import Frame
 from .pacing import Pulse, pieces
 
 #: The blur, in smallest voxels, is SHARPEST plus BLUR times the noise's share of the range.
-SHARPEST, BLUR = 0.4, 13.0
+SHARPEST, BLUR = 0.7, 11.0
 #: The faintest point of an object: against Otsu's threshold, and against the image's range.
 FAINT, FAINTEST = 0.4, 0.01
 #: Standard deviations of the background that all of an object exceeds, and that its peak does.
