@@ -14,10 +14,10 @@ from magicgui.widgets import CheckBox, Container, PushButton, Widget
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QSizePolicy, QVBoxLayout, QWidget
 
 from ..restore.axes import SPATIAL
-from ..restore.progress import Progress
+from ..restore.progress import Cancelled, Progress
 from ..restore.result import Result
 from ..restore.settings import Settings, save_settings
 from . import docking
@@ -147,6 +147,8 @@ class Dock(QWidget):
         column.addWidget(self.advanced, 1)
         column.addStretch()
         self.setMinimumWidth(LEAST_WIDTH)
+        # Otherwise napari adds a stretch of its own, which takes room from Advanced.
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._on_subject()
 
     # What a subclass adds
@@ -343,6 +345,9 @@ def _run(
         trace.record(progress)
         return stop()
 
-    result = request.solve(request.subject.stack(), request.settings(), watch)
+    settings = request.settings()
+    if stop():
+        raise Cancelled
+    result = request.solve(request.subject.stack(), settings, watch)
     trace.finish(result.energy)
     return result, outputs(request.subject, result)

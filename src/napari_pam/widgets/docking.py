@@ -5,6 +5,9 @@ from collections.abc import Callable
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
+#: This leaves room for the notes and the slider that appear after a run.
+LEAST_HEIGHT = 300
+
 
 def soon(owner: QObject, action: Callable[[], None]) -> None:
     """Act once Qt has finished what it is doing, unless `owner` is gone by then."""
@@ -25,10 +28,21 @@ def share_tabs(first: QWidget, second: QWidget) -> None:
 
 
 def fit_height(widget: QWidget) -> None:
-    """Give a dock the height that it asks for, as far as its neighbours can spare it."""
+    """Give a dock the height that it needs, and the rest of its column to its neighbours."""
     window, dock = _docked(widget)
-    if window and dock:
-        window.resizeDocks([dock], [dock.sizeHint().height()], Qt.Orientation.Vertical)
+    if window is None or dock is None:
+        return
+    others = [
+        other
+        for other in window.findChildren(QDockWidget)
+        if window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+        and other.isVisible()
+        and other not in (dock, *window.tabifiedDockWidgets(dock))
+    ]
+    column = dock.height() + sum(other.height() for other in others)
+    wanted = max(widget.sizeHint().height() + dock.height() - widget.height(), LEAST_HEIGHT)
+    rest = [max((column - wanted) // len(others), 1) for _ in others]
+    window.resizeDocks([dock, *others], [wanted, *rest], Qt.Orientation.Vertical)
 
 
 def _docked(widget: QWidget) -> tuple[QMainWindow, QDockWidget] | tuple[None, None]:

@@ -45,7 +45,7 @@ class EnergyPlot(QWidget):
         self.curves: dict[Trace, pg.PlotDataItem] = {}
 
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.plot.setMinimumHeight(110)
+        self.plot.setMinimumHeight(130)
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
         self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
