@@ -56,7 +56,7 @@ def test_plane(blobs, tile_size, solved, model, strength):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"strength": 3}, {"spacing": (4, 1, 1)}, {"spacing": (1, 2, 2)}]
+    [{}, {"strength": 3}, {"spacing": (4, 1, 1), "strength": 4}, {"spacing": (1, 2, 2)}]
     + [{"model": model} for model in DENOISERS if model != "hebert-leahy"],
     ids=str,
 )

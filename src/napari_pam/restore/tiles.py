@@ -16,6 +16,9 @@ WHOLE = 1 << 26
 #: The most values in a tile, overlap aside: of an array in memory, and of a lazy one, which has
 #: a tile in the works on every core.
 TILE, LAZY_TILE = 1 << 25, 1 << 23
+#: This much of a halo is counted in points, however coarse the axis: where edges cut the links
+#: within a plane, the weak ones between planes are all that is left.
+STENCIL = 6
 
 Region = tuple[slice, ...]
 
@@ -44,8 +47,8 @@ class Tiling:
         if recipe.halo is None or math.prod(shape) * layout.colours <= whole:
             return cls(shape, shape, (0,) * len(shape))
 
-        # Even a coarse axis needs a few points for the stencils themselves.
-        overlap = [2 * math.ceil(max(recipe.halo / step, 4) / 2) for step in layout.steps]
+        spread = max(recipe.halo - STENCIL, 0)
+        overlap = [2 * math.ceil((STENCIL + spread / step) / 2) for step in layout.steps]
         size = list(shape)
         while math.prod(size) * layout.colours > most:
             # Cut where the overlap costs least, at a power of two to line up with stored chunks.
