@@ -119,7 +119,7 @@ class Survey:
 
 
 def joint(blocks: np.ndarray) -> int:
-    """The axis of their mosaic along which blocks of shape (colours, blocks, *spatial) are joined."""
+    """Along which axis of their mosaic blocks of shape (colours, blocks, *spatial) are joined."""
     return 1 + int(np.argmax(blocks.shape[2:]))
 
 
