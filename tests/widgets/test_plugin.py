@@ -3,6 +3,7 @@ import npe2
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from qtpy.QtCore import QSize
 
 import napari_pam as pam
 from napari_pam import io
@@ -80,7 +81,7 @@ def test_everything_fits_on_a_laptop(open_viewer, qtbot):
         dock.status.say("A long message. " * 10)
         dock.advanced.expand(animate=False)
     viewer.window.resize(1366, 700)
-    qtbot.waitUntil(lambda: window.size().width() == 1366)
+    qtbot.waitUntil(lambda: window.size() == QSize(1366, 700))
     assert window.minimumSizeHint().height() <= 700
     assert denoise.width() < 450
 

@@ -255,11 +255,15 @@ class Dock(QWidget):
     def _on_subject(self) -> None:
         self._used(None)
         self._refresh()
+        self._warm_up()
+
+    def _warm_up(self, **keywords: Any) -> None:
         try:
             axes = self.picker.subject().stack().layout.axes
         except EXPLAINED:
             axes = "YX"
-        warm_up(self.task.call, "".join(a for a in SPATIAL + "S" if a in axes or a in "YX"))
+        frame = "".join(a for a in SPATIAL + "S" if a in axes or a in "YX")
+        warm_up(self.task.call, frame, **keywords)
 
     def _complain(self, message: str) -> None:
         self.status.say(message, error=True)

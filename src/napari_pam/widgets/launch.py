@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import napari
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
 from . import docking
@@ -10,6 +11,7 @@ from .energy import EnergyPlot
 from .reader import read_layers
 
 PLUGIN = "napari-pam"
+ROOMY = QSize(1366, 700)
 
 
 def launch(path: Path | None = None) -> None:
@@ -30,6 +32,9 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
     first, denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
     viewer.window.add_plugin_dock_widget(PLUGIN, "Mumford-Shah segmentation", tabify=True)
     EnergyPlot.of(viewer)
+    # napari's first window is too narrow for an image between two columns of docks.
+    window, screen = denoise.window(), denoise.screen().availableSize()
+    window.resize(window.size().expandedTo(ROOMY).boundedTo(screen))
     QApplication.processEvents()  # the tabs and the canvas have no size before this
     first.raise_()
     docking.fit_height(denoise)

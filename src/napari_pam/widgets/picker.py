@@ -100,7 +100,7 @@ class Picker(QObject):
     def _list_layers(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
         choices = [(layer.name, layer) for layer in images]
-        newest = sorted(reversed(images), key=is_result)  # and sources before results
+        newest = sorted(images[::-1], key=is_result)  # and sources before results
         preferred = [self._current, self._viewer.layers.selection.active, *newest]
         with self.layer.changed.blocked():
             self.layer.choices = []  # or magicgui would confuse two layers that swap names

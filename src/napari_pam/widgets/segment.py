@@ -118,6 +118,8 @@ class SegmentDock(Dock):
         self.polarity.enabled = self.labels.value == "objects"
         self.min_size.enabled = self.labels.value is not None
         self._keep(None)
+        if self.labels.value == "objects":
+            self._warm_up(labels="objects")
 
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
         layer = layers[-1]

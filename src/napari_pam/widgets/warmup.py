@@ -12,13 +12,13 @@ _thread = ThreadPoolExecutor(1, "napari-pam-warmup")
 
 
 @cache
-def warm_up(task: Callable[..., Result], axes: str) -> Future[None]:
+def warm_up(task: Callable[..., Result], axes: str, **keywords: str) -> Future[None]:
     """Run `denoise` or `segment` in the background on a tiny image, once for each kind of frame."""
 
     def run() -> None:
         shape = [{"Z": 8, "S": 3}.get(letter, 32) for letter in axes]
         image = np.random.default_rng(0).normal(size=shape).astype(np.float32)
         image[:, 16:] += 8
-        task(image, axes=axes, threads=1)
+        task(image, axes=axes, threads=1, **keywords)
 
     return _thread.submit(run)
