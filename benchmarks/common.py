@@ -51,7 +51,7 @@ def psnr(truth: np.ndarray, image: np.ndarray, peak: float = 1.0) -> float:
 
 
 def timed(call: Callable[[], Any], budget: float = 2.0) -> tuple[float, Any]:
-    """(The shortest time, the value) of `call`, repeated for `budget` seconds and at least twice."""
+    """The shortest time and the value of `call`, run twice or more, for `budget` seconds."""
     times: list[float] = []
     while len(times) < 2 or sum(times) < budget:
         began = time.perf_counter()

@@ -144,7 +144,7 @@ def acceleration(folder: Path) -> None:
     quick, _ = timed(lambda: pam.minimize(image, model, max_iter=needed, tol=0, accelerate=True))
     print(
         f"On Man, 300 plain iterations reach {plain.energy[-1]:,.0f} in {slow * 1e3:.0f} ms. With "
-        f"acceleration it takes {needed}, and {quick * 1e3:.0f} ms: {slow / quick:.1f} times sooner."
+        f"acceleration, {needed} do in {quick * 1e3:.0f} ms: {slow / quick:.1f} times sooner."
     )
 
 

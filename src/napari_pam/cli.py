@@ -19,6 +19,7 @@ from .batch.process import EDGES, LABELS, Task
 from .batch.runner import run_jobs
 from .io import formats
 from .io.errors import INSTALL_ALL
+from .restore.replay import understood
 from .restore.settings import Settings, checked, load_settings
 from .solver import checks
 from .solver.models import DENOISERS
@@ -233,6 +234,7 @@ def _replaying(command: str, path: Path) -> Task:
     task = settings.get("task")
     if task not in (command, "minimize"):
         raise ValueError(f"{path} holds settings for {task or 'no task'}, not for {command}")
+    understood(settings)  # or every image would fail for the same reason
     extras = (EDGES, LABELS) if settings.get("labels") else (EDGES,)
     call = partial(pam.replay, settings=settings)
     return Task(call, extras if command == "segment" else (), settings)

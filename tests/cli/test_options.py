@@ -180,7 +180,7 @@ def test_a_bad_option_stops_the_run_before_it_starts(cli, make_image, line, caus
 def test_incomplete_settings(cli):
     np.save("a.npy", np.ones((3, 4, 5)))
     save_settings({"format_version": 1, "task": "denoise"}, "s.json")
-    assert "settings are incomplete" in cli("denoise a.npy -o b.tif --settings s.json", status=1)
+    assert "settings are incomplete" in cli("denoise a.npy -o b.tif --settings s.json", status=2)
 
 
 def test_dtype_same(cli, make_image):

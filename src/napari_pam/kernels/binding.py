@@ -8,7 +8,7 @@ compiled once however many models use it.
 
 import struct
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -20,6 +20,10 @@ from .intrinsics import intrinsic
 from .jit import c_function, digest
 
 Kernel = Callable[..., float]
+Packed = tuple[Any, bytes]
+#: Tuples that have been packed before, by their id.
+Known = Mapping[int, Packed]
+_NONE: Known = {}
 
 #: The letters that stand for numbers in a layout. With a star, they stand for pointers.
 _NUMBERS = {"f": types.float32, "d": types.float64, "B": types.uint8, "q": types.int64}
@@ -51,34 +55,35 @@ class Bound(NamedTuple):
         return self.function.ctypes(start, stop, np.frombuffer(self.words, np.uint8).ctypes.data)
 
 
-def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype) -> Bound:
+def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype, known: Known = _NONE) -> Bound:
     """Bind `kernel` to fields, ints, floats (cast to `real`), functions and tuples of these."""
-    words: list[bytes] = []
-    layout = _pack(arguments, words, real.char)
+    layout, words = pack(arguments, real.char, known)
     key = kernel, layout
     if key not in _compiled:
         with _compiling:
             if key not in _compiled:
                 _compiled[key] = _compile(kernel, layout)
-    return Bound(_compiled[key], b"".join(words))
+    return Bound(_compiled[key], words)
 
 
-def _pack(values: tuple[Any, ...], words: list[bytes], real: str) -> tuple[Any, ...]:
-    """Append the words of a tuple, and return its type followed by the layout of each item."""
+def pack(values: tuple[Any, ...], real: str, known: Known = _NONE) -> Packed:
+    """The layout of a tuple, which is its type and then the layout of each item, and its words."""
     layout: list[Any] = [type(values)]
+    words = b""
     for value in values:
-        if isinstance(value, int):
-            words.append(_pack_int(value))
-            layout.append("q")
+        if isinstance(value, tuple):
+            kind, word = known.get(id(value)) or pack(value, real, known)
         elif isinstance(value, Field):
-            words.append(value.word)
-            layout.append(value.kind)
+            kind, word = value.kind, value.word
         elif isinstance(value, float):
-            words.append(_pack_float(value))
-            layout.append(real)
+            kind, word = real, _pack_float(value)
+        elif isinstance(value, int):
+            kind, word = "q", _pack_int(value)
         else:
-            layout.append(_pack(value, words, real) if isinstance(value, tuple) else value)
-    return tuple(layout)
+            kind, word = value, b""
+        layout.append(kind)
+        words += word
+    return tuple(layout), words
 
 
 def _compile(kernel: Kernel, layout: Any) -> Any:
@@ -120,7 +125,7 @@ def _type_of(layout: Any, typing: Any) -> Any:
 
 
 def _unpack(kind: Any, words: Iterator[Any], context: Any, builder: Any) -> Any:
-    """Emit the inverse of `_pack`."""
+    """Emit the inverse of `pack`."""
     if isinstance(kind, Iterable):  # the type of a tuple
         items = [_unpack(item, words, context, builder) for item in kind]
         return context.make_tuple(builder, kind, items)

@@ -11,6 +11,7 @@ from ..solver import checks
 from ..solver.loop import Problem
 from ..solver.models import DENOISERS, HalfQuadratic
 from ..solver.options import Options, given
+from . import tiles
 from .noise import Noise
 from .progress import Callback
 from .recipe import Recipe
@@ -100,6 +101,8 @@ def plan_denoise(
         kind = DENOISERS[checks.choice("model", model, DENOISERS)]
         choose = _plan_tuned(stack, kind, sigmas, solver, thread_count(threads))
     elif isinstance(model, HalfQuadratic):
+        if stack.layout.colours * math.prod(stack.layout.frame_shape) > tiles.WHOLE:
+            solver = {"tol": 0} | solver  # tiles must not stop at different iterations
         choose = _plan_given(stack, model, data_range, Options(**solver))
     else:
         raise TypeError(

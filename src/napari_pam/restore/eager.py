@@ -25,7 +25,7 @@ LABELLING_BYTES = 56
 
 
 def solve_part(
-    block: np.ndarray, layout: Layout, problem: Problem, threads: int, watch: Watch
+    block: np.ndarray, layout: Layout, problem: Problem, threads: int, watch: Watch | None
 ) -> Solution:
     """Solve one frame or tile of shape (samples, ...), and pass any alpha through."""
     solution = solve(block[: layout.colours], problem, layout.steps, threads, watch)
@@ -53,7 +53,8 @@ def run_eager(
         index, tile = parts[k]
         problem = recipe.problems[layout.channel(index)]
         block = frames[index][tile.outer]
-        solution = solve_part(block, layout, problem, threads // side_by_side, reporter.watch(k))
+        watch = reporter.watch(k) if callback else None
+        solution = solve_part(block, layout, problem, threads // side_by_side, watch)
         outputs.put(index, tile, solution)
         reporter.finish(k)
         return solution.energy, solution.converged

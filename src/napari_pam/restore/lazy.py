@@ -92,7 +92,7 @@ class _Task:
         lead = len(layout.stack_shape)
         channel = layout.channel(block_id[:lead])
         source = np.asarray(block)[(0,) * lead]
-        solution = solve_part(source, layout, recipe.problems[channel], self.threads, _unwatched)
+        solution = solve_part(source, layout, recipe.problems[channel], self.threads, None)
         outputs = [solution.image, solution.edges[None]]
         if recipe.labellers:
             source, smooth = source[: layout.colours], solution.image[: layout.colours]

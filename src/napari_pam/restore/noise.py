@@ -6,11 +6,12 @@ signal, how it is spread over spatial frequencies, and how much of it adjacent p
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
 
-from .patches import Patches, cosines
+from .patches import Patches, cosines, products
 
 #: Groups of patches of similar brightness, and the fewest patches in one.
 BINS, FEWEST = 14, 12
@@ -170,7 +171,7 @@ def _flat_spectrum(coefficients: np.ndarray, patches: Patches) -> tuple[np.ndarr
     half = ((np.indices(patches.shape) + 1) // 2).sum(axis=0).ravel()[1:] % 2 == 0
     typical = np.sort(power[:: len(power) // 256 + 1], axis=0)
     weights = np.where(patches.bands[0], 1, 0.3) / (typical[len(typical) // 5] + 1e-6)
-    scores = np.array([weights * half, weights * ~half], np.float32) @ power.T
+    scores = products(power, np.array([weights * half, weights * ~half], np.float32)).T
     few = max(len(power) // 8, min(len(power) // 2, 64), 1)
     spectrum = np.empty(power.shape[1])
     for picking, other, measured in zip(scores, scores[::-1], (~half, half), strict=True):
@@ -193,7 +194,7 @@ def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float,
     white, radius = (middle + finest) / 2, patches.radius
     if len(spectrum) < 15 or len(patches) < 2 * FEWEST or spectrum.min() <= 0:
         return white, 0.0, (0.0, 0.0)
-    along = [np.array([_grain_spectrum(rho, n) for rho in GRAINS]) for n in patches.shape]
+    along = map(_grain_spectra, patches.shape)
     grains = np.einsum("ik,jl->ijkl", *along).reshape(len(GRAINS) ** 2, -1)[1:, 1:]
     parts = np.stack(np.broadcast_arrays(1.0, grains, radius**-2), axis=-1) / spectrum[:, None]
 
@@ -217,11 +218,11 @@ def _fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float,
     return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 
 
-def _grain_spectrum(rho: float, length: int) -> np.ndarray:
-    """The power in each cosine, of unit noise whose correlation at lag k is rho^(k²)."""
-    lags = np.subtract.outer(np.arange(length), np.arange(length))
-    basis = cosines(length)
-    return ((basis @ rho ** (lags**2)) * basis).sum(axis=1)
+@cache
+def _grain_spectra(length: int) -> np.ndarray:
+    """For each grain ρ, the power in each cosine of unit noise that correlates by ρ^(lag²)."""
+    lags, basis = np.subtract.outer(np.arange(length), np.arange(length)), cosines(length)
+    return ((basis @ GRAINS[:, None, None] ** (lags**2)) * basis).sum(axis=2)
 
 
 def _between_planes(coefficients: np.ndarray, flat: np.ndarray, behind: np.ndarray) -> float:

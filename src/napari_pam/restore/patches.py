@@ -1,7 +1,7 @@
 """Small patches of an image and their cosine spectra: where noise can be told from detail."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -12,6 +12,20 @@ def cosines(length: int) -> np.ndarray:
     """The orthonormal DCT-II, one frequency in each row."""
     k, x = np.ogrid[:length, :length]
     return np.cos(np.pi * k * (x + 0.5) / length) * np.sqrt(np.where(k, 2, 1) / length)
+
+
+@cache
+def _basis(height: int, width: int) -> np.ndarray:
+    return np.kron(cosines(height), cosines(width))[1:].astype(np.float32)
+
+
+def products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """`rows @ others.T`, in pieces too small for BLAS to wake its threads.
+
+    They would go on spinning afterwards, on the cores that the solver needs.
+    """
+    step = (1 << 18) // others.size
+    return np.concatenate([rows[k : k + step] @ others.T for k in range(0, len(rows), step)])
 
 
 @dataclass(frozen=True)
@@ -40,13 +54,14 @@ class Patches:
         centred = pixels - means[:, None]
         unit = float(np.fmax.reduce(centred, axis=None, initial=0)) or 1.0
         # Equal values must stay equal, and a large offset must cost no digits.
-        centred = (centred / unit).astype(np.float32)
-        basis = np.kron(cosines(height), cosines(width))[1:].astype(np.float32)
+        centred = np.multiply(centred, 1 / unit, out=np.empty(pixels.shape, np.float32))
 
         index = np.arange(len(pixels)).reshape(count, planes, -1)
         behind = np.full_like(index, -1)
         behind[:, :-1] = index[:, 1:]
-        patches = cls((height, width), means, centred @ basis.T, unit, behind.ravel())
+        patches = cls(
+            (height, width), means, products(centred, _basis(height, width)), unit, behind.ravel()
+        )
 
         usable = np.isfinite(means) & ~patches._padded(pixels)
         usable &= ~_spiked(centred, usable)
@@ -72,7 +87,7 @@ class Patches:
 
     def band_powers(self) -> np.ndarray:
         """(3, patches): the mean power in each band."""
-        return self.bands @ np.square(self.coefficients).T
+        return products(np.square(self.coefficients), self.bands).T
 
     def select(self, kept: np.ndarray) -> "Patches":
         renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)

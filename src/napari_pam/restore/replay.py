@@ -7,6 +7,7 @@ from ..solver import checks
 from . import denoise, minimize, segment
 from .axes import SPATIAL, Layout, default_axes
 from .progress import Callback
+from .recipe import Recipe
 from .result import Result
 from .run import run
 from .settings import Settings, checked
@@ -40,17 +41,8 @@ def replay(
         stay 2D: a stack is then processed plane by plane. Settings for one channel serve all.
     """
     settings = checked(settings)
-    array = as_array(image)
-    try:
-        make_recipe = RECIPES[checks.choice("task", settings["task"], RECIPES)]
-        recorded = Layout.of([2] * len(settings["axes"]), settings["axes"], settings["spacing"])
-        channels = list(settings["channels"])
-        make_recipe(settings)
-    except KeyError as error:
-        raise ValueError(f"the settings are incomplete: {error} is missing") from None
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
-        raise ValueError(f"the settings are not valid: {error}") from None
-
+    recorded, recipe = understood(settings)
+    array, channels = as_array(image), settings["channels"]
     layout = _fit(recorded, array.shape, named_axes(image) if axes is None else axes, spacing)
     if len(channels) not in (1, layout.channels):
         raise ValueError(
@@ -62,7 +54,8 @@ def replay(
         "spacing": list(layout.spacing),
         "channels": channels * (layout.channels // len(channels)),
     }
-    recipe = make_recipe(settings)
+    if len(channels) < layout.channels:
+        _, recipe = understood(settings)
     colours = recipe.problems[0].units.colours
     if colours not in (None, layout.colours):
         raise ValueError(
@@ -70,6 +63,19 @@ def replay(
             f"(shape {layout.shape}, axes {layout.axes!r})"
         )
     return run(Stack(array, layout), recipe, settings, threads, callback)
+
+
+def understood(settings: Settings) -> tuple[Layout, Recipe]:
+    """The axes and the work that `settings` describe, or a ValueError that says what is wrong."""
+    try:
+        recipe = RECIPES[checks.choice("task", settings["task"], RECIPES)](settings)
+        if not recipe.problems:
+            raise ValueError("they have no channel")
+        return Layout.of([2] * len(settings["axes"]), settings["axes"], settings["spacing"]), recipe
+    except KeyError as error:
+        raise ValueError(f"the settings are incomplete: {error} is missing") from None
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
+        raise ValueError(f"the settings are not valid: {error}") from None
 
 
 def _fit(recorded: Layout, shape: tuple[int, ...], axes: str | None, spacing: Any) -> Layout:

@@ -6,10 +6,11 @@ on f plus a little n, tells how much noise the result still follows.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..solver.loop import Problem, solve
+from ..solver.loop import Problem, smooth
 from .noise import Noise
 from .stabiliser import mix
 from .survey import Survey, joint, mosaic
@@ -21,38 +22,44 @@ NUDGE = 0.05
 
 
 class Risk:
-    """Call it with a problem to get the error, up to a constant, on some of a survey's blocks."""
+    """Call it with a problem to get the error on some of a survey's blocks.
 
-    def __init__(self, survey: Survey) -> None:
-        self._spacing, self._units = survey.spacing, survey.units
+    It is in units of the noise's variance, and includes a constant.
+    """
+
+    def __init__(self, survey: Survey, threads: int) -> None:
+        self._threads = threads
         chosen, odds = survey.representatives(POINTS)
         blocks = survey.blocks[:, chosen]
         draw = _draw(survey.noise, blocks.shape)
         if survey.units.basis:
-            basis = np.array(survey.units.basis)
-            draw = mix(basis.T * survey.levels, draw)
+            draw = mix(np.transpose(survey.units.basis) * survey.levels, draw)
         # For photons, Stein's identity holds with the variance that goes with the noisy value.
         probe = draw * np.sqrt([n.variance(x) for n, x in zip(survey.noises, blocks, strict=True)])
-        self._noisy, self._probe = mosaic(blocks), mosaic(probe)
+
+        # Without their offset and unit, the values fit into float32.
+        curves = survey.units.curves
+        darks, unit = [curve.dark for curve in curves], max(curve.floor for curve in curves)
+        centred = tuple(replace(curve, dark=0.0, floor=curve.floor / unit) for curve in curves)
+        self._units, self._spacing = replace(survey.units, curves=centred), survey.spacing
+        self._noisy = ((mosaic(blocks).T - darks).T / unit).astype(np.float32)
+        self._probe = (mosaic(probe) / unit).astype(np.float32)
 
         # Both runs are one image, mirrored about a middle row so that nothing else differs.
         self._axis = axis = joint(blocks)
         nudged = np.flip(self._noisy + NUDGE * self._probe, axis)
-        pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
-        self._pair = survey.units.encode(pair).astype(np.float32)
-        counted = survey.present[chosen] & _judged(blocks[0], joint(blocks))
-        self._weight = mosaic((counted.T / odds).T[None])
-        self._unit = float(np.sum(self._weight * np.square(self._probe))) or 1.0
+        self._pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
+        counted = survey.present[chosen] & _judged(blocks[0], axis)
+        weight = mosaic((counted.T / odds).T[None])
+        self._weight = (weight / (np.sum(weight * self._probe**2) or 1)).astype(np.float32)
 
     def __call__(self, problem: Problem) -> float:
-        stable = solve(self._pair, problem, self._spacing).image
+        pair = smooth(self._pair, replace(problem, units=self._units), self._spacing, self._threads)
         rows = self._noisy.shape[self._axis]
-        plain, _, nudged = np.split(
-            self._units.decode(stable.astype(float)), [rows, rows + 1], self._axis
-        )
-        followed = self._probe * (np.flip(nudged, self._axis) - plain) / NUDGE
-        terms = np.square(plain - self._noisy) + 2 * followed
-        return float(np.sum(terms * self._weight) / self._unit)
+        plain, _, nudged = np.split(pair, [rows, rows + 1], self._axis)
+        followed = self._probe * (np.flip(nudged, self._axis) - plain)
+        terms = np.square(plain - self._noisy) + 2 / NUDGE * followed
+        return float(np.sum(terms * self._weight))
 
 
 def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:

@@ -13,8 +13,9 @@ import numpy as np
 
 from .stack import Stack
 
-#: The most blocks that are read in search of ones that hold something.
-SEARCH = 4096
+#: The most blocks that are read in search of ones that hold something. Reading a lazy array
+#: is slow, and in memory the search goes beyond that number only until it finds one.
+SEARCH, LAZY_SEARCH = 1 << 16, 1 << 10
 
 
 def block_shape(frame: tuple[int, ...], points: int) -> tuple[int, ...]:
@@ -34,10 +35,15 @@ def sample_blocks(stack: Stack, channel: int, points: int, count: int) -> np.nda
     are passed over, unless there are no others. Infinite values become NaN.
     """
     layout, frames = stack.layout, stack.frames
-    regions = islice(_regions(stack, channel, block_shape(layout.frame_shape, points)), SEARCH)
+    regions = _regions(stack, channel, block_shape(layout.frame_shape, points))
+    regions = islice(regions, LAZY_SEARCH if stack.lazy else SEARCH)
     found: list[np.ndarray] = []
     blank: list[np.ndarray] = []
-    while len(found) < count and (batch := [frames[r] for r in islice(regions, count)]):
+    seen = 0
+    while len(found) < (count if seen < LAZY_SEARCH else 1):
+        if not (batch := [frames[region] for region in islice(regions, count)]):
+            break
+        seen += len(batch)
         if stack.lazy:
             import dask
 

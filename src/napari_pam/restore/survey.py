@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..solver.grid import solid
-from ..solver.loop import Problem, fill_gaps, solve
+from ..solver.loop import Problem, fill_gaps, smooth
 from .noise import Noise, estimate_noise
 from .samples import robust_range, sample_blocks
 from .stabiliser import Curve, Stabiliser, mix
@@ -108,7 +108,7 @@ class Survey:
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
         present = mosaic(np.pad(self.present[None, chosen], rims))[0]
-        stable = solve(self.units.encode(image), problem, self.spacing, threads).image
+        stable = smooth(self.units.encode(image), problem, self.spacing, threads)
         curves = []
         for curve, x, z in zip(self.units.curves, image, self.units.unmix(stable), strict=True):
             lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor

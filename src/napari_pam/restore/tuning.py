@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 from ..solver.loop import Problem
 from ..solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ..solver.options import Options
-from ..solver.pool import spread
 from .risk import Risk
 from .survey import Survey
 
@@ -66,7 +65,7 @@ def tune(
     survey: Survey, kind: type[HalfQuadratic], options: Options, fixed: bool, threads: int
 ) -> tuple[HalfQuadratic, Options]:
     """The model of least risk, and its options: with more sweeps if need be, unless `fixed`."""
-    risk, valley, correlation = Risk(survey), VALLEYS[kind], survey.noise.correlation
+    risk, valley, correlation = Risk(survey, threads), VALLEYS[kind], survey.noise.correlation
     # The risk is only as good as the noise at the frequencies where detail hides it. The grainier
     # the noise, the more that is a guess, and the more the valley is trusted instead.
     expected, doubt = correlation, 0.7 * correlation
@@ -81,17 +80,16 @@ def tune(
         problem = Problem(model(along, across), options, weights=survey.weights)
         return risk(problem) + doubt * ((across - expected) ** 2 + (0.4 * along) ** 2)
 
-    search = partial(_line_minimum, threads=threads)
-    across = search(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
+    across = _line_minimum(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
     while across > STARVED and not fixed and 3 * options.sweeps <= MOST_SWEEPS:
         sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
         more = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
-        lower = search(partial(cost, more, 0.0), COARSE, COARSE, HEIGHTS)
+        lower = _line_minimum(partial(cost, more, 0.0), COARSE, COARSE, HEIGHTS)
         if cost(more, 0.0, lower) >= cost(options, 0.0, across):
             break
         options, across = more, lower
-    along = search(partial(cost, options, across=across), 0.0, 1.0, (-1.6, 3.0))
-    across = search(partial(cost, options, along), across, FINE, HEIGHTS)
+    along = _line_minimum(partial(cost, options, across=across), 0.0, 1.0, (-1.6, 3.0))
+    across = _line_minimum(partial(cost, options, along), across, FINE, HEIGHTS)
     return model(along, across), options
 
 
@@ -100,10 +98,9 @@ def _line_minimum(
     centre: float,
     step: float,
     bounds: tuple[float, float],
-    threads: int,
 ) -> float:
     """Walk downhill in even steps, and end on the vertex of a parabola."""
-    left, middle, right = spread(function, [centre - step, centre, centre + step], threads)
+    left, middle, right = map(function, [centre - step, centre, centre + step])
     while left < min(middle, right) and centre - step > bounds[0]:
         centre -= step
         left, middle, right = function(centre - step), left, middle

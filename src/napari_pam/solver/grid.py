@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..kernels import transfer
-from ..kernels.binding import Field, Kernel, bind
+from ..kernels.binding import Field, Kernel, bind, pack
 from ..kernels.lattice import OBSERVED, Axis
 
 Colours = tuple[int, ...]
@@ -16,6 +16,8 @@ RED, BLACK, BOTH = (0,), (1,), (0, 1)
 ALIGN = 16
 #: Pixels that are converted at a time, so that NumPy's temporaries stay in cache.
 SLAB = 1 << 18
+#: NumPy asks for huge pages for arrays of more bytes than this.
+SMALL_FIELD = 1 << 22
 
 
 def aligned(count: int) -> int:
@@ -51,12 +53,15 @@ class Grid:
         self.origins = margin, 2 * margin + self.size
         self._rows = math.prod(shape[1:-1]), shape[-1], strides[0], strides[-2], *self.origins
         self._count = 0
+        self._block = np.empty(0, np.uint8)
 
         self.flags = self.field(dtype=np.dtype(np.uint8))
         self.axes = tuple(
             Axis(stride, margin + self.size, self.flags, 1 << 2 * a, 2 << 2 * a)
             for a, stride in enumerate(strides)
         )
+        #: Most stages take these, and packing them anew would outlast a small image's sweeps.
+        self.packed = {id(axes): pack(axes, real.char) for axes in (self.axes, *self.axes)}
         self._flags_along = []
         for length, axis in zip(shape, self.axes, strict=True):
             along = np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8)
@@ -74,12 +79,27 @@ class Grid:
         # Large arrays all begin at the same place in a page, and would compete for the same
         # cache sets. Each field starts five lines after the last.
         self._count += 1
-        memory = np.zeros(length + 4096 // dtype.itemsize, dtype)
+        memory = self._zeros(length * dtype.itemsize + 4096).view(dtype)
         skip = (320 * self._count - memory.ctypes.data) % 4096 // dtype.itemsize
         field = Field(memory[skip : skip + length], first)
         if value:
             field.values.fill(value)
         return field
+
+    def _zeros(self, size: int) -> np.ndarray:
+        """So many bytes.
+
+        A small image's fields are cut from one block, which the allocator keeps for the next
+        image. It would return single fields to the system, and page faults would double the time.
+        """
+        whole = 2 * self.size * self.real.itemsize
+        if whole > SMALL_FIELD:
+            return np.zeros(size, np.uint8)
+        if size > len(self._block):
+            self._block = np.empty(size + 5 * whole, np.uint8)
+        memory, self._block = self._block[:size], self._block[aligned(size) :]
+        memory.fill(0)
+        return memory
 
     def slabs(self) -> list[slice]:
         """Slices of the first axis that cover the image."""

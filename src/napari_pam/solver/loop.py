@@ -11,7 +11,7 @@ from .grid import Grid
 from .models import Model
 from .options import Options
 from .pool import spread
-from .program import Program
+from .program import Program, Stage
 from .steps import Channel, Steps, steps_for
 
 #: Acceleration waits this long for the edges to form, or it would smooth them away.
@@ -77,24 +77,21 @@ def solve(
     problem: Problem,
     spacing: Sequence[float] | None = None,
     threads: int = 1,
-    watch: Watch = lambda iteration, energy: None,
+    watch: Watch | None = None,
 ) -> Solution:
     """Minimise on an image of shape (channels, [Z,] Y, X), whose channels share their edges.
 
     `spacing` is in units of the smallest voxel size. NaN and inf are missing data.
     """
-    view = _View(image.shape[1:], spacing)
-    source, dtype = view.of(image), result_type(image.dtype)
-    grid = Grid(source.shape[1:], view.spacing, np.dtype(np.float32) if problem.single else dtype)
-    channels, missing = _load(source, grid, problem, threads)
-    steps = steps_for(problem.model, problem.options)(
-        grid, channels, missing is not None, problem.model, problem.options
-    )
+    view, dtype = _View(image.shape[1:], spacing), result_type(image.dtype)
+    source = view.of(image)
+    steps, missing = _set_up(source, problem, view.spacing, threads)
+    grid = steps.grid
     energy, converged = _iterate(steps, threads, watch)
 
     # Drop the working fields before the results are allocated.
-    edges, u = steps.edges(threads), [channel.u for channel in channels]
-    del steps, channels
+    edges, u = steps.edges(threads), [channel.u for channel in steps.channels]
+    del steps
     result = np.empty_like(image, dtype, subok=False)
     edge_field = np.empty(image.shape[1:], dtype)
     image_view, edge_view = view.of(result), view.of(edge_field[None])
@@ -110,33 +107,50 @@ def solve(
     return Solution(result, edge_field, np.array(energy), converged)
 
 
-def _iterate(steps: Steps, threads: int, watch: Watch) -> tuple[list[float], bool]:
-    options = steps.options
+def smooth(
+    image: np.ndarray, problem: Problem, spacing: Sequence[float], threads: int
+) -> np.ndarray:
+    """The image of `solve` alone, for the many trials on one small sample. It has no gaps."""
+    view = _View(image.shape[1:], spacing)
+    steps, _ = _set_up(view.of(image), problem, view.spacing, 1)
+    _iterate(steps, threads, None)
+    result = np.empty_like(image)
+    fields = [channel.u for channel in steps.channels]
+    view.of(result)[...] = problem.units.decode(
+        steps.grid.fetch(slice(0, steps.grid.shape[0]), *fields)
+    )
+    return result
+
+
+def _iterate(steps: Steps, threads: int, watch: Watch | None) -> tuple[list[float], bool]:
     energy: list[float] = []
-    for k, program in zip(range(options.max_iter + 1), _programs(steps), strict=False):
-        energy.append(program.run(threads, lambda: watch(len(energy), None)))
-        if not math.isfinite(energy[-1]):
-            raise ValueError(
-                f"the energy overflowed {steps.grid.real}: the image's values are out of "
-                f"scale with {steps.model}"
-            )
-        watch(k, energy[-1])
-        if k and options.tol and energy[-2] - energy[-1] <= options.tol * energy[-2]:
-            return energy, True
+    tol, tell = steps.options.tol, watch or (lambda iteration, energy: None)
+    for stages, count in _phases(steps):
+        program = Program(steps.grid, stages)
+        for times in repeat(1, count) if watch or tol else [count]:
+            energy.extend(program.run(threads, times, lambda: tell(len(energy), None)))
+            if not math.isfinite(energy[-1]):
+                raise ValueError(
+                    f"the energy overflowed {steps.grid.real}: the image's values are out of "
+                    f"scale with {steps.model}"
+                )
+            tell(len(energy) - 1, energy[-1])
+            if tol and len(energy) > 1 and energy[-2] - energy[-1] <= tol * energy[-2]:
+                return energy, True
     return energy, False
 
 
-def _programs(steps: Steps) -> Iterator[Program]:
-    """The start, and then every iteration."""
-    yield Program(steps.grid, steps.start())
-    program = Program(steps.grid, steps.iteration(steps.options.relaxation))
-    if steps.options.accelerate:
-        yield from repeat(program, PLAIN_ITERATIONS)
+def _phases(steps: Steps) -> Iterator[tuple[Iterator[Stage], int]]:
+    """The start and the iterations: their stages, and how often to run them."""
+    options = steps.options
+    plain = min(PLAIN_ITERATIONS, options.max_iter) if options.accelerate else options.max_iter
+    yield steps.start(), 1
+    yield steps.iteration(options.relaxation), plain
+    if plain < options.max_iter:
         # Young's optimal factor for the smooth parts, as far as a few sweeps can use it.
         links = 2 * steps.model.stiffness * sum(h**-2 for h in steps.grid.spacing)
         omega = 2 / (1 + math.sqrt(1 - (links / (1 + links)) ** 2))
-        program = Program(steps.grid, steps.iteration(min(omega, MOST_OMEGA)))
-    yield from repeat(program)
+        yield steps.iteration(min(omega, MOST_OMEGA)), options.max_iter - plain
 
 
 class _View:
@@ -157,10 +171,12 @@ class _View:
         return moved[..., 0] if self.idle else moved
 
 
-def _load(
-    source: np.ndarray, grid: Grid, problem: Problem, threads: int
-) -> tuple[list[Channel], np.ndarray | None]:
-    """Set f, and return the channels with the mask of missing points, if there are any."""
+def _set_up(
+    source: np.ndarray, problem: Problem, spacing: tuple[float, ...], threads: int
+) -> tuple[Steps, np.ndarray | None]:
+    """The steps on a grid that holds f, and the mask of missing points if there are any."""
+    real = np.dtype(np.float32) if problem.single else result_type(source.dtype)
+    grid = Grid(source.shape[1:], spacing, real)
     weights = problem.weights or [1.0] * len(source)
     channels = [Channel(grid.field(), grid.field(), float(weight)) for weight in weights]
     missing = None
@@ -175,7 +191,8 @@ def _load(
         missing = ~np.isfinite(source).all(axis=0)
         source = fill_gaps(source, missing)
         spread(load, grid.slabs(), threads)
-    return channels, missing
+    kind = steps_for(problem.model, problem.options)
+    return kind(grid, channels, missing is not None, problem.model, problem.options), missing
 
 
 def fill_gaps(image: np.ndarray, missing: np.ndarray) -> np.ndarray:

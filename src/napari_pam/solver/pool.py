@@ -48,6 +48,8 @@ def helped(helpers: int, work: Callable[[], None]) -> Iterator[list[Future[None]
 
 def spread(function: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
     """Map `function` over `items` on up to `threads` threads. The first error stops them all."""
+    if threads == 1 or len(items) == 1:
+        return [function(item) for item in items]
     values: list[Any] = [None] * len(items)
     waiting = iter(range(len(items)))
     failed = threading.Event()

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..kernels.binding import Kernel, bind
 from ..kernels.lattice import Axis
-from ..kernels.wavefront import CHUNK, worker
+from ..kernels.wavefront import AFTER, CHUNK, worker
 from .grid import BOTH, Colours, Grid, aligned
 from .pool import helped
 
@@ -56,7 +56,9 @@ class Program:
         self._bands = len(cuts) - 1
 
         bound = {id(stage): stage for stage in self._stages}  # sweeps repeat theirs
-        calls = {key: bind(s.kernel, s.arguments, grid.real) for key, s in bound.items()}
+        calls = {
+            key: bind(s.kernel, s.arguments, grid.real, grid.packed) for key, s in bound.items()
+        }
         self._words = np.frombuffer(b"".join(call.words for call in calls.values()), np.uint8)
         lengths = (len(call.words) for call in calls.values())
         words = dict(zip(calls, accumulate(lengths, initial=self._words.ctypes.data), strict=False))
@@ -74,24 +76,35 @@ class Program:
             tasks += _tasks(first, len(rows) - 1, cuts, len(tasks))
         self._rows = np.array(rows, np.int64)
         self._tasks = np.array(tasks, np.int64)
-        self._batch = max(BANDS, len(tasks) * PULSE // (grid.size * len(rows)))
+        self._work = grid.size * len(rows)
 
-    def run(self, threads: int = 1, pulse: Callable[[], None] = lambda: None) -> float:
-        """Run every stage once and return their energy. A long run calls `pulse` now and then."""
-        count = len(self._tasks)
-        energies = np.empty(count)
-        for first in range(0, count, self._batch):
+    def run(
+        self, threads: int = 1, times: int = 1, pulse: Callable[[], None] = lambda: None
+    ) -> list[float]:
+        """Run all stages some times over, and return the energy of each time.
+
+        Waking the threads takes as long as an iteration on a small image, so that one call is
+        faster than several. A long one calls `pulse` now and then.
+        """
+        tasks = np.tile(self._tasks, (times, 1, 1))
+        if self._bands > 1:
+            tasks[..., AFTER:] += len(self._tasks) * np.arange(times)[:, None, None]
+        energies = np.empty(tasks.shape[:2])
+        batch = max(threads, len(self._tasks) * PULSE // self._work)
+        for first in range(0, energies.size, batch):
             if first:
                 pulse()
-            self._run_tasks(first, min(first + self._batch, count), energies, threads)
-        return float(energies.sum())
+            self._run_tasks(tasks, first, min(first + batch, energies.size), energies, threads)
+        return [float(energy.sum()) for energy in energies]
 
-    def _run_tasks(self, first: int, stop: int, energies: np.ndarray, threads: int) -> None:
+    def _run_tasks(
+        self, tasks: np.ndarray, first: int, stop: int, energies: np.ndarray, threads: int
+    ) -> None:
         # A fresh state each time, so that a helper that wakes late finds nothing left to do.
         state = np.zeros(1 + stop, np.int64)
         state[0] = first
         state[1 : 1 + first] = 1
-        tables = self._rows, self._tasks, state, energies
+        tables = self._rows, tasks, state, energies
         work = worker()
 
         def take_part(wait: bool = False) -> None:
@@ -145,9 +158,9 @@ def _tasks(first: int, last: int, cuts: list[int], earlier: int) -> list[tuple[i
     if len(cuts) == 2:  # one seam that is as wide as the grid
         return [(first, last, 0, cuts[1], -1, -1, -1)]
     count = len(cuts) - 1
-    seam = earlier - len(cuts)  # the first one of the pass before
+    seam = earlier - len(cuts)  # the first one of the pass before, or negative if there is none
     bands = [
-        (first, last, low, high, 1, max(seam + k, -1), max(seam + k + 1, -1))
+        (first, last, low, high, 1, seam + k, seam + k + 1)
         for k, (low, high) in enumerate(pairwise(cuts))
     ]
     seams = [
