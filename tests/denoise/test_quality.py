@@ -111,3 +111,12 @@ def test_a_model_instance_runs_as_in_minimize():
 def test_solver_keywords_override_the_choice():
     solver = pam.denoise(noisy(CLEAN), scheme="nffd", sweeps=2, max_iter=5).settings["solver"]
     assert (solver["scheme"], solver["sweeps"], solver["max_iter"]) == ("nffd", 2, 5)
+
+
+@pytest.mark.parametrize("model", DENOISERS)
+@pytest.mark.parametrize("shape", [(64, 64), (16, 32, 64)])
+def test_the_edge_field_is_high_on_flat_ground_and_low_on_an_edge(shape, model):
+    edges = pam.denoise(noisy(np.zeros(shape) + (np.arange(64) >= 32), 0.1), model=model).edge_field
+    assert 0 <= edges.min() <= edges.max() <= 1
+    assert edges[..., :24].mean() > 0.8
+    assert edges[..., 31:33].min(axis=-1).mean() < 0.3

@@ -61,3 +61,10 @@ def test_huge_labels_and_no_labels():
 def test_bad_labels_are_refused(labels, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         measure(labels, [[1, 2]])
+
+
+def test_an_axis_of_length_one_keeps_its_place():
+    labels = np.zeros((4, 1, 6), int)
+    labels[3, 0, 1] = 1
+    table = measure(labels, labels, "ZYX", (10, 3, 2))
+    assert [table[f"centroid_{a}"][0] for a in "zyx"] == [30, 0, 2]

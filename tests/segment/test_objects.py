@@ -94,3 +94,10 @@ def test_noise_alone_has_no_objects(blur):
 def test_an_empty_frame_of_a_series_has_no_objects(scenes):
     series = [scenes.noisy(), scenes.noisy(levels=(0, 0, 0, 0), seed=1), np.zeros((96, 112))]
     assert objects(np.array(series), axes="TYX").labels.max(axis=(1, 2)).tolist() == [3, 0, 0]
+
+
+@pytest.mark.parametrize("padding", [200, ((0, 150), (30, 0))])
+def test_a_frame_of_zeros_is_not_taken_for_the_background(scenes, padding):
+    truth = scenes.shapes()
+    result = objects(np.pad(2 + scenes.noisy(truth, sigma=0.1), padding))
+    scenes.assert_found(result.labels, np.pad(truth, padding))

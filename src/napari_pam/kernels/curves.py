@@ -1,4 +1,4 @@
-"""The variance-stabilising transform of `restore.stabiliser.Curve`, in one pass each way."""
+"""The maps of `restore.stabiliser`, in one pass each."""
 
 import math
 
@@ -38,4 +38,12 @@ def decode(
         bent = clip(z[i], ZERO, end)
         y = z[i] + HALF * bend * bent * (z[i] - HALF * bent) + lift * clip(z[i], ZERO, ONE)
         x[i] = dark + floor * y
+    return 0.0
+
+
+@inline
+def rescale_weights(start: int, stop: int, out: Pointer, b: Pointer, ratio: Real) -> float:
+    """From weights 1/(1 + t) to 1/(1 + ratio·t)."""
+    for i in range(start, stop):
+        out[i] = b[i] / (b[i] + ratio * (ONE - b[i]))
     return 0.0

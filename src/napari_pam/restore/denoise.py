@@ -20,7 +20,7 @@ from .run import run, thread_count
 from .samples import robust_range, sample_blocks
 from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
-from .stabiliser import Stabiliser
+from .stabiliser import EDGE, Stabiliser
 from .stack import Stack
 from .survey import Survey
 from .tuning import first_options, tune
@@ -141,14 +141,17 @@ def _plan_tuned(
         if common.relaxation < 1 < strength and "relaxation" not in solver:
             options = replace(common, relaxation=min(common.relaxation * strength, 1.0))
         for survey, model in zip(surveys, models, strict=True):
-            problem = Problem(
-                _stronger(model, strength), options, weights=survey.weights, single=True
+            stronger = _stronger(model, strength)
+            problem = Problem(stronger, options, weights=survey.weights, single=True)
+            units = replace(
+                survey.keeping_mean(problem, threads),
+                edge_ratio=min(stronger.threshold / EDGE, 1.0),
             )
             channels.append(
                 {
-                    "model": model_to_json(problem.model),
+                    "model": model_to_json(stronger),
                     "noise": [asdict(noise) for noise in survey.noises],
-                    "stabiliser": asdict(survey.keeping_mean(problem, threads)),
+                    "stabiliser": asdict(units),
                     "weights": survey.weights,
                 }
             )

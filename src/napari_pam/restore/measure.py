@@ -89,9 +89,9 @@ def _measure_frame(labels: np.ndarray, source: np.ndarray, layout: Layout) -> di
 
     keep = (count > 0) & (names > 0)
     table = {"label": names[keep], "size": count[keep] * math.prod(layout.spacing)}
-    letters = [a.lower() for a in layout.axes if a in SPATIAL]
-    for a, moment, step in zip(letters, moments[-len(letters) :], layout.spacing, strict=True):
-        table[f"centroid_{a}"] = moment[keep] / count[keep] * step
+    along = dict(zip(layout.frame_axes, moments[-len(layout.spacing) :], strict=True))
+    for k, step in sorted(layout.frame_axes.items()):
+        table[f"centroid_{layout.axes[k].lower()}"] = along[k][keep] / count[keep] * step
     with np.errstate(invalid="ignore"):
         table["mean_intensity"] = totals.sum(axis=0)[keep] / observed.sum(axis=0)[keep]
         if len(source) > 1:

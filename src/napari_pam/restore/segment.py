@@ -81,7 +81,7 @@ def segment(
     polarity
         Whether objects are "bright" or "dark". "auto" decides from how their outlines curve.
     **solver
-        Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `pooling`, `accelerate` and
+        Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, or 50 with `model`.
 
     Returns

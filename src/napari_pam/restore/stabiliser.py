@@ -16,6 +16,8 @@ from .noise import Noise
 #: The variance in the dark is taken as at least that of this many photons. Anscombe's 3/8 evens
 #: out the noise best, but bends so sharply that smoothing loses more.
 FEWEST_PHOTONS = 1.0
+#: The squared slope, in variances of the noise, at which the edge field is a half.
+EDGE = 0.3
 
 
 @dataclass(frozen=True)
@@ -62,19 +64,25 @@ class Curve:
 
 @dataclass(frozen=True)
 class Stabiliser(Units):
-    """A curve for each colour, and then an orthonormal `basis` that takes the colours apart."""
+    """A curve for each colour, and then an orthonormal `basis` that takes the colours apart.
+
+    A tuned threshold lies far below the noise, so that the model's weights are low even where the
+    image is smooth. The edge field shows them as they would be at a threshold of EDGE instead.
+    """
 
     curves: tuple[Curve, ...]
     basis: tuple[tuple[float, ...], ...] | None = None
+    edge_ratio: float = 1.0  # the model's threshold over the edge field's
 
     def __post_init__(self) -> None:
+        checks.number("edge_ratio", self.edge_ratio)
         if self.basis is not None and np.shape(self.basis) != (self.colours,) * 2:
             raise ValueError(f"the basis must be a square matrix for {self.colours} colours")
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
         basis = entry["basis"] and tuple(tuple(map(float, row)) for row in entry["basis"])
-        return cls(tuple(Curve(**curve) for curve in entry["curves"]), basis)
+        return cls(tuple(Curve(**curve) for curve in entry["curves"]), basis, entry["edge_ratio"])
 
     @property
     def colours(self) -> int:
@@ -87,6 +95,9 @@ class Stabiliser(Units):
     def decode(self, values: np.ndarray) -> np.ndarray:
         pairs = zip(self.curves, self.unmix(values), strict=True)
         return _stacked([curve.decode(z) for curve, z in pairs])
+
+    def decode_edges(self, edges: np.ndarray) -> np.ndarray:
+        return _apply(curves.rescale_weights, edges, self.edge_ratio)
 
     def unmix(self, values: np.ndarray) -> np.ndarray:
         return mix(np.transpose(self.basis), values) if self.basis else values

@@ -40,6 +40,9 @@ class Units:
     def decode(self, values: np.ndarray) -> np.ndarray:
         return values
 
+    def decode_edges(self, edges: np.ndarray) -> np.ndarray:
+        return edges
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -98,7 +101,7 @@ def solve(
 
     def unload(slab: slice) -> None:
         image_view[:, slab] = problem.units.decode(grid.fetch(slab, *u).astype(dtype, copy=False))
-        edge_view[:, slab] = grid.fetch(slab, edges)
+        edge_view[:, slab] = problem.units.decode_edges(grid.fetch(slab, edges))
         if missing is not None:
             image_view[:, slab][~np.isfinite(source[:, slab])] = np.nan
             edge_view[0, slab][missing[slab]] = 1

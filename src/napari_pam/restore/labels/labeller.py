@@ -8,6 +8,7 @@ from ...solver import checks
 from ..scaling import Scaling
 from .frame import Frame
 from .pacing import Pulse
+from .padding import unpadded
 from .regions import regions
 from .tree import Tree
 
@@ -44,12 +45,17 @@ class Labeller:
         steps: tuple[float, ...],
         pulse: Pulse,
     ) -> Tree:
-        frame = Frame.of(source, smooth, edges, steps, pulse, self.units)
         if self.method == "regions":
+            frame = Frame.of(source, smooth, edges, steps, pulse, self.units)
             tree = regions(frame, self.detail, self.min_size)
-        else:
-            from .objects import objects  # it needs SciPy, which takes longer to import than to run
+            return replace(tree, basins=tree.basins.reshape(edges.shape))
 
-            noise = min(self.noise / self.units.data_range, MOST_NOISE)
-            tree = objects(frame, self.detail, self.min_size, SIGNS[str(self.polarity)], noise)
-        return replace(tree, basins=tree.basins.reshape(edges.shape))
+        from .objects import objects  # it needs SciPy, which takes longer to import than to run
+
+        box = unpadded(source)
+        frame = Frame.of(source[:, *box], smooth[:, *box], edges[box], steps, pulse, self.units)
+        noise = min(self.noise / self.units.data_range, MOST_NOISE)
+        tree = objects(frame, self.detail, self.min_size, SIGNS[str(self.polarity)], noise)
+        basins = np.zeros(edges.shape, tree.basins.dtype)
+        basins[box] = tree.basins.reshape(edges[box].shape)
+        return replace(tree, basins=basins)
