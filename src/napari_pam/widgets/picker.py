@@ -100,8 +100,8 @@ class Picker(QObject):
     def _list_layers(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
         choices = [(layer.name, layer) for layer in images]
-        newest = sorted(images[::-1], key=is_result)  # and sources before results
-        preferred = [self._current, self._viewer.layers.selection.active, *newest]
+        sources = [layer for layer in images if not is_result(layer)]
+        preferred = [self._current, self._viewer.layers.selection.active, *sources[-1:], *images]
         with self.layer.changed.blocked():
             self.layer.choices = []  # or magicgui would confuse two layers that swap names
             self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
