@@ -17,7 +17,7 @@ from ..restore.eager import LABELLING_BYTES
 from ..restore.memory import available_memory
 from ..restore.result import Result
 from ..restore.settings import Settings
-from ..solver.loop import result_type
+from ..solver.problem import result_type
 from .jobs import Job
 
 EDGES, LABELS = "edges", "labels"

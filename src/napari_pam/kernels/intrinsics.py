@@ -92,3 +92,13 @@ def call_address(_: Any, address: Any, returns: Any, args: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
     return returns.instance_type(types.int64, returns, args), emit
+
+
+@intrinsic
+def pointer(_: Any, address: Any, kind: Any) -> Any:
+    """`address` as a pointer to numbers of some kind."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(kind.instance_type)(types.int64, kind), emit

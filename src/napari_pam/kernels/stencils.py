@@ -6,6 +6,7 @@ test would pick the scalar version. An energy is summed in the fields' precision
 only, a few terms to each vector lane, and in float64 from there on.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from .fields import at, links_at
 from .intrinsics import accumulate, where
 from .jit import inline
 from .lattice import ONE, ZERO, Axis, Pointer, Real, has, neighbours
+from .penalties import clip
 
 
 @inline
@@ -225,3 +227,14 @@ def shrink(
         gap = step * difference(u, i, ahead, axis, axis.forward) - shrunk
         total = accumulate(total, gap * gap)
     return mu * total / 2
+
+
+@inline
+def slack(start: int, stop: int, out: Pointer, slopes: tuple[Pointer, ...], scale: Real) -> float:
+    """Lower `out` to 1 − scale·|l| for the vector l of some slopes, but not below 0."""
+    for i in range(start, stop):
+        square = ZERO
+        for k in range(len(slopes)):
+            square += slopes[k][i] * slopes[k][i]
+        out[i] = clip(ONE - scale * math.sqrt(square), ZERO, out[i])
+    return 0.0

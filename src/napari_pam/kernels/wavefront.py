@@ -19,15 +19,17 @@ from typing import Any
 
 from numba import types
 
-from .intrinsics import atomic_add, call_address
+from .intrinsics import atomic_add, call_address, pointer
 from .jit import c_function, inline
 
 #: Points that a stage works on at a time: few enough for L1, enough to hide the call.
 CHUNK = 1024
 
-# The columns of the table of stages, and of the table of tasks.
+# The columns of the table of stages and of the table of tasks, and the entries of a job. The bands
+# of one pass make a round, and so do its seams. LEFT counts a round's tasks from this one on.
 FUNCTION, WORDS, ORIGIN, LAG = range(STAGE_COLUMNS := 4)
-FIRST, LAST, LOW, HIGH, SLOPE, AFTER, ALSO_AFTER = range(TASK_COLUMNS := 7)
+FIRST, LAST, LOW, HIGH, SLOPE, LEFT, AFTER, ALSO_AFTER = range(TASK_COLUMNS := 8)
+STAGES, TASKS, CLAIMED, DONE, ENERGIES, START, STOP, SIZE = range(8)
 
 
 @inline
@@ -47,34 +49,46 @@ def _march(stages: Any, tasks: Any, task: int, size: int) -> float:
     return energy
 
 
-def _work(
-    stages: Any, tasks: Any, count: int, size: int, state: Any, energies: Any, pause: int, wait: int
-) -> None:
-    """Take tasks until none is left. state[0] counts those taken; state[1 + k] marks k done."""
-    while True:
-        k = atomic_add(state, 0, 1)
-        if k >= count:
-            break
-        task = k * TASK_COLUMNS
-        # Earlier tasks have all been taken by running threads, so these waits are short.
-        for column in range(AFTER, ALSO_AFTER + 1):
-            while tasks[task + column] >= 0 and not atomic_add(state, 1 + tasks[task + column], 0):
-                call_address(pause, types.int32, ())
-        energies[k] = _march(stages, tasks, task, size)
-        atomic_add(state, 1 + k, 1)
-    for k in range(count if wait else 0):
-        while not atomic_add(state, 1 + k, 0):
-            call_address(pause, types.int32, ())
+@inline
+def _await(done: Any, task: int, pause: int) -> None:
+    while task >= 0 and not atomic_add(done, task, 0):
+        call_address(pause, types.int32, ())
+
+
+def _work(job: Any, seat: int, seats: int, pause: int) -> None:
+    """Take tasks until none is left. Whoever has seat 0 then waits for the others'.
+
+    In each round a thread begins at its own share of the grid, which its cache still holds, and
+    goes on to whatever the others have not claimed.
+    """
+    stages, tasks, claimed, done = (
+        pointer(job[STAGES], types.int64),
+        pointer(job[TASKS], types.int64),
+        pointer(job[CLAIMED], types.int64),
+        pointer(job[DONE], types.int64),
+    )
+    energies, first = pointer(job[ENERGIES], types.float64), job[START]
+    while first < job[STOP]:
+        count = min(tasks[first * TASK_COLUMNS + LEFT], job[STOP] - first)
+        for turn in range(count):
+            k = first + (turn + count * seat // seats) % count
+            if not atomic_add(claimed, k, 1):
+                # Earlier rounds have all been claimed by running threads, so the wait is short.
+                for column in range(AFTER, ALSO_AFTER + 1):
+                    _await(done, tasks[k * TASK_COLUMNS + column], pause)
+                energies[k] = _march(stages, tasks, k * TASK_COLUMNS, job[SIZE])
+                atomic_add(done, k, 1)
+        first += count
+    for k in range(job[START], 0 if seat else job[STOP]):
+        _await(done, k, pause)
 
 
 @cache
-def worker() -> Callable[[int, int, int, int, int, int, bool], None]:
-    """The compiled `_work`, taking addresses for its arrays. Calling it releases the GIL."""
-    table, number = types.CPointer(types.int64), types.int64
-    energies = types.CPointer(types.float64)
-    signature = types.void(table, table, number, number, table, energies, number, number)
-    compiled = c_function(_work, signature, "work")
-    call = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 8)(compiled.address)
+def worker() -> Callable[[int, int, int], None]:
+    """The compiled `_work`, taking the address of its job. Calling it releases the GIL."""
+    number = types.int64
+    compiled = c_function(_work, types.void(types.CPointer(number), *[number] * 3), "work")
+    call = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(compiled.address)
 
     if sys.platform == "win32":
         give_way = ctypes.windll.kernel32.SwitchToThread
@@ -82,7 +96,7 @@ def worker() -> Callable[[int, int, int, int, int, int, bool], None]:
         give_way = ctypes.CDLL(None).sched_yield
     pause = ctypes.cast(give_way, ctypes.c_void_p).value
 
-    def work(*arguments: int, _keep_alive: Any = compiled) -> None:
-        call(*arguments[:-1], pause, arguments[-1])
+    def work(job: int, seat: int, seats: int, _keep_alive: Any = compiled) -> None:
+        call(job, seat, seats, pause)
 
     return work

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..solver import checks
-from ..solver.loop import Problem
 from ..solver.models import DENOISERS, HalfQuadratic
 from ..solver.options import Options, given
+from ..solver.problem import Problem
 from . import tiles
 from .noise import Noise
 from .progress import Callback
@@ -226,7 +226,7 @@ def _problem(channel: dict[str, Any], options: Options) -> Problem:
     if "scaling" in channel:
         return Problem(model, options, Scaling(**channel["scaling"]))
     units = Stabiliser.from_json(channel["stabiliser"])
-    weights = [checks.number("a weight", weight) for weight in channel["weights"]]
+    weights = tuple(checks.number("a weight", weight) for weight in channel["weights"])
     if len(weights) != units.colours:
         raise ValueError(f"there are {len(weights)} weights for {units.colours} colour(s)")
     # In units of the noise, float32 has digits to spare.

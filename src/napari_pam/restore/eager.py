@@ -6,8 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ..solver.loop import Problem, Solution, Watch, result_type, solve
+from ..solver.loop import Watch
 from ..solver.pool import spread
+from ..solver.problem import Problem, Solution, result_type
+from ..solver.solve import solve
 from .axes import Layout
 from .memory import require_memory
 from .progress import Callback, Reporter

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from ..solver.loop import result_type
+from ..solver.problem import result_type
 from .axes import Layout
 from .eager import LABELLING_BYTES, solve_part
 from .memory import available_memory, require_memory

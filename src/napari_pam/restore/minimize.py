@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..solver.loop import Problem
 from ..solver.models import MODELS, Model
 from ..solver.options import Options
+from ..solver.problem import Problem
 from .progress import Callback
 from .recipe import Recipe
 from .result import Result

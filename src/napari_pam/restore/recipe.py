@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..solver.loop import Problem
+from ..solver.problem import Problem
 
 
 class Hierarchy(Protocol):

@@ -10,13 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solver.loop import Problem, smooth
+from ..solver.problem import Problem
+from ..solver.solve import smooth
 from .noise import Noise
 from .stabiliser import mix
 from .survey import Survey, joint, mosaic
 
-#: The points on which the risk is measured.
-POINTS = 1 << 15
+#: The risk is measured on so many of a survey's blocks.
+BLOCKS = 8
 #: The size of the probe, in standard deviations of the noise.
 NUDGE = 0.05
 
@@ -29,7 +30,7 @@ class Risk:
 
     def __init__(self, survey: Survey, threads: int) -> None:
         self._threads = threads
-        chosen, odds = survey.representatives(POINTS)
+        chosen, odds = survey.representatives(BLOCKS)
         blocks = survey.blocks[:, chosen]
         draw = _draw(survey.noise, blocks.shape)
         if survey.units.basis:

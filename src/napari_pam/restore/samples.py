@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .axes import Layout
 from .stack import Stack
 
 #: The most blocks that are read in search of ones that hold something. Reading a lazy array
@@ -18,12 +19,15 @@ from .stack import Stack
 SEARCH, LAZY_SEARCH = 1 << 16, 1 << 10
 
 
-def block_shape(frame: tuple[int, ...], points: int) -> tuple[int, ...]:
-    """A shape of about `points` points that fits in `frame`, and is flatter along a first of 3."""
-    shape = [1] * len(frame)
+def block_shape(layout: Layout, points: int) -> tuple[int, ...]:
+    """A shape of about `points` points that fits in a frame, and is flatter along a first of 3."""
+    frame, shape = layout.frame_shape, [1] * len(layout.frame_shape)
+    thickness = [min(step, 8) for step in layout.steps]
+    if len(frame) == 3:
+        thickness[0] = max(thickness[0], 2)
     while math.prod(shape) < points and tuple(shape) != frame:
         room = [a for a in reversed(range(len(frame))) if shape[a] < frame[a]]
-        a = min(room, key=lambda a: shape[a] * (2 if a == len(frame) - 3 else 1))
+        a = min(room, key=lambda a: shape[a] * thickness[a])
         shape[a] = min(2 * shape[a], frame[a])
     return tuple(shape)
 
@@ -35,7 +39,7 @@ def sample_blocks(stack: Stack, channel: int, points: int, count: int) -> np.nda
     are passed over, unless there are no others. Infinite values become NaN.
     """
     layout, frames = stack.layout, stack.frames
-    regions = _regions(stack, channel, block_shape(layout.frame_shape, points))
+    regions = _regions(stack, channel, block_shape(layout, points))
     regions = islice(regions, LAZY_SEARCH if stack.lazy else SEARCH)
     found: list[np.ndarray] = []
     blank: list[np.ndarray] = []

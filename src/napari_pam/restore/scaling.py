@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..solver import checks
-from ..solver.loop import Units
+from ..solver.problem import Units
 
 
 @dataclass(frozen=True)

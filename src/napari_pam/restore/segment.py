@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ..solver import checks
-from ..solver.loop import Problem
 from ..solver.models import MumfordShah
 from ..solver.options import Options, given
+from ..solver.problem import Problem
 from .contrast import Contrast
 from .labels.labeller import METHODS, SIGNS, Labeller
 from .palette import Palette

@@ -10,7 +10,7 @@ import numpy as np
 from ..kernels import curves
 from ..kernels.binding import Field, Kernel, bind
 from ..solver import checks
-from ..solver.loop import Units
+from ..solver.problem import Units
 from .noise import Noise
 
 #: The variance in the dark is taken as at least that of this many photons. Anscombe's 3/8 evens

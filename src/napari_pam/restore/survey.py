@@ -6,14 +6,15 @@ from typing import Self
 import numpy as np
 
 from ..solver.grid import solid
-from ..solver.loop import Problem, fill_gaps, smooth
+from ..solver.problem import Problem
+from ..solver.solve import fill_gaps, smooth
 from .noise import Noise, estimate_noise
 from .samples import robust_range, sample_blocks
 from .stabiliser import Curve, Stabiliser, mix
 from .stack import Stack
 
 #: The points that are sampled from a channel, and those in one block of an image and a volume.
-SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 14
+SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 13
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,12 @@ class Survey:
             levels=tuple(levels.tolist()),
         )
 
-    def representatives(self, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """Blocks of about so many points in all, from flat to busy, and the odds of each.
+    def representatives(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """So many blocks, from flat to busy, and the odds of each.
 
         They are drawn in proportion to their noise, where most of the error is.
         """
         values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
-        count = max(points // self.present[0].size, 2)
         if len(values) <= count:
             return np.arange(len(values)), np.ones(len(values))
         odds = self.noises[0].variance(values).mean(axis=1)
@@ -103,7 +103,7 @@ class Survey:
         """The units, with the lift that keeps the mean of the samples under `problem`."""
         # A bent curve loses some per cent of the mean, which takes all samples to measure.
         bent = any(curve.bend for curve in self.units.curves)
-        chosen, _ = self.representatives(SAMPLE if bent else SAMPLE // 4)
+        chosen, _ = self.representatives(len(self.present) if bent else 8)
         # Smoothing across a seam would count as a loss, so each block gets a mirrored rim.
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))

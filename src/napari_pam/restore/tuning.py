@@ -10,9 +10,9 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from ..solver.loop import Problem
 from ..solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ..solver.options import Options
+from ..solver.problem import Problem
 from .risk import Risk
 from .survey import Survey
 

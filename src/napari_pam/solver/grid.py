@@ -1,13 +1,18 @@
 """Red-black storage for one image: see `kernels.lattice` for the layout."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
 from ..kernels import transfer
 from ..kernels.binding import Field, Kernel, bind, pack
 from ..kernels.lattice import OBSERVED, Axis
+from .pool import spread
+
+Value = TypeVar("Value")
 
 Colours = tuple[int, ...]
 RED, BLACK, BOTH = (0,), (1,), (0, 1)
@@ -62,17 +67,10 @@ class Grid:
         )
         #: Most stages take these, and packing them anew would outlast a small image's sweeps.
         self.packed = {id(axes): pack(axes, real.char) for axes in (self.axes, *self.axes)}
-        self._flags_along = []
-        for length, axis in zip(shape, self.axes, strict=True):
-            along = np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8)
-            along[0] ^= axis.backward
-            along[-1] ^= axis.forward
-            self._flags_along.append(along)
+        self._mark_neighbours()
 
-    def field(
-        self, value: float = 0.0, colours: Colours = BOTH, dtype: np.dtype | None = None
-    ) -> Field:
-        """A new field that holds `value` at the points of some colours, and has no others."""
+    def field(self, colours: Colours = BOTH, dtype: np.dtype | None = None) -> Field:
+        """A new field of zeros at the points of some colours. It has no room for the others."""
         dtype = dtype or self.real
         first = self.origins[colours[0]] - self._margin
         length = self.origins[colours[-1]] + self.size + self._margin - first
@@ -81,10 +79,7 @@ class Grid:
         self._count += 1
         memory = self._zeros(length * dtype.itemsize + 4096).view(dtype)
         skip = (320 * self._count - memory.ctypes.data) % 4096 // dtype.itemsize
-        field = Field(memory[skip : skip + length], first)
-        if value:
-            field.values.fill(value)
-        return field
+        return Field(memory[skip : skip + length], first)
 
     def _zeros(self, size: int) -> np.ndarray:
         """So many bytes.
@@ -101,10 +96,14 @@ class Grid:
         memory.fill(0)
         return memory
 
-    def slabs(self) -> list[slice]:
-        """Slices of the first axis that cover the image."""
-        step = max(1, SLAB // self._stride)
-        return [slice(k, min(k + step, self.shape[0])) for k in range(0, self.shape[0], step)]
+    def for_slabs(self, function: Callable[[slice], Value], threads: int) -> list[Value]:
+        """Map `function` over slices of the first axis that cover the image, in any order."""
+        length = self.shape[0]
+        count = min(-(-length * self._stride // SLAB), length)
+        slabs = [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+        # Threads on adjacent slabs would each clear the same new huge page.
+        apart = sorted(range(count), key=lambda k: k % -(-count // threads))
+        return spread(function, [slabs[k] for k in apart], threads if count > 2 else 1)
 
     def store(self, slab: slice, values: np.ndarray, field: Field) -> bool:
         """Write one slab of an image into `field`, and tell whether all of it is finite."""
@@ -113,19 +112,39 @@ class Grid:
 
     def fetch(self, slab: slice, *fields: Field) -> np.ndarray:
         """Read one slab from each field, as the channels of an image."""
-        image = np.empty((len(fields), slab.stop - slab.start, *self.shape[1:]), self.real)
+        dtype = fields[0].values.dtype
+        image = np.empty((len(fields), slab.stop - slab.start, *self.shape[1:]), dtype)
         for field, channel in zip(fields, image, strict=True):
             self._transfer(transfer.fetch, slab, Field(channel), field)
         return image
 
-    def mark(self, slab: slice, missing: np.ndarray | None) -> None:
-        """Write the flags of one slab."""
-        flags = self._flags_along[0][slab]
-        for along in self._flags_along[1:]:
-            flags = flags[..., None] | along
-        if missing is not None:
-            flags = flags ^ missing * np.uint8(OBSERVED)
+    def mark_missing(self, slab: slice, missing: np.ndarray) -> None:
+        """Clear the OBSERVED flag of some points in one slab."""
+        flags = self.fetch(slab, self.flags)[0]
+        flags[missing] &= ~np.uint8(OBSERVED)
         self.store(slab, flags, self.flags)
+
+    def _mark_neighbours(self) -> None:
+        """Write the flags. The inner planes are all alike, so the pattern repeats every two."""
+        along = []
+        for length, axis in zip(self.shape, self.axes, strict=True):
+            along.append(np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8))
+            along[-1][0] ^= axis.backward
+            along[-1][-1] ^= axis.forward
+        plane = reduce(np.bitwise_or.outer, along[1:])[None]
+        length, stride = self.shape[0], self._stride
+
+        def write(k: int, flags: np.ndarray) -> None:
+            self.store(slice(k, k + 1), plane | flags, self.flags)
+
+        if length > 2:
+            write(0, along[0][1])
+            write(1, along[0][1])
+            for origin in self.origins:
+                pairs = self.flags.values[origin:][: length // 2 * stride].reshape(-1, stride)
+                pairs[1:] = pairs[0].copy()
+        write(0, along[0][0])
+        write(length - 1, along[0][-1])
 
     def _transfer(self, kernel: Kernel, slab: slice, to: Field, source: Field) -> float:
         rows = transfer.Rows(slab.start, *self._rows)

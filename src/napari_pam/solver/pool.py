@@ -36,9 +36,9 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def helped(helpers: int, work: Callable[[], None]) -> Iterator[list[Future[None]]]:
-    """Offer `work` to some helper threads for the length of the block."""
-    futures = [_executor().submit(work) for _ in range(helpers)]
+def helped(helpers: int, work: Callable[[int], None]) -> Iterator[list[Future[None]]]:
+    """Offer `work(1)`, `work(2)` and so on to helper threads, for the length of the block."""
+    futures = [_executor().submit(work, seat) for seat in range(1, helpers + 1)]
     try:
         yield futures
     finally:
@@ -54,7 +54,7 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item], threads: in
     waiting = iter(range(len(items)))
     failed = threading.Event()
 
-    def work() -> None:
+    def work(seat: int) -> None:
         try:
             for k in waiting:
                 if failed.is_set():
@@ -66,7 +66,7 @@ def spread(function: Callable[[Item], Value], items: Sequence[Item], threads: in
 
     with helped(min(threads, len(items)) - 1, work) as futures:
         try:
-            work()
+            work(0)
         finally:
             errors = [future.exception() for future in futures if not future.cancel()]
     for error in filter(None, errors):

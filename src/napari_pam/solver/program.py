@@ -23,6 +23,8 @@ FEW_BANDS, BANDS = 8, 16
 LONGEST_BAND = 1 << 19
 #: Points times stages between two chances to cancel: about a tenth of a second.
 PULSE = 1 << 27
+#: Less work than this is done before a sleeping thread would wake.
+WORTH_WAKING = 1 << 21
 
 
 class Stage(NamedTuple):
@@ -86,6 +88,7 @@ class Program:
         Waking the threads takes as long as an iteration on a small image, so that one call is
         faster than several. A long one calls `pulse` now and then.
         """
+        threads = min(threads, self._bands) if times * self._work > WORTH_WAKING else 1
         tasks = np.tile(self._tasks, (times, 1, 1))
         if self._bands > 1:
             tasks[..., AFTER:] += len(self._tasks) * np.arange(times)[:, None, None]
@@ -100,19 +103,18 @@ class Program:
     def _run_tasks(
         self, tasks: np.ndarray, first: int, stop: int, energies: np.ndarray, threads: int
     ) -> None:
-        # A fresh state each time, so that a helper that wakes late finds nothing left to do.
-        state = np.zeros(1 + stop, np.int64)
-        state[0] = first
-        state[1 : 1 + first] = 1
-        tables = self._rows, tasks, state, energies
-        work = worker()
+        # Fresh marks each time, so that a helper that wakes late finds nothing left to do.
+        claimed, done = np.zeros((2, stop), np.int64)
+        done[:first] = 1
+        tables = self._rows, tasks, claimed, done, energies
+        job = np.array([*(table.ctypes.data for table in tables), first, stop, self._size])
+        work, address = worker(), job.ctypes.data
 
-        def take_part(wait: bool = False) -> None:
-            rows, tasks, marks, sums = (table.ctypes.data for table in tables)
-            work(rows, tasks, stop, self._size, marks, sums, wait)
+        def take_part(seat: int, _keep_alive: Any = (job, tables)) -> None:
+            work(address, seat, threads)
 
-        with helped(min(threads, self._bands) - 1, take_part):
-            take_part(wait=True)
+        with helped(threads - 1, take_part):
+            take_part(0)
 
 
 def _ranks(stages: list[Stage]) -> list[Rank]:
@@ -156,15 +158,24 @@ def _groups(ranks: list[Rank], room: float) -> list[list[tuple[Stage, int]]]:
 def _tasks(first: int, last: int, cuts: list[int], earlier: int) -> list[tuple[int, ...]]:
     """The bands and then the seams of one pass, each with the two tasks that it waits for."""
     if len(cuts) == 2:  # one seam that is as wide as the grid
-        return [(first, last, 0, cuts[1], -1, -1, -1)]
+        return [(first, last, 0, cuts[1], -1, 1, -1, -1)]
     count = len(cuts) - 1
     seam = earlier - len(cuts)  # the first one of the pass before, or negative if there is none
     bands = [
-        (first, last, low, high, 1, seam + k, seam + k + 1)
+        (first, last, low, high, 1, count - k, seam + k, seam + k + 1)
         for k, (low, high) in enumerate(pairwise(cuts))
     ]
     seams = [
-        (first, last, cut, cut, -1, earlier + max(k - 1, 0), earlier + min(k, count - 1))
+        (
+            first,
+            last,
+            cut,
+            cut,
+            -1,
+            count + 1 - k,
+            earlier + max(k - 1, 0),
+            earlier + min(k, count - 1),
+        )
         for k, cut in enumerate(cuts)
     ]
     return [*bands, *seams]

@@ -59,15 +59,15 @@ class Steps:
         raise NotImplementedError
 
     def no_edges(self) -> Stages:
-        """Set the links of an image without edges, if the first step needs them."""
-        return iter(())
+        """Give the model's own fields the values that they start from."""
+        raise NotImplementedError
 
     def field_step(self) -> Stages:
         """Update the auxiliary field from u, and report every term but the data term."""
         raise NotImplementedError
 
-    def edges(self, threads: int) -> Field:
-        """The edge field, 1 where smooth and 0 on an edge. No iteration may follow."""
+    def edges(self, out: Field) -> Stages:
+        """Put the edge field in `out`: 1 where smooth and 0 on an edge."""
         raise NotImplementedError
 
     @cached_property

@@ -4,7 +4,7 @@ from ...kernels import stencils
 from ...kernels.binding import Field
 from ..models import MumfordShah
 from ..program import Stage
-from .image import ETA, Stages, Steps
+from .image import ETA, Stages, Steps, assign
 
 
 class PhaseSteps(Steps):
@@ -18,10 +18,11 @@ class PhaseSteps(Steps):
 
     def allocate(self) -> None:
         self.links = tuple(self.grid.field() for _ in self.dimensions)
-        self.s = self.grid.field(1.0)
+        self.s = self.grid.field()
 
     def no_edges(self) -> Stages:
-        return (self.link(a, 1.0) for a in self.dimensions)
+        yield assign(self.s, 1.0)
+        yield from (self.link(a, 1.0) for a in self.dimensions)
 
     def field_step(self) -> Stages:
         lam, epsilon = self.model.lam, self.model.epsilon
@@ -36,5 +37,5 @@ class PhaseSteps(Steps):
         yield Stage(stencils.phase_cost, (t, self.s, well))
         yield from (self.link(a, t) for a in self.dimensions)
 
-    def edges(self, threads: int) -> Field:
-        return self.s
+    def edges(self, out: Field) -> Stages:
+        yield assign(out, self.s)

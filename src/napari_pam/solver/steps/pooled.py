@@ -15,7 +15,7 @@ from ...kernels.binding import Field
 from ...kernels.fields import Pool, Spread, Star
 from ..grid import BLACK, RED, closeness, solid
 from ..models import HalfQuadratic
-from ..program import Program, Stage
+from ..program import Stage
 from .image import Stages, Steps, assign
 
 
@@ -33,22 +33,22 @@ class PooledSteps(Steps):
         #: The colour of the weights. Six close neighbours are enough for one round of pooling.
         self.colour = RED if solid(grid.shape, grid.spacing) else BLACK
 
-        self.red = grid.field(colours=RED)
+        self.red = grid.field(RED)
         #: For each group, first q and in the end the weights as spread to the links.
-        self.black = tuple(grid.field(colours=BLACK) for _ in self.groups)
+        self.black = tuple(grid.field(BLACK) for _ in self.groups)
         self.links = tuple(
             Star(black, self.model.stiffness / grid.spacing[a] ** 2)
             for group, black in zip(self.groups, self.black, strict=True)
             for a in group
         )
         self.update = self.model.update(self.options.proximal)
-        self.weights = [
-            # Weights that do not depend on their last value need no room of their own.
-            grid.field(1.0, colours=self.colour)
-            if self.update is type(self.model).step
-            else (black if self.colour is BLACK else self.red)
-            for black in self.black
-        ]
+        # Weights that do not depend on their last value need no room of their own.
+        self.remembered = self.update is type(self.model).step
+        spare = self.black if self.colour is BLACK else [self.red] * len(self.groups)
+        self.weights = [grid.field(self.colour) for _ in spare] if self.remembered else spare
+
+    def no_edges(self) -> Stages:
+        return (assign(b, 1.0, colours=self.colour) for b in self.weights if self.remembered)
 
     def iteration(self, omega: float) -> Stages:
         yield from self.field_step()
@@ -74,12 +74,7 @@ class PooledSteps(Steps):
                 spread = Spread(red, *stencil)
             yield assign(black, spread, outer, BLACK)
 
-    def edges(self, threads: int) -> Field:
+    def edges(self, out: Field) -> Stages:
         """The weakest of the links' weights."""
-        out, axes = self.channels[0].f, self.grid.axes
-        stages = [
-            Stage(stencils.lowest, (out, self.black), colours=BLACK),
-            assign(out, Spread(out, axes, self.shares), axes[0], RED),
-        ]
-        Program(self.grid, stages).run(threads)
-        return out
+        yield Stage(stencils.lowest, (out, self.black), colours=BLACK)
+        yield assign(out, Spread(out, self.grid.axes, self.shares), self.grid.axes[0], RED)

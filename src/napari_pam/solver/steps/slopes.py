@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...kernels import stencils
 from ...kernels.binding import Field
 from ..models import GemanYang
 from ..program import Stage
-from .image import ETA, Channel, Stages, Steps
+from .image import ETA, Channel, Stages, Steps, assign
 
 
 class SlopeSteps(Steps):
@@ -28,6 +26,9 @@ class SlopeSteps(Steps):
             for channel in self.channels
             for a in self.dimensions
         }
+
+    def no_edges(self) -> Stages:
+        return (assign(slope, 0.0) for slope in self.slopes.values())
 
     def target(self, channel: Channel, gamma: Any) -> Any:
         eta = ETA if self.options.proximal else 0.0
@@ -58,18 +59,9 @@ class SlopeSteps(Steps):
             for slope, u, axis, step in parts:
                 yield Stage(stencils.shrink, (slope, self.factor, u, axis, step, mu), axis)
 
-    def edges(self, threads: int) -> Field:
-        """1 − |l|/r, which reaches 0 where the penalty saturates."""
-        longest, length = self.factor.values, self.scratch.values
-        longest.fill(0)
+    def edges(self, out: Field) -> Stages:
+        """1 − |l|/r for the longest l, which reaches 0 where the penalty saturates."""
+        yield assign(out, 1.0)
         for group in self.groups:
-            length.fill(0)
-            for (_, a), slope in self.slopes.items():
-                if a in group:
-                    length += np.square(slope.values, out=slope.values)
-            np.maximum(longest, length, out=longest)
-        np.sqrt(longest, out=longest)
-        longest *= -(self.model.threshold**-0.5)
-        longest += 1
-        np.maximum(longest, 0, out=longest)
-        return self.factor
+            slopes = tuple(slope for (_, a), slope in self.slopes.items() if a in group)
+            yield Stage(stencils.slack, (out, slopes, self.model.threshold**-0.5))

@@ -3,8 +3,8 @@
 from ...kernels import stencils
 from ...kernels.binding import Field
 from ..models import HalfQuadratic
-from ..program import Program, Stage
-from .image import Stages, Steps
+from ..program import Stage
+from .image import Stages, Steps, assign
 
 
 class WeightSteps(Steps):
@@ -14,10 +14,11 @@ class WeightSteps(Steps):
 
     def allocate(self) -> None:
         self.links = tuple(self.grid.field() for _ in self.dimensions)
-        self.weights = tuple(self.grid.field(1.0) for _ in self.groups)
+        self.weights = tuple(self.grid.field() for _ in self.groups)
 
     def no_edges(self) -> Stages:
-        return (self.link(a, 1.0) for a in self.dimensions)
+        yield from (assign(b, 1.0) for b in self.weights)
+        yield from (self.link(a, 1.0) for a in self.dimensions)
 
     def field_step(self) -> Stages:
         model = self.model
@@ -27,6 +28,5 @@ class WeightSteps(Steps):
             yield Stage(stencils.reweigh, (b, self.scratch, *scalars))
             yield from (self.link(a, b) for a in group)
 
-    def edges(self, threads: int) -> Field:
-        Program(self.grid, [Stage(stencils.lowest, (self.scratch, self.weights))]).run(threads)
-        return self.scratch
+    def edges(self, out: Field) -> Stages:
+        yield Stage(stencils.lowest, (out, self.weights))
