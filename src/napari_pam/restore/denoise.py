@@ -142,9 +142,8 @@ def _plan_tuned(
             options = replace(common, relaxation=min(common.relaxation * strength, 1.0))
         for survey, model in zip(surveys, models, strict=True):
             stronger = _stronger(model, strength)
-            problem = Problem(stronger, options, weights=survey.weights, single=True)
             units = replace(
-                survey.keeping_mean(problem, threads),
+                survey.keeping_mean(stronger, options, threads),
                 edge_ratio=min(stronger.threshold / EDGE, 1.0),
             )
             channels.append(

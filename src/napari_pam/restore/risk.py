@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solver.problem import Problem
-from ..solver.solve import smooth
+from ..solver.models import Model
+from ..solver.options import Options
+from ..solver.solve import Trials
 from .noise import Noise
 from .stabiliser import mix
 from .survey import Survey, joint, mosaic
@@ -23,13 +24,12 @@ NUDGE = 0.05
 
 
 class Risk:
-    """Call it with a problem to get the error on some of a survey's blocks.
+    """Call it with a model to get the error on some of a survey's blocks.
 
     It is in units of the noise's variance, and includes a constant.
     """
 
     def __init__(self, survey: Survey, threads: int) -> None:
-        self._threads = threads
         chosen, odds = survey.representatives(BLOCKS)
         blocks = survey.blocks[:, chosen]
         draw = _draw(survey.noise, blocks.shape)
@@ -42,20 +42,21 @@ class Risk:
         curves = survey.units.curves
         darks, unit = [curve.dark for curve in curves], max(curve.floor for curve in curves)
         centred = tuple(replace(curve, dark=0.0, floor=curve.floor / unit) for curve in curves)
-        self._units, self._spacing = replace(survey.units, curves=centred), survey.spacing
+        units = replace(survey.units, curves=centred)
         self._noisy = ((mosaic(blocks).T - darks).T / unit).astype(np.float32)
         self._probe = (mosaic(probe) / unit).astype(np.float32)
 
         # Both runs are one image, mirrored about a middle row so that nothing else differs.
         self._axis = axis = joint(blocks)
         nudged = np.flip(self._noisy + NUDGE * self._probe, axis)
-        self._pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
+        pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
+        self._solve = Trials(pair, units, survey.weights, survey.spacing, threads)
         counted = survey.present[chosen] & _judged(blocks[0], axis)
         weight = mosaic((counted.T / odds).T[None])
         self._weight = (weight / (np.sum(weight * self._probe**2) or 1)).astype(np.float32)
 
-    def __call__(self, problem: Problem) -> float:
-        pair = smooth(self._pair, replace(problem, units=self._units), self._spacing, self._threads)
+    def __call__(self, model: Model, options: Options) -> float:
+        pair = self._solve(model, options)
         rows = self._noisy.shape[self._axis]
         plain, _, nudged = np.split(pair, [rows, rows + 1], self._axis)
         followed = self._probe * (np.flip(nudged, self._axis) - plain)

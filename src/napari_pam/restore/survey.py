@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from ..solver.grid import solid
-from ..solver.problem import Problem
-from ..solver.solve import fill_gaps, smooth
+from ..solver.models import Model
+from ..solver.options import Options
+from ..solver.problem import Units
+from ..solver.solve import Trials, fill_gaps
 from .noise import Noise, estimate_noise
 from .samples import robust_range, sample_blocks
 from .stabiliser import Curve, Stabiliser, mix
@@ -99,8 +101,8 @@ class Survey:
         chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
         return chosen, odds[chosen]
 
-    def keeping_mean(self, problem: Problem, threads: int) -> Stabiliser:
-        """The units, with the lift that keeps the mean of the samples under `problem`."""
+    def keeping_mean(self, model: Model, options: Options, threads: int) -> Stabiliser:
+        """The units, with the lift that keeps the mean of the samples under a model."""
         # A bent curve loses some per cent of the mean, which takes all samples to measure.
         bent = any(curve.bend for curve in self.units.curves)
         chosen, _ = self.representatives(len(self.present) if bent else 8)
@@ -108,7 +110,8 @@ class Survey:
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
         present = mosaic(np.pad(self.present[None, chosen], rims))[0]
-        stable = smooth(self.units.encode(image), problem, self.spacing, threads)
+        solve = Trials(self.units.encode(image), Units(), self.weights, self.spacing, threads)
+        stable = solve(model, options)
         curves = []
         for curve, x, z in zip(self.units.curves, image, self.units.unmix(stable), strict=True):
             lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 from ..solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ..solver.options import Options
-from ..solver.problem import Problem
 from .risk import Risk
 from .survey import Survey
 
@@ -77,8 +76,8 @@ def tune(
 
     @cache
     def cost(options: Options, along: float, across: float) -> float:
-        problem = Problem(model(along, across), options, weights=survey.weights)
-        return risk(problem) + doubt * ((across - expected) ** 2 + (0.4 * along) ** 2)
+        departure = (across - expected) ** 2 + (0.4 * along) ** 2
+        return risk(model(along, across), options) + doubt * departure
 
     across = _line_minimum(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
     while across > STARVED and not fixed and 3 * options.sweeps <= MOST_SWEEPS:
@@ -88,7 +87,7 @@ def tune(
         if cost(more, 0.0, lower) >= cost(options, 0.0, across):
             break
         options, across = more, lower
-    along = _line_minimum(partial(cost, options, across=across), 0.0, 1.0, (-1.6, 3.0))
+    along = _line_minimum(partial(cost, options, across=across), 0.0, 1.0, (-1.0, 3.0))
     across = _line_minimum(partial(cost, options, along), across, FINE, HEIGHTS)
     return model(along, across), options
 

@@ -1,9 +1,10 @@
 """Schedule a list of stages for `kernels.wavefront`.
 
-The schedule depends on the grid alone and never on the number of threads. Threads only decide
+The schedule depends on the grid and the machine, and never on the number of threads. Threads only decide
 who runs which task, so they cannot change a bit of the result, the energy included.
 """
 
+import os
 from collections.abc import Callable, Iterable
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -16,11 +17,10 @@ from ..kernels.wavefront import AFTER, CHUNK, worker
 from .grid import BOTH, Colours, Grid, aligned
 from .pool import helped
 
-#: The bands that a grid is cut into, if it is large enough: the most threads that it can use.
-#: It gets the smaller number if the larger would cost a second pass through memory.
-FEW_BANDS, BANDS = 8, 16
-#: A band of more points than this is halved, which bounds the wait for the last one.
-LONGEST_BAND = 1 << 19
+#: The bands that a grid is cut into if it is large enough: one for each core of the machine.
+BANDS = os.cpu_count() or 1
+#: A band of more points than this would hold up a cancellation.
+LONGEST_BAND = 1 << 22
 #: Points times stages between two chances to cancel: about a tenth of a second.
 PULSE = 1 << 27
 #: Less work than this is done before a sleeping thread would wake.
@@ -126,12 +126,16 @@ def _ranks(stages: list[Stage]) -> list[Rank]:
 
 
 def _cuts(size: int, stride: int, depth: int) -> list[int]:
-    """The ends of the bands: a power of two of them, each some chunks and planes thick."""
+    """The ends of the bands: a power of two of them, each some chunks and planes thick.
+
+    More bands even out the threads' work, but a seam finds its data no longer in cache. So beyond
+    one for each core, there are more only while the seams, `depth` wide, stay a small part.
+    """
     shortest = max(8 * CHUNK, 8 * aligned(stride // 2 + 1))
     bands = 1
     while (half := size // bands // 2) >= shortest:
-        wanted = bands < BANDS or 2 * half > LONGEST_BAND
-        if bands >= FEW_BANDS and not (wanted and half > 2 * depth):
+        spare = bands < 8 * BANDS and half > 4 * depth
+        if not (bands < BANDS or spare or 2 * half > LONGEST_BAND):
             break
         bands *= 2
     return [aligned(size * k // bands) for k in range(bands + 1)]

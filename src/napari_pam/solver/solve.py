@@ -8,7 +8,9 @@ import numpy as np
 
 from .grid import Grid
 from .loop import Loop, Watch
-from .problem import Problem, Solution, result_type
+from .models import Model
+from .options import Options
+from .problem import Problem, Solution, Units, result_type
 from .steps import Channel, steps_for
 
 #: Setting up takes about as long as solving an image of this many values.
@@ -58,17 +60,33 @@ def solve(
     return Solution(result, edge_field, np.array(energy), converged)
 
 
-def smooth(
-    image: np.ndarray, problem: Problem, spacing: Sequence[float], threads: int
-) -> np.ndarray:
-    """The image of `solve` alone, for the many trials on one small sample. It has no gaps."""
-    view = _View(image.shape[1:], spacing)
-    loop, _ = _load(view.of(image), problem, view.spacing, threads)
-    loop.run(threads, None)
-    grid, u = loop.steps.grid, [channel.u for channel in loop.steps.channels]
-    result = np.empty_like(image)
-    view.of(result)[...] = problem.units.decode(grid.fetch(slice(0, grid.shape[0]), *u))
-    return result
+class Trials:
+    """One small image without gaps, loaded once to be solved with many models, in float32."""
+
+    def __init__(
+        self,
+        image: np.ndarray,
+        units: Units,
+        weights: Sequence[float],
+        spacing: Sequence[float],
+        threads: int,
+    ) -> None:
+        self._view, self._shape = _View(image.shape[1:], spacing), image.shape
+        self._units, self._threads = units, threads
+        source = self._view.of(image)
+        self._grid = grid = Grid(source.shape[1:], self._view.spacing, np.dtype(np.float32))
+        self._channels = [Channel(grid.field(), grid.field(), weight) for weight in weights]
+        self._all = slice(0, grid.shape[0])
+        for channel, values in zip(self._channels, units.encode(source), strict=True):
+            grid.store(self._all, values, channel.f)
+
+    def __call__(self, model: Model, options: Options) -> np.ndarray:
+        steps = steps_for(model, options)(self._grid, self._channels, False, model, options)
+        Loop(steps).run(self._threads, None)
+        result = np.empty(self._shape, np.float32)
+        u = self._grid.fetch(self._all, *(channel.u for channel in self._channels))
+        self._view.of(result)[...] = self._units.decode(u)
+        return result
 
 
 class _View:
@@ -94,7 +112,7 @@ def _load(
     problem: Problem,
     spacing: tuple[float, ...],
     threads: int,
-    loop: Loop | None = None,
+    loop: Loop | None,
 ) -> tuple[Loop, np.ndarray | None]:
     """Put `source` into a new or given loop. Also returns the mask of missing points, if any."""
     if loop:
