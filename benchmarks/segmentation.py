@@ -1,26 +1,24 @@
 """The quality of `segment` with its defaults, against baselines that are computed in the same run.
 
-python benchmarks/segmentation.py --data FOLDER [photographs nuclei seams memory speed]
+python benchmarks/segmentation.py --data FOLDER [photographs nuclei memory]
 """
 
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import tifffile
-from common import machine, parser, print_table, read_unit, timed
+from common import parser, print_table, read_unit
 from scipy import ndimage
 from scipy.io import loadmat
 from skimage.feature import peak_local_max
 from skimage.filters import threshold_otsu
 from skimage.io import imread
 from skimage.metrics import contingency_table
-from skimage.segmentation import chan_vese, felzenszwalb, watershed
+from skimage.segmentation import felzenszwalb, watershed
 
 import napari_pam as pam
-from napari_pam.restore import tiles
 
 
 def overlaps(truth: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,21 +102,6 @@ def samples(data: Path) -> Iterator[tuple[str, np.ndarray]]:
     yield "cells3d nuclei", tifffile.imread(data / "volumes" / "cells3d_nuclei.tif")
 
 
-def seams(data: Path) -> None:
-    def row(name: str, image: np.ndarray, model: pam.MumfordShah | None = None) -> list[str]:
-        whole = pam.segment(image, labels=None, model=model)
-        with patch.multiple(tiles, WHOLE=0, TILE=image.size // 4):
-            tiled = pam.replay(image, whole.settings)
-        width = whole.settings["channels"][0]["scaling"]["data_range"]
-        errors = abs(tiled.image - whole.image) / width, abs(tiled.edge_field - whole.edge_field)
-        return [name, *(f"{f(error):.0e}" for error in errors for f in (np.mean, np.max))]
-
-    header = ["in tiles", "image over range: mean error", "largest", "s: mean error", "largest"]
-    cases = list(samples(data))
-    stiff = row("Man, with the paper's model", cases[0][1], pam.MumfordShah(5000, 0.1, 0.02))
-    print_table(header, [*(row(*case) for case in cases), stiff])
-
-
 def memory(data: Path) -> None:
     def peak(image: np.ndarray, method: str) -> str:
         pam.segment(image[:40, :40], labels=method)  # compiling and importing take memory too
@@ -137,16 +120,8 @@ def memory(data: Path) -> None:
     )
 
 
-def speed(data: Path) -> None:
-    man = read_unit(data / "classic" / "man_set14_gray.png")
-    ours, theirs = timed(lambda: pam.segment(man))[0], timed(lambda: chan_vese(man))[0]
-    row = f"{ours * 1e3:.0f} ms", f"{theirs * 1e3:.0f} ms", f"{theirs / ours:.1f}"
-    print(machine())
-    print_table(["Man: segment", "chan_vese", "ratio"], [row])
-
-
 PARTS: dict[str, Callable[[Path], None]] = {
-    part.__name__: part for part in (photographs, nuclei, seams, memory, speed)
+    part.__name__: part for part in (photographs, nuclei, memory)
 }
 
 if __name__ == "__main__":

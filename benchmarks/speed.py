@@ -21,7 +21,10 @@ from skimage import restoration, segmentation
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.kernels import stencils
+from napari_pam.solver.grid import BLACK, RED, Grid
 from napari_pam.solver.pool import spread
+from napari_pam.solver.program import Program, Stage
 
 THREADS = 2
 Call = Callable[[], Any]
@@ -101,11 +104,17 @@ def bandwidth(image: np.ndarray) -> Iterator[list[str]]:
     arrays = np.ones((THREADS, 3, 1 << 25), np.float32)
     limit = arrays.nbytes / timed(lambda: spread(triad, list(arrays), THREADS))[0]
     yield ["memory bandwidth (triad)", f"{limit / 1e9:.0f} GB/s"]
-    run = partial(pam.minimize, image, pam.HebertLeahy(0.005, 0.001), max_iter=4, tol=0)
-    few, many = (timed(partial(run, sweeps=n, threads=THREADS))[0] for n in (1, 11))
-    # For each point of one colour: u both ways, its neighbour, the target, and four links.
-    rate = 4 * 10 * image.size * 32 / (many - few)
-    yield ["data through the sweeps at 8192²", f"{rate / 1e9:.0f} GB/s, {rate / limit:.0%} of it"]
+    grid = Grid(image.shape, (1.0, 1.0), image.dtype)
+    u, f, *links = (grid.field() for _ in range(4))
+    for field in u, f, *links:
+        field.values.fill(1)
+    arguments = u, f, 1.0, tuple(links), grid.axes, 1.0
+    red, black = (Stage(stencils.relax, arguments, grid.axes[0], c) for c in (RED, BLACK))
+    for name, stages in ("one half-sweep", [red]), ("ten sweeps", [red, *[black, red] * 10]):
+        # Each point of a colour moves u both ways, a neighbour, the target and four links.
+        moved = len(stages) * grid.size * 32
+        rate = moved / timed(partial(Program(grid, stages).run, THREADS))[0]
+        yield [f"{name} at 8192²", f"{rate / 1e9:.0f} GB/s, {rate / limit:.0%} of the triad"]
 
 
 def first_calls(call: str) -> str:

@@ -8,7 +8,7 @@ import xarray
 from images import blobs, noisy, rms
 
 import napari_pam as pam
-from napari_pam.restore import memory
+from napari_pam.restore.running import memory
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -157,3 +157,11 @@ def test_settings_as_a_windows_editor_saves_them(encoding, tmp_path):
     settings = pam.denoise(IMAGE).settings
     (tmp_path / "s.json").write_text(json.dumps(settings, indent=1), encoding, newline="\r\n")
     assert load_settings(tmp_path / "s.json") == settings
+
+
+@pytest.mark.parametrize("call", [pam.denoise, pam.segment])
+def test_many_channels_can_be_cancelled_while_they_are_studied(call):
+    seen = []
+    with pytest.raises(pam.Cancelled):
+        call(np.stack([IMAGE] * 3), axes="CYX", callback=lambda p: seen.append(p.energy) or True)
+    assert seen == [None]

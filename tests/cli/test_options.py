@@ -18,7 +18,7 @@ from napari_pam import io
 from napari_pam.batch import process
 from napari_pam.batch.process import convert
 from napari_pam.io import formats, source
-from napari_pam.restore import lazy, tiles
+from napari_pam.restore.running import lazy, tiles
 from napari_pam.restore.settings import save_settings
 
 MICRONS = {"scale": (2, 1, 0.5, 0.5), "units": ("um", None, "um", "um")}

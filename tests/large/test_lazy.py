@@ -14,7 +14,7 @@ from napari_pam import io
 from napari_pam.io import source
 from napari_pam.io.target import ZarrArray
 from napari_pam.io.writing import write_together
-from napari_pam.restore import lazy
+from napari_pam.restore.running import lazy
 
 
 def as_zarr(image, folder):

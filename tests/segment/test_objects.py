@@ -101,3 +101,11 @@ def test_a_frame_of_zeros_is_not_taken_for_the_background(scenes, padding):
     truth = scenes.shapes()
     result = objects(np.pad(2 + scenes.noisy(truth, sigma=0.1), padding))
     scenes.assert_found(result.labels, np.pad(truth, padding))
+
+
+def test_a_cell_with_a_bright_nucleus_is_one_object(scenes):
+    centres = [(40, 40), (40, 110), (110, 40), (110, 110)]
+    cells = scenes.balls((150, 150), *((y, x, 28) for y, x in centres))
+    nuclei = scenes.balls((150, 150), *((y, x, 12) for y, x in centres))
+    image = scenes.noisy(cells, (0, 0.24, 0.27, 0.3, 0.33), 0.05) + 0.7 * (nuclei > 0)
+    scenes.assert_found(objects(image).labels, cells)

@@ -8,6 +8,11 @@ from napari_pam.widgets import request
 from napari_pam.widgets.samples import cells
 
 
+def planned(dock):
+    request = dock.request()
+    return request.settings(request.plan(lambda: False))
+
+
 def test_run_adds_what_segment_returns(user, viewer, squares):
     expected = pam.segment(viewer.add_image(squares(48, 56)).data)
     layers = user.run(user.open("segment"))
@@ -66,8 +71,8 @@ def test_the_slider_merges_and_splits_without_solving(user, viewer, monkeypatch)
         assert len(layer.features) == layer.data.max()
         counts.append(layer.data.max())
     assert counts[0] > counts[1]
-    assert dock.request().settings() == layer.metadata["settings"]
+    assert planned(dock) == layer.metadata["settings"]
 
     viewer.layers.remove(layer)
     assert not dock.merge.native.isVisibleTo(dock)
-    assert dock.request().settings()["labels"]["merge"] == 1
+    assert planned(dock)["labels"]["merge"] == 1

@@ -13,9 +13,9 @@ from ..io import formats
 from ..io.calibration import UNNAMED
 from ..io.source import Array
 from ..io.writing import check_replaceable, plan, write_together
-from ..restore.eager import LABELLING_BYTES
-from ..restore.memory import available_memory
 from ..restore.result import Result
+from ..restore.running.eager import LABELLING_BYTES
+from ..restore.running.memory import available_memory
 from ..restore.settings import Settings
 from ..solver.problem import result_type
 from .jobs import Job

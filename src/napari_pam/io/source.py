@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 import numpy as np
 
 from ..restore.axes import SPATIAL
-from ..restore.memory import require_memory
+from ..restore.running.memory import require_memory
 from .calibration import Calibration
 from .errors import BadFile, explaining
 

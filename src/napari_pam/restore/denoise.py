@@ -11,19 +11,19 @@ from ..solver import checks
 from ..solver.models import DENOISERS, HalfQuadratic
 from ..solver.options import Options, given
 from ..solver.problem import Problem
-from . import tiles
+from .denoising.stabiliser import EDGE, Stabiliser
+from .denoising.survey import Survey
+from .denoising.tuning import first_options, tune
 from .noise import Noise
-from .progress import Callback
-from .recipe import Recipe
+from .progress import Callback, Pulse, paced, planning
 from .result import Result
-from .run import run, thread_count
+from .running import tiles
+from .running.recipe import Recipe
+from .running.run import run, thread_count
 from .samples import robust_range, sample_blocks
 from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
-from .stabiliser import EDGE, Stabiliser
 from .stack import Stack
-from .survey import Survey
-from .tuning import first_options, tune
 
 #: From a strength to the solver's options and the entries of `settings["channels"]`.
 Choice = Callable[[float], tuple[Options, list[dict[str, Any]]]]
@@ -77,15 +77,15 @@ def denoise(
     """
     checks.number("strength", strength)
     stack = Stack.of(image, axes, spacing)
-    plan = plan_denoise(
-        stack, model=model, noise=noise, data_range=data_range, threads=threads, **solver
-    )
+    choices: dict[str, Any] = {"model": model, "noise": noise, "data_range": data_range}
+    plan = plan_denoise(stack, planning(callback), threads=threads, **choices, **solver)
     settings = plan(strength)
     return run(stack, recipe(settings), settings, threads, callback)
 
 
 def plan_denoise(
     stack: Stack,
+    pulse: Pulse,
     *,
     model: str | HalfQuadratic = "hebert-leahy",
     noise: str | float | Sequence[float] = "auto",
@@ -99,7 +99,7 @@ def plan_denoise(
         data_range = checks.number("data_range", data_range)
     if isinstance(model, str):
         kind = DENOISERS[checks.choice("model", model, DENOISERS)]
-        choose = _plan_tuned(stack, kind, sigmas, solver, thread_count(threads))
+        choose = _plan_tuned(stack, kind, sigmas, solver, thread_count(threads), pulse)
     elif isinstance(model, HalfQuadratic):
         if stack.layout.colours * math.prod(stack.layout.frame_shape) > tiles.WHOLE:
             solver = {"tol": 0} | solver  # tiles must not stop at different iterations
@@ -124,16 +124,19 @@ def _plan_tuned(
     sigmas: list[float | None],
     solver: dict[str, Any],
     threads: int,
+    pulse: Pulse,
 ) -> Choice:
-    surveys = [Survey.of(stack, channel, sigma) for channel, sigma in enumerate(sigmas)]
+    surveys = [
+        Survey.of(stack, channel, sigma) for channel, sigma in paced(enumerate(sigmas), pulse)
+    ]
     first = first_options(kind, surveys, solver)
     fixed = bool(solver.keys() & {"sweeps", "max_iter", "relaxation"})
-    tuned = [tune(survey, kind, first, fixed, threads) for survey in surveys]
+    tuned = [tune(survey, kind, first, fixed, threads) for survey in paced(surveys, pulse)]
     # All channels get the work that the hardest needs, which moves the others' best parameters.
     common = max((own for _, own in tuned), key=lambda own: own.max_iter)
     models = [
         model if own == common else tune(survey, kind, common, True, threads)[0]
-        for survey, (model, own) in zip(surveys, tuned, strict=True)
+        for survey, (model, own) in paced(zip(surveys, tuned, strict=True), pulse)
     ]
 
     def choose(strength: float) -> tuple[Options, list[dict[str, Any]]]:

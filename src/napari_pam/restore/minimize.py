@@ -7,9 +7,9 @@ from ..solver.models import MODELS, Model
 from ..solver.options import Options
 from ..solver.problem import Problem
 from .progress import Callback
-from .recipe import Recipe
 from .result import Result
-from .run import run
+from .running.recipe import Recipe
+from .running.run import run
 from .settings import Settings, model_from_json, model_to_json, new_settings
 from .stack import Stack
 

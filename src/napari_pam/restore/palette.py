@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..solver import checks
-from .scaling import Scaling
+from .scaling import Scaling, mix
 
 #: Rows for lightness, red against green, and yellow against blue. They are orthogonal, and a
 #: grey keeps its value, so a grey picture is segmented alike whether or not it is stored as RGB.
@@ -34,13 +34,7 @@ class Palette(Scaling):
         return OPPONENTS * [[1], [self.chroma], [self.chroma]]
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        return _mix(self._matrix, super().encode(values))
+        return mix(self._matrix, super().encode(values))
 
     def decode(self, values: np.ndarray) -> np.ndarray:
-        return super().decode(_mix(np.linalg.inv(self._matrix), values))
-
-
-def _mix(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A matrix product over the first axis, which unlike BLAS rounds alike in any memory order."""
-    x, y, z = values
-    return np.array([a * x + b * y + c * z for a, b, c in matrix.tolist()])
+        return super().decode(mix(np.linalg.inv(self._matrix), values))

@@ -2,10 +2,14 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 from ..solver.loop import Watch
+
+Item = TypeVar("Item")
 
 
 class Cancelled(Exception):
@@ -25,8 +29,8 @@ class Progress:
     iteration
         The iterations that this part has finished.
     energy
-        This part's energy after them. It is None in the extra calls that keep a large image
-        cancellable between iterations.
+        This part's energy after them. It is None in the extra calls that keep a large job
+        cancellable before, between and after its iterations.
     seconds
         The time since this part's energy was first measured.
     """
@@ -42,10 +46,29 @@ class Progress:
 Callback = Callable[[Progress], bool | None]
 
 
+#: Lets the caller cancel, by raising.
+Pulse = Callable[[], None]
+
+
+def planning(callback: Callback | None) -> Pulse:
+    """The pulse for the time before the first iteration."""
+    return partial(Reporter(callback, 1, 1).watch(0), 0, None)
+
+
+def paced(items: Iterable[Item], pulse: Pulse) -> Iterator[Item]:
+    """The items, with a pulse between each two."""
+    for k, item in enumerate(items):
+        if k:
+            pulse()
+        yield item
+
+
 class Reporter:
     """Feeds one callback from parts that may run on several threads, one call at a time."""
 
     def __init__(self, callback: Callback | None, parts: int, iterations: int) -> None:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be a function, not {callback!r}")
         self._callback = callback
         self._iterations = iterations
         self._done = [0] * parts

@@ -7,9 +7,9 @@ from ..solver import checks
 from . import denoise, minimize, segment
 from .axes import SPATIAL, Layout, default_axes
 from .progress import Callback
-from .recipe import Recipe
 from .result import Result
-from .run import run
+from .running.recipe import Recipe
+from .running.run import run
 from .settings import Settings, checked
 from .stack import Stack, as_array, named_axes
 

@@ -1,6 +1,7 @@
 """The simplest units: intensities divided by their range."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,3 +30,11 @@ class Scaling(Units):
 def as_real(values: np.ndarray) -> np.ndarray:
     """`values` in the narrowest float that holds them, so that a large offset costs no digits."""
     return values.astype(np.promote_types(values.dtype, np.float32), copy=False)
+
+
+def mix(matrix: Any, colours: Any) -> np.ndarray:
+    """A matrix product over the first axis, which unlike BLAS rounds alike in any memory order."""
+    rows = np.asarray(matrix).tolist()
+    return np.array(
+        [sum(w * colour for w, colour in zip(row, colours, strict=True)) for row in rows]
+    )

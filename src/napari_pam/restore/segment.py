@@ -12,10 +12,10 @@ from ..solver.problem import Problem
 from .contrast import Contrast
 from .labels.labeller import METHODS, SIGNS, Labeller
 from .palette import Palette
-from .progress import Callback
-from .recipe import Recipe
+from .progress import Callback, Pulse, paced, planning
 from .result import Result
-from .run import run
+from .running.recipe import Recipe
+from .running.run import run
 from .samples import sample_blocks
 from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
@@ -114,6 +114,7 @@ def segment(
     stack = Stack.of(image, axes, spacing)
     plan = plan_segment(
         stack,
+        planning(callback),
         labels=labels,
         model=model,
         data_range=data_range,
@@ -127,6 +128,7 @@ def segment(
 
 def plan_segment(
     stack: Stack,
+    pulse: Pulse,
     *,
     labels: str | None = "regions",
     model: MumfordShah | None = None,
@@ -146,7 +148,7 @@ def plan_segment(
     options = replace(PATIENT if model else QUICK, **given(solver))
 
     layout = stack.layout
-    contrasts = [Contrast.of(stack, channel) for channel in range(layout.channels)]
+    contrasts = [Contrast.of(stack, channel) for channel in paced(range(layout.channels), pulse)]
     polarities = [
         _polarity(stack, channel, polarity, contrast.units) if labels == "objects" else None
         for channel, contrast in enumerate(contrasts)

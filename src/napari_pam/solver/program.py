@@ -1,7 +1,7 @@
 """Schedule a list of stages for `kernels.wavefront`.
 
-The schedule depends on the grid and the machine, and never on the number of threads. Threads only decide
-who runs which task, so they cannot change a bit of the result, the energy included.
+The schedule depends on the grid and the machine, and never on the number of threads. Threads only
+decide who runs which task, so they cannot change a bit of the result, the energy included.
 """
 
 import os

@@ -301,7 +301,7 @@ class Dock(QWidget):
             self.status.say(f"Saved {Path(path).name}.")
 
         if request := self._begin("Saving…"):
-            self.worker.start(lambda stop: request.settings(), write)
+            self.worker.start(lambda stop: request.settings(request.plan(stop)), write)
 
     def _on_loaded(self, message: str) -> None:
         for controls in self._choosers:
@@ -349,7 +349,7 @@ def _run(
         trace.record(progress)
         return stop()
 
-    settings = request.settings()
+    settings = request.settings(request.plan(stop))
     if stop():
         raise Cancelled
     result = request.solve(request.subject.stack(), settings, watch)

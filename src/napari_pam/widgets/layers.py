@@ -103,8 +103,7 @@ class EdgeOutput(_Grey):
     """The edge field itself, shown so that edges glow over whatever lies below."""
 
     def _create(self, data: Any, source: Image, **options: Any) -> Layer:
-        # A denoiser's field is under 1 all over. Only the clearest edges may glow, or they
-        # would hide the result.
+        # Only the clearest edges may glow, or those of a textured image would hide the result.
         dark = 0.5
         if isinstance(data, np.ndarray):
             lowest, usual = np.quantile(_some(data), [0.12, 0.5])

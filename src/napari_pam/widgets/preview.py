@@ -32,7 +32,7 @@ class _Renderer:
 
     def __call__(self, request: Request, visible: Region, stop: Stop) -> tuple[Output, Crop]:
         if self._planned is None or not request.shares_plan(self._planned[0]):
-            self._planned = request, lru_cache(8)(request.plan())
+            self._planned = request, lru_cache(8)(request.plan(stop))
         settings = request.settings(self._planned[1])
         whole = request.subject.stack()
         axes = whole.layout.axes

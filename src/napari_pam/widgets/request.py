@@ -8,13 +8,14 @@ import numpy as np
 from napari.layers import Image
 
 from ..io.calibration import UNNAMED
-from ..restore.progress import Callback
+from ..restore.progress import Callback, planning
 from ..restore.replay import replay
 from ..restore.result import Result
 from ..restore.settings import Settings
 from ..restore.stack import Stack
 from .geometry import Geometry
 from .placement import coarseness
+from .worker import Stop
 
 #: From the slider's value to the settings of a run.
 Plan = Callable[[float], Settings]
@@ -61,17 +62,17 @@ class Request:
     merge: float | None = None
     threads: int | None = None
 
-    def plan(self) -> Plan:
+    def plan(self, stop: Stop) -> Plan:
         """Study the image, which is the slow part of choosing settings."""
         if (loaded := self.loaded) is not None:
             return lambda amount: loaded
-        return self.planner(self.subject.stack(), **self.keywords)
+        return self.planner(self.subject.stack(), planning(lambda _: stop()), **self.keywords)
 
     def shares_plan(self, other: "Request") -> bool:
         return replace(other, amount=self.amount, merge=self.merge) == self
 
-    def settings(self, plan: Plan | None = None) -> Settings:
-        settings = (plan or self.plan())(self.amount)
+    def settings(self, plan: Plan) -> Settings:
+        settings = plan(self.amount)
         if self.merge is None or not settings.get("labels"):
             return settings
         return {**settings, "labels": {**settings["labels"], "merge": self.merge}}

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from napari import Viewer
 
-from ..restore.axes import SPATIAL, Layout
+from ..restore.axes import Layout
 from .placement import coarseness
 from .request import Subject
 
@@ -61,8 +61,7 @@ class Crop:
     @classmethod
     def around(cls, visible: Region, layout: Layout, halo: float, budget: int) -> "Crop":
         """`visible` with a margin, shrunk to its middle if that makes over `budget` points."""
-        spatial = [k for k, letter in enumerate(layout.axes) if letter in SPATIAL]
-        steps = dict(zip(spatial, layout.steps[-len(spatial) :], strict=True))
+        steps = dict(zip(layout.frame_axes, layout.steps[-len(layout.spacing) :], strict=True))
 
         def widened(axis: int, span: slice) -> slice:
             length = layout.shape[axis]

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from skimage.filters import threshold_otsu
 
-from .pacing import Pulse, pieces
+from ..progress import Pulse
+from .pacing import pieces
 
 #: About this many points are fitted.
 POINTS = 4096

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...kernels.graph import forest
-from .pacing import Pulse, pieces
+from ..progress import Pulse
+from .pacing import pieces
 
 
 def basins(

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...kernels.graph.distance import spread_squares
-from .pacing import Pulse, pieces
+from ..progress import Pulse
+from .pacing import pieces
 
 
 def blur(values: np.ndarray, sigma: float, steps: tuple[float, ...], pulse: Pulse) -> np.ndarray:

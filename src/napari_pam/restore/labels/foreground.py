@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..progress import Pulse
 from .background import otsu, subtract_background
 from .filters import average, blur
 from .frame import Frame
-from .pacing import Pulse, pieces
+from .pacing import pieces
 
 #: The blur, in smallest voxels, is SHARPEST plus BLUR times the noise's share of the range.
 SHARPEST, BLUR = 0.7, 11.0
@@ -20,6 +21,8 @@ LIKELY, SURE = 3.0, 5.0
 #: An outline runs at this share of the mean brightness of the objects around it, or at this share
 #: of the clump's own if that is lower.
 OUTLINE, OWN_OUTLINE = 0.62, 0.7
+#: All levels are lowered to this share, if that raises the outlines' mean of 1 − s by so much.
+WIDE, CLEARLY = 0.4, 0.08
 #: The points that are searched for clumps at a time, between two chances to cancel.
 CLUMPED = 1 << 22
 
@@ -37,12 +40,33 @@ def foreground(frame: Frame, sign: int, noise: float, detail: float) -> Foregrou
     # An odd stride does not keep to the same few columns.
     some = brightness.reshape(-1)[:: brightness.size >> 17 | 1]
     faint = max(FAINT * otsu(some[~np.isnan(some)]), FAINTEST) / math.sqrt(detail)
-    mask = brightness > max(faint, LIKELY * spread)
 
-    if radius := _typical_radius(mask, frame.steps, frame.pulse):
-        _trim(mask, brightness, radius, frame)
-        _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.pulse)
+    def outlined(share: float) -> np.ndarray:
+        mask = brightness > max(share * faint, LIKELY * spread)
+        if radius := _typical_radius(mask, frame.steps, frame.pulse):
+            _trim(mask, brightness, radius, share, frame)
+            _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.pulse)
+        return mask
+
+    # In cells with bright nuclei the usual levels wander through the flat cytoplasm.
+    mask = outlined(1)
+    bar = _on_edges(mask, frame) + CLEARLY
+    if bar < 1 and _on_edges(wide := outlined(WIDE), frame) > bar:
+        mask = wide
     return Foreground(mask, brightness, SURE * spread)
+
+
+def _on_edges(mask: np.ndarray, frame: Frame) -> float:
+    """The mean of 1 − s along the outlines of `mask`, in some planes and within a pixel."""
+    planes, fields = (x.reshape(-1, *mask.shape[-2:]) for x in (mask, frame.edges))
+    depths = []
+    for k in range(0, len(planes), len(planes) // 8 + 1):
+        for rows in pieces(mask.shape[-2], frame.pulse, mask.shape[-1]):
+            inside, s = planes[k, rows], np.nan_to_num(fields[k, rows])
+            outline = inside & ~ndimage.minimum_filter(inside, 3)
+            depths.append(1 - ndimage.minimum_filter(s, 3)[outline])
+    found = np.concatenate(depths)
+    return float(found.mean()) if found.size else 0.0
 
 
 def _restored(frame: Frame, sign: int, sigma: float) -> np.ndarray:
@@ -65,7 +89,9 @@ def _typical_radius(mask: np.ndarray, steps: tuple[float, ...], pulse: Pulse) ->
     return surface and mask.ndim * int(np.count_nonzero(mask)) / surface
 
 
-def _trim(mask: np.ndarray, brightness: np.ndarray, radius: float, frame: Frame) -> None:
+def _trim(
+    mask: np.ndarray, brightness: np.ndarray, radius: float, share: float, frame: Frame
+) -> None:
     """Cut objects back to their own outlines, since one low threshold swells the bright ones.
 
     The mean brightness all around sets the level. That also clears specks from a bright halo, but
@@ -86,7 +112,7 @@ def _trim(mask: np.ndarray, brightness: np.ndarray, radius: float, frame: Frame)
         sizes = np.bincount(clump)
         own = np.where(sizes < fair, np.inf, np.bincount(clump, x) / np.maximum(sizes, 1))
         around = light[slab][inside] / cover[slab][inside]
-        inside[inside.copy()] = x > np.minimum(OUTLINE * around, OWN_OUTLINE * own[clump])
+        inside[inside.copy()] = x > share * np.minimum(OUTLINE * around, OWN_OUTLINE * own[clump])
 
 
 def _fill_holes(mask: np.ndarray, largest: float, pulse: Pulse) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..palette import Palette
+from ..progress import Pulse
 from ..scaling import Scaling
-from .pacing import Pulse, pieces
+from .pacing import pieces
 
 #: Values are clipped this far outside the range, or a hot pixel would outweigh a whole region.
 HEADROOM = 2

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...solver import checks
+from ..progress import Pulse
 from ..scaling import Scaling
 from .frame import Frame
-from .pacing import Pulse
 from .padding import unpadded
 from .regions import regions
 from .tree import Tree

@@ -1,9 +1,8 @@
 """Long loops in short pieces, which stay in cache and give the caller a chance to cancel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-#: Lets the caller cancel, by raising.
-Pulse = Callable[[], None]
+from ..progress import Pulse
 
 #: Points in one piece.
 PIECE = 1 << 16

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.graph.forest import NOWHERE
+from ..progress import Pulse
 from .basins import trees
 from .graph import Graph
-from .pacing import Pulse, pieces
+from .pacing import pieces
 
 #: The cost of removing some borders, from columns of a `Graph`: the smaller regions, the larger
 #: ones, and the borders. The regions have their whole surface as an extra, last row.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from .axes import Layout
+from ..axes import Layout
 from .recipe import Recipe
 
 #: The most values (points times colours) in a frame that is solved at once.

@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from ..solver.loop import Watch
-from ..solver.pool import spread
-from ..solver.problem import Problem, Solution, result_type
-from ..solver.solve import solve
-from .axes import Layout
+from ...solver.loop import Watch
+from ...solver.pool import spread
+from ...solver.problem import Problem, Solution, result_type
+from ...solver.solve import solve
+from ..axes import Layout
+from ..progress import Callback, Reporter
+from ..result import Result
+from ..settings import Settings
+from ..stack import Stack
 from .memory import require_memory
-from .progress import Callback, Reporter
 from .recipe import Hierarchy, Recipe
-from .result import Result
-from .settings import Settings
-from .stack import Stack
 from .tiles import Tile, Tiling
 
 #: Frames of fewer points than this get a thread each, instead of sharing all threads in turn.

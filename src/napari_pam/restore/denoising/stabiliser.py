@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..kernels import curves
-from ..kernels.binding import Field, Kernel, bind
-from ..solver import checks
-from ..solver.problem import Units
-from .noise import Noise
+from ...kernels import curves
+from ...kernels.binding import Field, Kernel, bind
+from ...solver import checks
+from ...solver.problem import Units
+from ..noise import Noise
+from ..scaling import mix
 
 #: The variance in the dark is taken as at least that of this many photons. Anscombe's 3/8 evens
 #: out the noise best, but bends so sharply that smoothing loses more.
@@ -101,14 +102,6 @@ class Stabiliser(Units):
 
     def unmix(self, values: np.ndarray) -> np.ndarray:
         return mix(np.transpose(self.basis), values) if self.basis else values
-
-
-def mix(matrix: Any, colours: Any) -> np.ndarray:
-    """A matrix product over the first axis, which unlike BLAS rounds alike in any memory order."""
-    rows = np.asarray(matrix).tolist()
-    return np.array(
-        [sum(w * colour for w, colour in zip(row, colours, strict=True)) for row in rows]
-    )
 
 
 def _apply(kernel: Kernel, values: np.ndarray, *numbers: float) -> np.ndarray:

@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from ..solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
-from ..solver.options import Options
+from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
+from ...solver.options import Options
 from .risk import Risk
 from .survey import Survey
 

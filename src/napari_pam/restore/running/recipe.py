@@ -3,13 +3,14 @@
 `replay` takes the same road, which is why it repeats a run bit for bit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from ..solver.problem import Problem
+from ...solver.problem import Problem
+from ..progress import Pulse
 
 
 class Hierarchy(Protocol):
@@ -28,7 +29,7 @@ class Labeller(Protocol):
         smooth: np.ndarray,
         edges: np.ndarray,
         steps: tuple[float, ...],
-        pulse: Callable[[], None],
+        pulse: Pulse,
     ) -> Hierarchy:
         """`source` and `smooth` are (colours, *frame). Calling `pulse` lets the caller cancel."""
 

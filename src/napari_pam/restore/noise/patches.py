@@ -6,6 +6,8 @@ from functools import cache, cached_property
 import numpy as np
 
 SIDE = 8
+#: The fewest patches from which something is measured.
+FEWEST = 12
 
 
 def cosines(length: int) -> np.ndarray:
@@ -59,9 +61,8 @@ class Patches:
         index = np.arange(len(pixels)).reshape(count, planes, -1)
         behind = np.full_like(index, -1)
         behind[:, :-1] = index[:, 1:]
-        patches = cls(
-            (height, width), means, products(centred, _basis(height, width)), unit, behind.ravel()
-        )
+        coefficients = products(centred, _basis(height, width))
+        patches = cls((height, width), means, coefficients, unit, behind.ravel())
 
         usable = np.isfinite(means) & ~patches._padded(pixels)
         usable &= ~_spiked(centred, usable)
@@ -111,6 +112,11 @@ class Patches:
         share = (pixels == values[counts.argmax()]).mean(axis=1)
         coarse, _, fine = self.band_powers()
         return (share == 1) | ((share > 0.25) & (coarse > 3 * fine))
+
+
+def typical(indices: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """`indices` without far outliers, for a mean. A median would read low on sparse photons."""
+    return indices[power[indices] <= 3 * np.sort(power[indices])[len(indices) // 2]]
 
 
 def _spiked(pixels: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -5,15 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from ..solver.grid import solid
-from ..solver.models import Model
-from ..solver.options import Options
-from ..solver.problem import Units
-from ..solver.solve import Trials, fill_gaps
-from .noise import Noise, estimate_noise
-from .samples import robust_range, sample_blocks
-from .stabiliser import Curve, Stabiliser, mix
-from .stack import Stack
+from ...solver.grid import solid
+from ...solver.models import Model
+from ...solver.options import Options
+from ...solver.problem import Units
+from ...solver.solve import Trials, fill_gaps
+from ..noise import Noise, estimate_noise
+from ..samples import robust_range, sample_blocks
+from ..scaling import mix
+from ..stack import Stack
+from .stabiliser import Curve, Stabiliser
 
 #: The points that are sampled from a channel, and those in one block of an image and a volume.
 SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 13

@@ -10,14 +10,14 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from ..solver.problem import result_type
-from .axes import Layout
+from ...solver.problem import result_type
+from ..axes import Layout
+from ..result import Result
+from ..settings import Settings
+from ..stack import Stack
 from .eager import LABELLING_BYTES, solve_part
 from .memory import available_memory, require_memory
 from .recipe import Recipe
-from .result import Result
-from .settings import Settings
-from .stack import Stack
 from .tiles import WHOLE, Tiling
 
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solver.models import Model
-from ..solver.options import Options
-from ..solver.solve import Trials
-from .noise import Noise
-from .stabiliser import mix
+from ...solver.models import Model
+from ...solver.options import Options
+from ...solver.solve import Trials
+from ..noise import Noise
+from ..scaling import mix
 from .survey import Survey, joint, mosaic
 
 #: The risk is measured on so many of a survey's blocks.

@@ -1,13 +1,13 @@
 """Hand a recipe to the runner that suits the array."""
 
-from ..solver import checks
-from ..solver.pool import default_threads
+from ...solver import checks
+from ...solver.pool import default_threads
+from ..progress import Callback
+from ..result import Result
+from ..settings import Settings
+from ..stack import Stack
 from .eager import run_eager
-from .progress import Callback
 from .recipe import Recipe
-from .result import Result
-from .settings import Settings
-from .stack import Stack
 
 
 def thread_count(threads: int | None) -> int:
@@ -17,8 +17,6 @@ def thread_count(threads: int | None) -> int:
 def run(
     stack: Stack, recipe: Recipe, settings: Settings, threads: int | None, callback: Callback | None
 ) -> Result:
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, not {callback!r}")
     if not stack.lazy:
         return run_eager(stack, recipe, settings, thread_count(threads), callback)
 

@@ -1,0 +1,1 @@
+"""How `denoise` chooses its units and parameters, from samples of the image."""
