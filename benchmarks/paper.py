@@ -124,14 +124,14 @@ def race(folder: Path) -> None:
             for name, curve in curves.items()
         ),
     )
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
     for name, curve in curves.items():
         seconds, energies, scores = np.transpose(curve)
         left.semilogx(seconds, energies, label=name)
         right.semilogx(seconds, scores, label=name)
     left.set(xlabel="seconds", ylabel="energy")
     right.set(xlabel="seconds", ylabel="PSNR (dB)")
-    right.legend(fontsize="small")
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(PICTURES / "conjugate-gradients.png", dpi=100)
 
 

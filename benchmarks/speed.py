@@ -140,13 +140,11 @@ def scaling(plane: np.ndarray, stack: np.ndarray) -> Iterator[list[str]]:
 
     settings = pam.denoise(plane).settings
     small, large = (np.tile(plane, (n, n)) for n in (2, 16))
-    rates = [
-        timed(partial(pam.replay, x, settings, threads=THREADS))[0] / x.size for x in (small, large)
-    ]
-    yield [
-        "`replay` per pixel at 1024² and 8192²",
-        "{:.1f} and {:.1f} ns".format(*np.multiply(rates, 1e9)) + f": {rates[1] / rates[0]:.2f}×",
-    ]
+    near, far = (
+        1e9 * timed(partial(pam.replay, x, settings, threads=THREADS), 5)[0] / x.size
+        for x in (small, large)
+    )
+    yield ["`replay` per pixel at 1024² and 8192²", f"{near:.1f}, {far:.1f} ns: {far / near:.2f}×"]
     yield from bandwidth(large)
     for call in "denoise", "segment":
         yield [f"first `{call}` ever, then in a new process", first_calls(call)]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
+from napari_pam.restore.running import tiles
 from napari_pam.restore.running.tiles import Tiling
 from napari_pam.solver.models import DENOISERS
 
@@ -97,3 +98,16 @@ def test_segmentation_in_tiles(blobs, tile_size, solved, shape):
     assert_allclose(tiled.image, whole.image, rtol=0, atol=TOLERANCE)
     assert_allclose(tiled.edge_field, whole.edge_field, rtol=0, atol=0.01)
     assert adapted_rand_error(whole.labels, tiled.labels)[0] < 0.01
+
+
+def test_a_large_plane_is_denoised_in_small_tiles(blobs, monkeypatch):
+    image, parts = blobs((700, 900)), set()
+    whole = pam.denoise(image)
+    monkeypatch.setattr(tiles, "LAZY_TILE", 1 << 19)
+    one, two = (
+        pam.denoise(image, threads=n, callback=lambda p: parts.add(p.parts)) for n in (1, 2)
+    )
+    assert parts == {2}
+    assert_array_equal(one.image, two.image)
+    assert_array_equal(one.energy, two.energy)
+    assert_allclose(one.image, whole.image, atol=TOLERANCE)

@@ -13,8 +13,8 @@ from .options import Options
 from .problem import Problem, Solution, Units, result_type
 from .steps import Channel, steps_for
 
-#: Setting up takes about as long as solving an image of this many values.
-SMALL = 1 << 19
+#: Up to this many values, setting up is a good part of the work.
+SMALL = 3 << 18
 
 #: Each thread keeps the loop of its last small image, since the next frame is likely the same.
 _last = threading.local()

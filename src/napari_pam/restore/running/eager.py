@@ -19,7 +19,7 @@ from .memory import require_memory
 from .recipe import Hierarchy, Recipe
 from .tiles import Tile, Tiling
 
-#: Frames of fewer points than this get a thread each, instead of sharing all threads in turn.
+#: Frames and tiles of fewer points than this get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
 #: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
 #: 45, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
@@ -43,7 +43,7 @@ def run_eager(
     layout, frames = stack.layout, stack.frames
     tiling = Tiling.of(layout, recipe)
     count = math.prod(layout.stack_shape)
-    side_by_side = threads if count >= threads and tiling.largest < SMALL_FRAME else 1
+    side_by_side = threads if count * len(tiling) >= threads and tiling.largest < SMALL_FRAME else 1
     _check_memory(stack, recipe, tiling, side_by_side)
 
     indices = list(np.ndindex(layout.stack_shape))

@@ -16,6 +16,8 @@ WHOLE = 1 << 26
 #: The most values in a tile, overlap aside: of an array in memory, and of a lazy one, which has
 #: a tile in the works on every core.
 TILE, LAZY_TILE = 1 << 25, 1 << 23
+#: A large plane is faster in tiles that stay in cache, if they need not overlap much.
+CACHED_TILE, NARROW_HALO = 1 << 19, 32
 #: This much of a halo is counted in points, however coarse the axis: where edges cut the links
 #: within a plane, the weak ones between planes are all that is left.
 STENCIL = 6
@@ -42,9 +44,13 @@ class Tiling:
     @classmethod
     def of(cls, layout: Layout, recipe: Recipe, *, lazy: bool = False) -> "Tiling":
         shape = layout.frame_shape
+        if recipe.halo is None:
+            return cls(shape, shape, (0,) * len(shape))
         most = LAZY_TILE if lazy else TILE
         whole = most if lazy and recipe.seamless else WHOLE
-        if recipe.halo is None or math.prod(shape) * layout.colours <= whole:
+        if recipe.seamless and not lazy and layout.dimensions == 2 and recipe.halo <= NARROW_HALO:
+            most, whole = min(most, CACHED_TILE), min(whole, LAZY_TILE)
+        if math.prod(shape) * layout.colours <= whole:
             return cls(shape, shape, (0,) * len(shape))
 
         spread = max(recipe.halo - STENCIL, 0)
