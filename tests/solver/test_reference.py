@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import napari_pam as pam
-from napari_pam.solver import program
+from napari_pam.solver import program, solve
 
 PLANES = [(1, 1), (1, 2), (2, 1), (2, 2), (1, 9), (9, 1), (7, 5), (8, 6), (13, 70)]
 VOLUMES = [(2, 2, 2), (3, 5, 4), (5, 4, 7), (4, 3, 2)]
@@ -56,13 +56,17 @@ def test_float32(model):
     check(sample((21, 90)).astype(np.float32), model, tolerance=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(301, 230), (150, 20, 23)])
+@pytest.mark.parametrize("shape", [(331, 410), (150, 20, 23)])
 @pytest.mark.parametrize(
     ("model", "pooling"),
     [(MODELS[4], True), (MODELS[4], False), (MODELS[6], False), (MODELS[8], False)],
 )
-def test_bands_and_seams(shape, model, pooling, monkeypatch):
-    monkeypatch.setattr(program, "PULSE", 1 << 16)  # and in several batches
+@pytest.mark.parametrize("bands", [1, 16])
+def test_bands_and_seams(shape, model, pooling, bands, monkeypatch):
+    monkeypatch.setattr(program, "BANDS", bands)
+    monkeypatch.setattr(program, "PULSE", 1 << 16)  # several batches
+    monkeypatch.setattr(program, "WORTH_WAKING", 0)
+    monkeypatch.setattr(solve, "SMALL", 0)
     check(noisy(blobs(shape)), model, pooling=pooling)
 
 
@@ -76,3 +80,18 @@ def test_many_sweeps_solve_the_linear_system(shape):
     )
     result = pam.minimize(image, model, sweeps=400, max_iter=1)
     np.testing.assert_allclose(result.image.ravel(), exact, atol=1e-12)
+
+
+@pytest.mark.parametrize("pooling", [False, True])
+@pytest.mark.parametrize("model", MODELS[::2], ids=model_id)
+def test_nothing_lingers_from_the_image_before(model, pooling):
+    def run(image):
+        return pam.minimize(image, model, max_iter=3, pooling=pooling)
+
+    image = sample((9, 12))
+    first = run(image)
+    for other in 50 * image[::-1], np.where(image > 1, np.nan, image):
+        run(other)
+        again = run(image)
+        for name in "image", "edge_field", "energy":
+            np.testing.assert_array_equal(getattr(again, name), getattr(first, name))

@@ -3,7 +3,7 @@
 Each works on the points `start:stop` of one colour and returns its share of the energy. No loop
 may write a colour of a field that it also reads through another argument: the compiler's overlap
 test would pick the scalar version. An energy is summed in the fields' precision over one chunk
-only, a few terms to each vector lane, and in float64 from there on.
+only, spread over the vector lanes, and in float64 from there on.
 """
 
 import math

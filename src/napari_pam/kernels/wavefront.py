@@ -22,8 +22,9 @@ from numba import types
 from .intrinsics import atomic_add, call_address, pointer
 from .jit import c_function, inline
 
-#: Points that a stage works on at a time: few enough for L1, enough to hide the call.
-CHUNK = 1024
+#: Points that a stage works on at a time: few enough that the next stage finds them in L2.
+#: Chunks that fit L1 are slower, because every stream of loads takes a while to get going.
+CHUNK = 1 << 14
 
 # The columns of the table of stages and of the table of tasks, and the entries of a job. The bands
 # of one pass make a round, and so do its seams. LEFT counts a round's tasks from this one on.

@@ -13,14 +13,14 @@ import numpy as np
 
 from ..kernels.binding import Kernel, bind
 from ..kernels.lattice import Axis
-from ..kernels.wavefront import AFTER, CHUNK, worker
+from ..kernels.wavefront import AFTER, worker
 from .grid import BOTH, Colours, Grid, aligned
 from .pool import helped
 
 #: The bands that a grid is cut into if it is large enough: one for each core of the machine.
 BANDS = os.cpu_count() or 1
-#: A band of more points than this would hold up a cancellation.
-LONGEST_BAND = 1 << 22
+#: A shorter band is not worth a task, and a longer one would hold up a cancellation.
+SHORTEST_BAND, LONGEST_BAND = 1 << 13, 1 << 22
 #: Points times stages between two chances to cancel: about a tenth of a second.
 PULSE = 1 << 27
 #: Less work than this is done before a sleeping thread would wake.
@@ -126,12 +126,12 @@ def _ranks(stages: list[Stage]) -> list[Rank]:
 
 
 def _cuts(size: int, stride: int, depth: int) -> list[int]:
-    """The ends of the bands: a power of two of them, each some chunks and planes thick.
+    """The ends of the bands: a power of two of them, each some planes thick.
 
     More bands even out the threads' work, but a seam finds its data no longer in cache. So beyond
     one for each core, there are more only while the seams, `depth` wide, stay a small part.
     """
-    shortest = max(8 * CHUNK, 8 * aligned(stride // 2 + 1))
+    shortest = max(SHORTEST_BAND, 8 * aligned(stride // 2 + 1))
     bands = 1
     while (half := size // bands // 2) >= shortest:
         spare = bands < 8 * BANDS and half > 4 * depth

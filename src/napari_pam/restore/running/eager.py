@@ -19,7 +19,7 @@ from .memory import require_memory
 from .recipe import Hierarchy, Recipe
 from .tiles import Tile, Tiling
 
-#: Frames and tiles of fewer points than this get a thread each, instead of sharing all threads in turn.
+#: Frames and tiles of fewer points get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
 #: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
 #: 45, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
