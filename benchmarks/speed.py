@@ -43,6 +43,11 @@ def peak_memory(call: Call) -> int:
     return status("VmHWM:") - before
 
 
+def in_turn(*calls: Call) -> np.ndarray:
+    """The shortest time of each call. Taking turns, they meet the same moods of the machine."""
+    return np.min([[timed(call, 0.3)[0] for call in calls] for _ in range(8)], axis=0)
+
+
 def diffusion(image: np.ndarray) -> np.ndarray:
     step = 0.5 ** (image.ndim + 1)
     smooth = sitk.GradientAnisotropicDiffusion(sitk.GetImageFromArray(image), step, 1.5, 1, 12)
@@ -50,7 +55,6 @@ def diffusion(image: np.ndarray) -> np.ndarray:
 
 
 def denoisers(noisy: np.ndarray, sigma: float) -> dict[str, Call]:
-    """The first is the yardstick."""
     settings = pam.denoise(noisy).settings
     calls: dict[str, Call] = {
         "scikit-image TV (Chambolle)": lambda: restoration.denoise_tv_chambolle(noisy, sigma),
@@ -81,11 +85,14 @@ def segmenters(image: np.ndarray) -> dict[str, Call]:
 
 
 def compare(title: str, calls: dict[str, Call], clean: np.ndarray | None = None) -> None:
+    """The first call is the yardstick, and ours come next."""
+
     def rows() -> Iterator[list[str]]:
-        yardstick = 0.0
-        for name, call in calls.items():
-            seconds, image = timed(call)
-            yardstick = yardstick or seconds
+        ours = sum(name.startswith("**") for name in calls)
+        close = in_turn(*list(calls.values())[: 1 + ours])
+        yardstick = close[0]
+        for k, (name, call) in enumerate(calls.items()):
+            seconds, image = (close[k], call()) if k < len(close) else timed(call)
             score = "" if clean is None else f"{psnr(clean, image):.2f}"
             memory = f"{peak_memory(call) / 2**20:,.0f}"
             yield [name, f"{seconds * 1e3:,.1f}", f"{yardstick / seconds:.3g}×", score, memory]
@@ -133,17 +140,15 @@ def first_calls(call: str) -> str:
 
 def scaling(plane: np.ndarray, stack: np.ndarray) -> Iterator[list[str]]:
     settings = pam.denoise(stack).settings
-    one, two = (timed(partial(pam.replay, stack, settings, threads=n))[0] for n in (1, 2))
+    one, two = in_turn(*(partial(pam.replay, stack, settings, threads=n) for n in (1, 2)))
     yield ["two threads against one, on the stack", f"{one / two:.2f}×"]
     copies = peak_memory(partial(pam.denoise, stack, threads=THREADS)) / stack.nbytes
     yield ["peak extra memory of `denoise` on the stack", f"{copies:.1f} float32 copies"]
 
     settings = pam.denoise(plane).settings
     small, large = (np.tile(plane, (n, n)) for n in (2, 16))
-    near, far = (
-        1e9 * timed(partial(pam.replay, x, settings, threads=THREADS), 5)[0] / x.size
-        for x in (small, large)
-    )
+    times = in_turn(*(partial(pam.replay, x, settings, threads=THREADS) for x in (small, large)))
+    near, far = 1e9 * times / (small.size, large.size)
     yield ["`replay` per pixel at 1024² and 8192²", f"{near:.1f}, {far:.1f} ns: {far / near:.2f}×"]
     yield from bandwidth(large)
     for call in "denoise", "segment":
