@@ -112,7 +112,7 @@ class Survey:
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
         present = mosaic(np.pad(self.present[None, chosen], rims))[0]
         solve = Trials(self.units.encode(image), Units(), self.weights, self.spacing, threads)
-        stable = solve(model, options)
+        stable = solve(model, options).astype(float)  # the offset may be large
         curves = []
         for curve, x, z in zip(self.units.curves, image, self.units.unmix(stable), strict=True):
             lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor
