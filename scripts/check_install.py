@@ -17,7 +17,8 @@ from_git = parser.parse_args().git
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     if from_git:
-        requirement = f"napari-pam[all] @ git+{ROOT.as_uri()}"
+        url = ROOT.as_uri().replace("file://", "file://localhost")  # an old pip insists on a host
+        requirement = f"napari-pam[all] @ git+{url}"
     else:
         # The wheel is built from the source distribution, which checks that too.
         run(tool("python"), "-m", "build", "--outdir", folder, ROOT)

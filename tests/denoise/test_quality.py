@@ -120,3 +120,11 @@ def test_the_edge_field_is_high_on_flat_ground_and_low_on_an_edge(shape, model):
     assert 0 <= edges.min() <= edges.max() <= 1
     assert edges[..., :24].mean() > 0.8
     assert edges[..., 31:33].min(axis=-1).mean() < 0.3
+
+
+def test_a_channel_is_denoised_as_if_it_were_alone():
+    channels = [noisy(CLEAN), photons(SOFT, 10), CLEAN + 0.06 * grainy(CLEAN.shape, 0.8)]
+    result = pam.denoise(np.stack(channels), axes="CYX")
+    for image, channel in zip(result.image, channels, strict=True):
+        np.testing.assert_array_equal(image, pam.denoise(channel).image)
+    assert np.all(np.diff(result.energy) < 0)

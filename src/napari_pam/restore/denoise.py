@@ -126,38 +126,31 @@ def _plan_tuned(
     threads: int,
     pulse: Pulse,
 ) -> Choice:
-    surveys = [
-        Survey.of(stack, channel, sigma) for channel, sigma in paced(enumerate(sigmas), pulse)
-    ]
-    first = first_options(kind, surveys, solver)
     fixed = bool(solver.keys() & {"sweeps", "max_iter", "relaxation"})
-    tuned = [tune(survey, kind, first, fixed, threads) for survey in paced(surveys, pulse)]
-    # All channels get the work that the hardest needs, which moves the others' best parameters.
-    common = max((own for _, own in tuned), key=lambda own: own.max_iter)
-    models = [
-        model if own == common else tune(survey, kind, common, True, threads)[0]
-        for survey, (model, own) in paced(zip(surveys, tuned, strict=True), pulse)
-    ]
+    studied = []
+    for channel, sigma in paced(enumerate(sigmas), pulse):
+        survey = Survey.of(stack, channel, sigma)
+        options = first_options(kind, survey, solver)
+        studied.append((survey, *tune(survey, kind, options, fixed, threads)))
+
+    def entry(
+        strength: float, survey: Survey, model: HalfQuadratic, options: Options
+    ) -> tuple[Options, dict[str, Any]]:
+        model = _stronger(model, strength)
+        if options.relaxation < 1 < strength and "relaxation" not in solver:
+            options = replace(options, relaxation=min(options.relaxation * strength, 1.0))
+        units = survey.keeping_mean(model, options, threads)
+        return options, {
+            "model": model_to_json(model),
+            "noise": [asdict(noise) for noise in survey.noises],
+            "stabiliser": asdict(replace(units, edge_ratio=min(model.threshold / EDGE, 1.0))),
+            "weights": survey.weights,
+        }
 
     def choose(strength: float) -> tuple[Options, list[dict[str, Any]]]:
-        options, channels = common, []
-        if common.relaxation < 1 < strength and "relaxation" not in solver:
-            options = replace(common, relaxation=min(common.relaxation * strength, 1.0))
-        for survey, model in zip(surveys, models, strict=True):
-            stronger = _stronger(model, strength)
-            units = replace(
-                survey.keeping_mean(stronger, options, threads),
-                edge_ratio=min(stronger.threshold / EDGE, 1.0),
-            )
-            channels.append(
-                {
-                    "model": model_to_json(stronger),
-                    "noise": [asdict(noise) for noise in survey.noises],
-                    "stabiliser": asdict(units),
-                    "weights": survey.weights,
-                }
-            )
-        return options, channels
+        entries = [entry(strength, *channel) for channel in studied]
+        first = entries[0][0]
+        return first, [c if own == first else c | {"solver": asdict(own)} for own, c in entries]
 
     return choose
 
@@ -216,15 +209,14 @@ def _rounded(value: float) -> str:
 
 
 def recipe(settings: Settings) -> Recipe:
-    options = Options(**settings["solver"])
-    problems = [_problem(channel, options) for channel in settings["channels"]]
+    problems = [_problem(channel, settings["solver"]) for channel in settings["channels"]]
     halo = max(_reach(problem) for problem in problems)
     # With a stop rule, tiles would stop at different iterations.
-    return Recipe(problems, halo=halo, seamless=not options.tol)
+    return Recipe(problems, halo=halo, seamless=not any(p.options.tol for p in problems))
 
 
-def _problem(channel: dict[str, Any], options: Options) -> Problem:
-    model = model_from_json(channel["model"])
+def _problem(channel: dict[str, Any], solver: dict[str, Any]) -> Problem:
+    model, options = model_from_json(channel["model"]), Options(**channel.get("solver", solver))
     if "scaling" in channel:
         return Problem(model, options, Scaling(**channel["scaling"]))
     units = Stabiliser.from_json(channel["stabiliser"])

@@ -169,17 +169,9 @@ def _tasks(first: int, last: int, cuts: list[int], earlier: int) -> list[tuple[i
         (first, last, low, high, 1, count - k, seam + k, seam + k + 1)
         for k, (low, high) in enumerate(pairwise(cuts))
     ]
+    beside = pairwise([earlier, *range(earlier, earlier + count), earlier + count - 1])
     seams = [
-        (
-            first,
-            last,
-            cut,
-            cut,
-            -1,
-            count + 1 - k,
-            earlier + max(k - 1, 0),
-            earlier + min(k, count - 1),
-        )
-        for k, cut in enumerate(cuts)
+        (first, last, cut, cut, -1, count + 1 - k, *after)
+        for k, (cut, after) in enumerate(zip(cuts, beside, strict=True))
     ]
     return [*bands, *seams]

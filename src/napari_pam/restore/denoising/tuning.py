@@ -41,21 +41,18 @@ MOST_SWEEPS = 20
 GRAINY = 0.3
 
 
-def first_options(
-    kind: type[HalfQuadratic], surveys: list[Survey], given: dict[str, Any]
-) -> Options:
+def first_options(kind: type[HalfQuadratic], survey: Survey, given: dict[str, Any]) -> Options:
     """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
     pooling = given.get("pooling", given.get("scheme", "sffd") == "sffd" and kind is not GemanYang)
     options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
-    noises = [survey.noise for survey in surveys]
-    if max(noise.correlation for noise in noises) > GRAINY:
+    if survey.noise.correlation > GRAINY:
         options = replace(options, sweeps=2, max_iter=16)
     elif not pooling:
         options = replace(options, max_iter=16)
-    elif any(noise.gain for noise in noises):
+    elif survey.noise.gain:
         # A microscope's image is soft. Short steps then keep more of what each pixel measured.
         options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
-    elif surveys[0].solid:  # six neighbours settle the weights sooner than four
+    elif survey.solid:  # six neighbours settle the weights sooner than four
         options = replace(options, max_iter=4)
     return replace(options, **given)
 

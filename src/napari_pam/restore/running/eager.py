@@ -48,7 +48,8 @@ def run_eager(
 
     indices = list(np.ndindex(layout.stack_shape))
     parts = [(index, tile) for index in indices for tile in tiling.tiles()]
-    reporter = Reporter(callback, len(parts), recipe.problems[0].options.max_iter)
+    iterations = max(problem.options.max_iter for problem in recipe.problems)
+    reporter = Reporter(callback, len(parts), iterations)
     outputs = _Outputs(stack, whole=len(parts) == 1)
 
     def solve_one(k: int) -> tuple[np.ndarray, bool]:

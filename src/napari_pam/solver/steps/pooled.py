@@ -6,7 +6,7 @@ back to the black. The weights live there, and the adjoint path brings them to t
 
     q → Pool → Pool → b → Spread → Spread → links
 
-Each stage touches one colour, so this is cheaper than the paper's model, as well as better.
+Each stage touches one colour, which halves the work and the memory.
 Pooled differences tell edges from noise even in f, so an iteration updates the weights first.
 """
 
