@@ -13,6 +13,9 @@ contributions:
     - id: napari-pam.read
       title: Read NIfTI, DICOM or MRC
       python_name: napari_pam.widgets.reader:get_reader
+    - id: napari-pam.write
+      title: Save with axes, voxel size and settings
+      python_name: napari_pam.widgets.writer:write_layer
     - id: napari-pam.cells
       title: Generate noisy cells
       python_name: napari_pam.widgets.samples:cells_layers
@@ -44,6 +47,15 @@ contributions:
         - "*.rec"
         - "*.st"
         - "*.ali"
+  writers:
+    - command: napari-pam.write
+      display_name: calibrated image
+      layer_types: [image]
+      filename_extensions: &endings [.ome.tif, .ome.zarr, .nii.gz, .nii, .mrc]
+    - command: napari-pam.write
+      display_name: calibrated labels
+      layer_types: [labels]
+      filename_extensions: *endings
   sample_data:
     - command: napari-pam.cells
       key: cells

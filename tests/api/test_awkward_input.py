@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray
+import zarr
 from images import blobs, noisy, rms
 
 import napari_pam as pam
+from napari_pam import io
 from napari_pam.restore.running import memory
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -195,3 +197,11 @@ def test_a_job_that_cannot_fit_is_refused_with_its_size(call, monkeypatch):
     huge = np.broadcast_to(IMAGE[:, :1, None], (64, 100_000, 100_000))
     with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GiB"):
         call(huge)
+
+
+def test_a_file_in_place_of_an_array(tmp_path):
+    path = tmp_path / "image.ome.zarr"
+    io.write(path, IMAGE, io.Calibration("YX"))
+    for wrong in path, str(path), io.read(path), zarr.open(path):
+        with pytest.raises(TypeError, match=r"io\.read"):
+            pam.denoise(wrong)

@@ -236,3 +236,16 @@ main()
 """
     subprocess.run([sys.executable, "-c", script, "denoise", "a.tif", "-o", "b.tif"], check=True)
     assert io.describe("b.tif").shape == (40, 48)
+
+
+def test_settings_in_other_units_get_a_word_of_caution(cli, make_image):
+    pixels = make_image("a.tif")
+    io.write("b.tif", 200 * pixels.astype("uint16"), io.Calibration("YX"))
+    cli("denoise a.tif -o tuned.tif")
+    assert "intensity units" not in cli("denoise a.tif -o same.tif --settings tuned.tif")
+    assert "intensity units" in cli("denoise b.tif -o other.tif --settings tuned.tif")
+
+
+def test_an_image_without_noise_gets_a_word_of_caution(cli):
+    io.write("a.tif", np.ones((20, 20), "uint8"), io.Calibration("YX"))
+    assert "No noise was found" in cli("denoise a.tif -o b.tif")

@@ -71,3 +71,14 @@ def test_the_plot_follows_the_theme(viewer):
         viewer.theme, theme = name, get_theme(name)
         assert plot.backgroundBrush().color().getRgb()[:3] == theme.background.as_rgb_tuple()
         assert plot.getAxis("left").textPen().color().getRgb()[:3] == theme.text.as_rgb_tuple()
+
+
+def test_runs_of_very_different_size_get_a_logarithmic_axis(user, viewer, squares):
+    viewer.add_image(squares(40, 48))
+    dock = user.open("denoise")
+    user.run(dock)
+    plot = EnergyPlot.of(viewer)
+    assert plot.quantity.value == "energy"
+    dock.picker.layer.value = viewer.add_image(squares(600, 600))
+    user.run(dock)
+    assert plot.quantity.value == "energy (log)"

@@ -76,3 +76,13 @@ def test_the_slider_merges_and_splits_without_solving(user, viewer, monkeypatch)
     viewer.layers.remove(layer)
     assert not dock.merge.native.isVisibleTo(dock)
     assert planned(dock)["labels"]["merge"] == 1
+
+
+def test_the_slider_does_not_carry_over_to_another_image(user, viewer, squares):
+    viewer.add_image(squares(40, 48))
+    dock = user.open("segment")
+    user.run(dock)
+    with user.wait(dock.merger.finished):
+        dock.merge.value = 10
+    dock.picker.layer.value = viewer.add_image(squares(48, 40))
+    assert user.run(dock)["labels"].metadata["settings"]["labels"]["merge"] == 1

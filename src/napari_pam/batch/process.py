@@ -13,10 +13,12 @@ from ..io import formats
 from ..io.calibration import UNNAMED
 from ..io.source import Array
 from ..io.writing import check_replaceable, plan, write_together
+from ..restore.denoise import caution
 from ..restore.result import Result
 from ..restore.running.eager import LABELLING_BYTES
 from ..restore.running.memory import available_memory
 from ..restore.settings import Settings
+from ..restore.stack import Stack
 from ..solver.problem import result_type
 from .jobs import Job
 
@@ -64,7 +66,8 @@ class Task:
             return source.settled("--spacing", source.calibration)
         return source
 
-    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> None:
+    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> str | None:
+        """Write the outputs, and return any word of caution about them."""
         paths, dtype = self.outputs(job), self._output_type(source, job.output)
         # Find out now what would otherwise fail after hours of work.
         for path in paths.values():
@@ -97,6 +100,8 @@ class Task:
             zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
             progress=report,
         )
+        solved = Stack.of(image, result.settings["axes"], result.settings["spacing"])
+        return caution(solved, result.settings, replayed=self.settings is not None)
 
     def _read(self, source: io.Source) -> Array:
         if self.scheduler:

@@ -37,7 +37,8 @@ def run_jobs(jobs: Sequence[Job], task: Task, also_read: Sequence[Path] = ()) ->
         source = task.open(job)
         for note in source.notes:
             console.print(f"{job.name}: {note}", style="yellow")
-        task.run(job, source, report)
+        if caution := task.run(job, source, report):
+            console.print(f"{job.name}: {caution}", style="yellow")
         console.print(f"{job.name} -> {', '.join(map(str, reversed(outputs)))}")
         return "done"
 

@@ -104,7 +104,7 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
     if path.is_dir() and not formats.is_zarr(path) and any(path.iterdir()):
         raise FileExistsError(f"{path} is a folder of other files, and is never replaced")
     if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(f"{path} exists; use --overwrite to replace it")
+        raise FileExistsError(f"{path} exists; use --overwrite (in Python, overwrite=True)")
     beside = sidecar.path_of(path)
     foreign = beside.exists() and sidecar.load(path) is None
     if foreign and formats.for_writing(path).has_sidecar and not overwrite:

@@ -25,6 +25,8 @@ from .scaling import Scaling
 from .settings import Settings, model_from_json, model_to_json, new_settings
 from .stack import Stack
 
+NO_NOISE = "No noise was found."
+
 #: From a strength to the solver's options and the entries of `settings["channels"]`.
 Choice = Callable[[float], tuple[Options, list[dict[str, Any]]]]
 
@@ -194,7 +196,7 @@ def describe_noise(settings: Settings) -> str:
         return "The parameters were given, so the noise was not measured."
     noises = [Noise(**entry) for channel in channels for entry in channel["noise"]]
     if not any(noise.sigma for noise in noises):
-        return "No noise was found."
+        return NO_NOISE
     sizes = [f"±{_rounded(noise.sigma)}" for noise in noises]
     remarks = [f"Noise of about {', '.join(sizes[:4])}{', …' * (len(sizes) > 4)}"]
     if any(noise.gain for noise in noises):
@@ -202,6 +204,23 @@ def describe_noise(settings: Settings) -> str:
     if any(noise.correlation > 0.15 for noise in noises):
         remarks.append("in grains wider than a pixel")
     return ", ".join(remarks) + "."
+
+
+def caution(stack: Stack, settings: Settings, replayed: bool) -> str | None:
+    """Why denoising with `settings` may do far too little or too much, if there is a reason."""
+    for k, channel in enumerate(settings["channels"]):
+        if "stabiliser" not in channel:
+            continue
+        assumed = max(noise["sigma"] for noise in channel["noise"])
+        found = Survey.of(stack, k, None).noise.sigma if replayed else assumed
+        if found > 4 * assumed or 0 < 4 * found < assumed:
+            return (
+                f"The settings are for noise of about ±{_rounded(assumed)}, but this image has "
+                f"±{_rounded(found)}. Is it in other intensity units?"
+            )
+        if not assumed:
+            return f"{NO_NOISE} If you see some, give its standard deviation as the noise."
+    return None
 
 
 def _rounded(value: float) -> str:

@@ -44,7 +44,10 @@ def model_from_json(entry: Mapping[str, Any]) -> Model:
 def checked(settings: Any) -> Settings:
     """A copy of `settings` in plain JSON types, if this release can read their format."""
     if not isinstance(settings, Mapping):
-        raise TypeError(f"settings must be a dict such as Result.settings, not {type(settings)}")
+        raise TypeError(
+            f"settings must be a dict, such as Result.settings or json.load gives, not a "
+            f"{type(settings).__name__}"
+        )
     version = settings.get("format_version")
     if not isinstance(version, int) or version < 1:
         raise ValueError("these are not napari-pam settings: they have no valid format_version")

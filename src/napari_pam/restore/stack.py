@@ -1,5 +1,6 @@
 """The caller's image, checked and seen as a stack of frames."""
 
+import os
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +39,12 @@ class Stack:
 
 def as_array(image: Any) -> Any:
     """A plain NumPy array with NaN for masked values, or a Dask array for Dask and Zarr input."""
+    if isinstance(image, str | os.PathLike):
+        raise TypeError("the image must be an array, not a path: napari_pam.io.read opens a file")
+    if isinstance(image, tuple) and hasattr(image[-1] if image else None, "channel_names"):
+        raise TypeError("io.read gives (image, calibration): pass the image alone")
+    if _is(image, "zarr", "Group"):
+        raise TypeError("the image is a Zarr group: pass one of its arrays, or use io.read")
     if _is(image, "xarray", "DataArray"):
         image = image.data
     if _is(image, "zarr", "Array"):

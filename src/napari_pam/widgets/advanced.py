@@ -89,6 +89,12 @@ def solver_form() -> Container:
     return form(*controls)
 
 
+def in_dock_words(message: str) -> str:
+    """An error that begins with a solver's keyword, with the label of its control instead."""
+    keyword, space, rest = message.partition(" ")
+    return SOLVER[keyword][0] + space + rest if keyword in SOLVER else message
+
+
 def data_range_field() -> Numbers:
     return Numbers(
         "Value range",

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Layer
 
-from ..restore.denoise import denoise, describe_noise, plan_denoise
+from ..restore.denoise import NO_NOISE, denoise, describe_noise, plan_denoise
 from ..restore.result import Result
 from ..restore.settings import Settings
 from ..solver.models import DENOISERS
@@ -111,6 +111,12 @@ class DenoiseDock(Dock):
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
         # The contrast slider, Save and the other dock should act on the image, not its edges.
         self.viewer.layers.selection.active = layers[-2]
+        self.status.say(f"{self.status.text()} The orange edges are a layer that you can hide.")
 
     def _used(self, settings: Settings | None) -> None:
-        self.noise_note.say("" if settings is None else describe_noise(settings))
+        line = "" if settings is None else describe_noise(settings)
+        if line and self.settings_file.loaded:
+            line = f"Where these settings were made: {line[0].lower()}{line[1:]}"
+        elif line == NO_NOISE:
+            line += " If you see some, give its σ under Advanced."
+        self.noise_note.say(line)

@@ -21,7 +21,7 @@ from ..restore.progress import Cancelled, Progress
 from ..restore.result import Result
 from ..restore.settings import Settings, save_settings
 from . import docking
-from .advanced import Advanced, solver_form, values
+from .advanced import Advanced, in_dock_words, solver_form, values
 from .energy import EnergyPlot
 from .fields import Factor, Note, Numbers, form, wrapped
 from .layers import Output
@@ -238,7 +238,10 @@ class Dock(QWidget):
         if self._trace:
             self.progress.setRange(0, 1000)
             self.progress.setValue(round(1000 * self._trace.fraction))
+            docks = len(self.viewer.window.dock_widgets)
             EnergyPlot.of(self.viewer).draw(self._trace)
+            if len(self.viewer.window.dock_widgets) > docks:
+                self._claim_room()
 
     def _on_finished(self) -> None:
         self._show_progress()
@@ -266,7 +269,7 @@ class Dock(QWidget):
         warm_up(self.task.call, frame, **keywords)
 
     def _complain(self, message: str) -> None:
-        self.status.say(message, error=True)
+        self.status.say(in_dock_words(message), error=True)
 
     # Preview
 
@@ -337,6 +340,7 @@ class Dock(QWidget):
     def _join_sibling(self) -> None:
         for other in self._siblings():
             docking.share_tabs(other, self)
+            docking.soon(self, partial(docking.fit_screen, self))
 
     def _claim_room(self) -> None:
         docking.soon(self, partial(docking.fit_height, self))

@@ -45,6 +45,13 @@ def fit_height(widget: QWidget) -> None:
     window.resizeDocks([dock, *others], [wanted, *rest], Qt.Orientation.Vertical)
 
 
+def fit_screen(widget: QWidget) -> None:
+    """Undo the window's growth from the moment for which a new dock lay under the others."""
+    window, screen = widget.window(), widget.screen()
+    if window and screen and not window.isMaximized():
+        window.resize(window.size().boundedTo(screen.availableSize()))
+
+
 def _docked(widget: QWidget) -> tuple[QMainWindow, QDockWidget] | tuple[None, None]:
     dock, window = widget.parentWidget(), widget.window()
     if isinstance(dock, QDockWidget) and isinstance(window, QMainWindow) and not dock.isHidden():

@@ -19,6 +19,8 @@ from .trace import Trace, write_csv
 #: The latest runs get a colour and a line in the legend, and earlier ones turn grey.
 COLOURS = ("#3d9be9", "#e8890c", "#1fa97a", "#cf6bb0")
 NAME_LENGTH = 18
+#: Runs whose energies differ by this factor cannot share a linear axis.
+FAR_APART = 30
 HINT = "The progress of each run is drawn here."
 #: The column of a trace that each view shows, and whether its axis is logarithmic.
 VIEWS = {
@@ -43,6 +45,7 @@ class EnergyPlot(QWidget):
         super().__init__()
         self._viewer = viewer
         self.curves: dict[Trace, pg.PlotDataItem] = {}
+        self._chosen = False  # until a view is, the plot may pick one
 
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
         self.plot.setMinimumHeight(130)
@@ -108,6 +111,9 @@ class EnergyPlot(QWidget):
         if logarithmic:
             values = np.where(values > 0, values, np.nan)  # the rest have no logarithm
         self.curves[trace].setData(columns[self.against.value], values)
+        starts = [float(run.columns()["energy"][0]) for run in self.curves if len(run)]
+        if not self._chosen and starts and max(starts) > FAR_APART * min(starts) > 0:
+            self.quantity.value = "energy (log)"  # or the smaller run would lie flat at 0
 
     def clear(self) -> None:
         self.plot.clear()
@@ -115,6 +121,7 @@ class EnergyPlot(QWidget):
         self._restyle()
 
     def _switch_view(self) -> None:
+        self._chosen = True
         for curve in self.curves.values():
             curve.setData([], [])  # or an axis would take the energies for exponents
         self.plot.setRange(yRange=(1, 2))

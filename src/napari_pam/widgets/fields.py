@@ -83,7 +83,7 @@ class Numbers(LineEdit):
         return numbers[0] if numbers else None
 
     def _not_understood(self) -> ValueError:
-        wanted = "a whole number" if self._kind is int else "a number such as 0.5"
+        wanted = "a whole number" if self._kind is int else "a number such as 0.5, with no unit"
         return ValueError(f"{self.label} must be {wanted}, not {self.value!r}")
 
 
@@ -98,7 +98,7 @@ class Factor(ValuedContainerWidget[float]):
         self._box = FloatSpinBox(min=0.01, max=99, step=0.05, value=1)
         self._box.native.setKeyboardTracking(False)
         self._box.native.setButtonSymbols(self._box.native.ButtonSymbols.NoButtons)
-        self._box.native.setStyleSheet("min-width: 34px; max-width: 34px; padding: 1px 2px")
+        self._box.native.setStyleSheet("min-width: 42px; max-width: 42px; padding: 1px 2px")
         super().__init__(
             widgets=[self._slider, self._box],
             layout="horizontal",

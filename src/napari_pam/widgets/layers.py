@@ -8,6 +8,8 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
 
+from ..io import Calibration
+from ..restore.axes import SPATIAL
 from ..restore.settings import Settings
 from .geometry import remember
 from .placement import placement, with_leading_axis
@@ -53,7 +55,7 @@ class Output:
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
         """A new layer, for data that covers the subject from `corner` on."""
         name = f"{subject.layer.name} {self.suffix}"
-        metadata = {"settings": deepcopy(self.settings)}
+        metadata = {"settings": deepcopy(self.settings), "calibration": self._calibration(subject)}
         data, place = self.placed(subject, corner)
         layer = self._create(data, subject.layer, name=name, metadata=metadata, **place)
         if data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
@@ -63,6 +65,12 @@ class Output:
     def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
         """The data as its layer holds it, and the options that put it in place."""
         return self.data, placement(subject.layer, subject.level, corner)
+
+    def _calibration(self, subject: Subject) -> Calibration:
+        """That of the data as its layer holds it, for saving."""
+        known = subject.geometry
+        units = tuple(known.unit if letter in SPATIAL else None for letter in known.axes)
+        return Calibration(known.axes, known.sizes, units)
 
     def _create(self, data: Any, source: Image, **options: Any) -> Layer:
         look = {name: getattr(source, name) for name in LOOK}
@@ -84,6 +92,13 @@ class Output:
 @dataclass(frozen=True)
 class _Grey(Output):
     """An output that has no colour axis, whether or not its source has one."""
+
+    def _calibration(self, subject: Subject) -> Calibration:
+        axes = subject.geometry.axes.replace("S", "")
+        if len(axes) > subject.layer.ndim:
+            axes = axes[-1] + axes[:-1]
+        whole = super()._calibration(subject)
+        return whole if axes == whole.axes else whole.select(axes)
 
     def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Any, dict[str, Any]]:
         data, place = super().placed(subject, corner)
@@ -115,7 +130,7 @@ class EdgeOutput(_Grey):
             colormap=GLOW,
             contrast_limits=(0, dark),
             blending="additive",
-            opacity=0.75,
+            opacity=0.5,
             rendering="minip",
             **options,
         )

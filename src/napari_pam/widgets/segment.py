@@ -65,7 +65,7 @@ class SegmentDock(Dock):
             [(AUTOMATIC, "auto"), ("bright", "bright"), ("dark", "dark")],
             "Whether objects are brighter or darker than their background.",
         )
-        self.min_size = Numbers("Minimum size", "The fewest pixels or voxels in a label.", int)
+        self.min_size = Numbers("Min. size", "The fewest pixels or voxels in a label.", int)
         self.merge = Factor(
             "Split / merge",
             "Left splits the labels of the last run, and right merges them. This replaces "
@@ -99,7 +99,9 @@ class SegmentDock(Dock):
 
     def request(self) -> Request:
         request = super().request()
-        return request if self._last is None else replace(request, merge=self.merge.value)
+        if self._last is None or self._last.subject.layer is not request.subject.layer:
+            return request
+        return replace(request, merge=self.merge.value)
 
     def _keywords(self) -> dict[str, Any]:
         parameters = all_or_none(*self.parameters)
