@@ -76,7 +76,7 @@ def test_bad_parameters_are_named(user, dock):
         (dock.noise, "nan", "noise"),
         (dock.noise, "much", "Noise σ must be a number"),
         (dock.mu, "1", "Edge cost λ"),
-        (dock.solver.sweeps, "0", "sweeps"),
+        (dock.solver.sweeps, "0", "Sweeps"),
         (dock.solver.sweeps, "1.5", "Sweeps must be a whole number"),
         (dock.solver.tol, "0,1", "Tolerance"),
         (dock.threads, "0", "threads"),
