@@ -13,7 +13,7 @@ from images import blobs, noisy, photons, rms
 
 import napari_pam as pam
 from napari_pam.restore.settings import load_settings, save_settings
-from napari_pam.solver import program
+from napari_pam.solver import program, solve
 
 MODEL = pam.HebertLeahy(0.005, 0.001)
 CLEAN = blobs((64, 80))
@@ -89,6 +89,14 @@ def test_the_callback_cancels(call):
     with pytest.raises(pam.Cancelled):
         call(IMAGE, callback=lambda progress: seen.append(progress) or progress.iteration == 2)
     assert seen[-1].iteration == 2
+
+
+def test_a_large_image_can_be_cancelled_while_it_loads(monkeypatch):
+    monkeypatch.setattr(solve, "LARGE", 100)
+    seen = []
+    with pytest.raises(pam.Cancelled):
+        pam.minimize(IMAGE, MODEL, callback=lambda progress: seen.append(progress.energy) or True)
+    assert seen == [None]
 
 
 def test_a_long_iteration_can_be_cancelled_midway(monkeypatch):

@@ -1,7 +1,7 @@
 """One image's way into the grid, through the loop and out again."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .steps import Channel, steps_for
 
 #: Up to this many values, setting up is a good part of the work.
 SMALL = 3 << 18
+#: Above this many, merely loading them takes long enough for someone to cancel.
+LARGE = 1 << 22
 
 #: Each thread keeps the loop of its last small image, since the next frame is likely the same.
 _last = threading.local()
@@ -36,7 +38,12 @@ def solve(
     key = source.shape, dtype, view.spacing, problem
     # It is taken out while in use, because a callback may start another run.
     kept: dict[Any, Loop] = vars(_last).pop("loop", {})
-    loop, missing = _load(source, problem, view.spacing, threads, kept.pop(key, None))
+
+    def pulse(iteration: int) -> None:
+        if watch and image.size > LARGE:
+            watch(iteration, None)
+
+    loop, missing = _load(source, problem, view.spacing, threads, kept.pop(key, None), pulse)
     energy, converged = loop.run(threads, watch)
     loop.edges.run(threads)
 
@@ -50,6 +57,7 @@ def solve(
     image_view, edge_view = view.of(result), view.of(edge_field[None])
 
     def unload(slab: slice) -> None:
+        pulse(len(energy) - 1)
         image_view[:, slab] = problem.units.decode(grid.fetch(slab, *u).astype(dtype, copy=False))
         edge_view[:, slab] = problem.units.decode_edges(grid.fetch(slab, edges))
         if missing is not None:
@@ -113,6 +121,7 @@ def _load(
     spacing: tuple[float, ...],
     threads: int,
     loop: Loop | None,
+    pulse: Callable[[int], None],
 ) -> tuple[Loop, np.ndarray | None]:
     """Put `source` into a new or given loop. Also returns the mask of missing points, if any."""
     if loop:
@@ -125,6 +134,7 @@ def _load(
     missing = None
 
     def load(slab: slice) -> bool:
+        pulse(0)
         if missing is not None:
             grid.mark_missing(slab, missing[slab])
         with np.errstate(invalid="ignore", over="ignore"):
