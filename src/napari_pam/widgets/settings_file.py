@@ -7,8 +7,7 @@ from magicgui.widgets import Container, PushButton
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog
 
-from ..restore.axes import Layout
-from ..restore.replay import RECIPES
+from ..restore.replay import understood
 from ..restore.settings import Settings, load_settings
 from .fields import wrapped
 from .worker import EXPLAINED
@@ -64,11 +63,7 @@ class SettingsFile(QObject):
         """Find out now, and not at Run, whether the settings can be used."""
         if settings.get("task") != self._task:
             raise ValueError(f"These settings are for {settings.get('task')}, not {self._task}.")
-        try:
-            Layout.of([2] * len(settings["axes"]), settings["axes"], settings["spacing"])
-            RECIPES[self._task](settings)
-        except (LookupError, AttributeError) as error:
-            raise ValueError(f"These settings are incomplete: {error}") from None
+        understood(settings)
 
     def _ask_to_save(self) -> None:
         window, name = self.buttons.native, f"{self._task}.json"

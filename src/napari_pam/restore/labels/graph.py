@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.graph import sums
-from .pacing import PIECE, Pulse, pieces
+from ..progress import Pulse
+from .pacing import PIECE, pieces
 
 #: What to sum over regions, at a range of flat indices.
 Inside = Callable[[slice], Sequence[np.ndarray]]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def run_eager(
     _check_memory(stack, recipe, tiling, side_by_side)
 
     indices = list(np.ndindex(layout.stack_shape))
-    parts = [(index, tile) for index in indices for tile in tiling.tiles()]
+    parts = list(product(indices, tiling.tiles()))
     iterations = max(problem.options.max_iter for problem in recipe.problems)
     reporter = Reporter(callback, len(parts), iterations)
     outputs = _Outputs(stack, whole=len(parts) == 1)

@@ -160,5 +160,5 @@ def _overlapping(frames: da.Array, chunks: Any, tiling: Tiling) -> da.Array:
     return frames
 
 
-def _unwatched(*progress: Any) -> None:
+def _unwatched() -> None:
     """Dask reports the progress of lazy work."""
