@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pam.solver.pool import default_threads
+from napari_pam.core.threads import default_threads
 
 PICTURES = Path(__file__).resolve().parent.parent / "docs" / "images"
 

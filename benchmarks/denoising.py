@@ -16,7 +16,7 @@ from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_pam as pam
 from napari_pam import io
-from napari_pam.widgets.samples import cells
+from napari_pam.data import cells
 
 
 class Case(NamedTuple):

@@ -21,8 +21,8 @@ from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
 from napari_pam import cli, io
+from napari_pam.core.threads import default_threads
 from napari_pam.io.target import ZarrArray
-from napari_pam.solver.pool import default_threads
 
 CHUNK = 128
 NOISE = 60

@@ -15,10 +15,10 @@ import numpy as np
 from common import machine, parser, print_table
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_pam.widgets.denoise import DenoiseDock
-from napari_pam.widgets.dock import Dock
-from napari_pam.widgets.samples import cells, nuclei
-from napari_pam.widgets.segment import SegmentDock
+from napari_pam.data import cells, nuclei
+from napari_pam.widgets.docks.denoise import DenoiseDock
+from napari_pam.widgets.docks.dock import Dock
+from napari_pam.widgets.docks.segment import SegmentDock
 
 TARGET_MS = 150  # for the first row
 REPEATS = 15

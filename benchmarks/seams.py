@@ -11,7 +11,7 @@ from scipy.stats import median_abs_deviation
 from tifffile import imread
 
 import napari_pam as pam
-from napari_pam.restore.running import tiles
+from napari_pam.execution import tiles
 from napari_pam.solver.models import DENOISERS
 
 RUNS: list[tuple[Any, dict[str, Any]]] = [

@@ -21,9 +21,9 @@ from skimage import restoration, segmentation
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.core.threads import thread_map
 from napari_pam.kernels import stencils
 from napari_pam.solver.grid import BLACK, RED, Grid
-from napari_pam.solver.pool import spread
 from napari_pam.solver.program import Program, Stage
 
 THREADS = 2
@@ -109,7 +109,7 @@ def triad(arrays: np.ndarray) -> None:
 
 def bandwidth(image: np.ndarray) -> Iterator[list[str]]:
     arrays = np.ones((THREADS, 3, 1 << 25), np.float32)
-    limit = arrays.nbytes / timed(lambda: spread(triad, list(arrays), THREADS))[0]
+    limit = arrays.nbytes / timed(lambda: thread_map(triad, list(arrays), THREADS))[0]
     yield ["memory bandwidth (triad)", f"{limit / 1e9:.0f} GB/s"]
     grid = Grid(image.shape, (1.0, 1.0), image.dtype)
     u, f, *links = (grid.field() for _ in range(4))
@@ -118,7 +118,7 @@ def bandwidth(image: np.ndarray) -> Iterator[list[str]]:
     arguments = u, f, 1.0, tuple(links), grid.axes, 1.0
     red, black = (Stage(stencils.relax, arguments, grid.axes[0], c) for c in (RED, BLACK))
     for name, stages in ("one half-sweep", [red]), ("ten sweeps", [red, *[black, red] * 10]):
-        # Each point of a colour moves u both ways, a neighbour, the target and four links.
+        # Each point of a parity moves u both ways, a neighbour, the target and four links.
         moved = len(stages) * grid.size * 32
         rate = moved / timed(partial(Program(grid, stages).run, THREADS))[0]
         yield [f"{name} at 8192²", f"{rate / 1e9:.0f} GB/s, {rate / limit:.0%} of the triad"]

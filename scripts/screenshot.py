@@ -34,7 +34,7 @@ def run(dock) -> None:
 @contextmanager
 def picture(name: str) -> Iterator[tuple]:
     """A viewer and its three docks, which are photographed at the end of the block."""
-    from napari_pam.widgets.launch import open_viewer
+    from napari_pam.widgets.docks.launch import open_viewer
 
     viewer = open_viewer()
     viewer.window.set_geometry(0, 0, 1366, 768)

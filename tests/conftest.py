@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from napari_pam.solver.models import DENOISERS, MODELS
 
 # Seeded, and with no deadline: the first example of a test may compile a kernel.
 settings.register_profile(
@@ -10,3 +13,19 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("project")
+
+
+@pytest.fixture(autouse=True)
+def _built_in_models_only():
+    """Forget the models that a test or an example registers."""
+    before = [(table, dict(table)) for table in (MODELS, DENOISERS)]
+    yield
+    for table, entries in before:
+        table.clear()
+        table.update(entries)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "make_napari_viewer" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)

@@ -5,13 +5,14 @@ minimization.
 `minimize` runs the plain iteration on the numbers as given.
 """
 
-from .restore.denoise import denoise
-from .restore.minimize import minimize
-from .restore.progress import Cancelled, Progress
-from .restore.replay import replay
-from .restore.result import Result
-from .restore.segment import segment
+from .core.progress import Cancelled, Progress
+from .core.result import Result
 from .solver.models import GemanMcClure, GemanReynolds, GemanYang, HebertLeahy, MumfordShah
+from .solver.registry import register_model
+from .tasks.denoise.call import denoise
+from .tasks.minimize import minimize
+from .tasks.replay import replay
+from .tasks.segment.call import segment
 
 __all__ = [
     "Cancelled",
@@ -24,6 +25,7 @@ __all__ = [
     "Result",
     "denoise",
     "minimize",
+    "register_model",
     "replay",
     "segment",
 ]

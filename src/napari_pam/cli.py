@@ -1,28 +1,24 @@
-"""The `napari-pam` command: its options, and how they become calls of the API."""
+"""The `napari-pam` command: one subcommand for each task, with the options that they share."""
 
+import inspect
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import typer
+from typer.models import OptionInfo
 
-import napari_pam as pam
-
-from . import io
+from . import io, replay
 from .batch.jobs import find_jobs
-from .batch.process import EDGES, LABELS, Task
+from .batch.process import EDGES, LABELS, Processing
 from .batch.runner import run_jobs
+from .engine import TASKS, Json, Task, flags, load_settings
 from .io import formats
 from .io.errors import INSTALL_ALL
-from .restore.replay import understood
-from .restore.settings import Settings, checked, load_settings
-from .solver import checks
-from .solver.models import DENOISERS
 
 app = typer.Typer(
     help="Edge-preserving denoising and Mumford-Shah segmentation.",
@@ -32,7 +28,7 @@ app = typer.Typer(
 )
 
 
-def _option(panel: str, text: str, *names: str, **details: Any) -> Any:
+def _option(panel: str, text: str, *names: str, **details: Any) -> OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **details)
 
 
@@ -40,48 +36,77 @@ _method, _reading, _writing, _running, _advanced = (
     partial(_option, panel) for panel in ("Method", "Input", "Output", "Running", "Advanced")
 )
 
-# The options that `denoise` and `segment` share.
-Inputs = Annotated[
-    list[Path], typer.Argument(metavar="IN...", help="Images, or folders of them.", readable=False)
-]
-Output = Annotated[Path, _writing("A folder, or for one image a file name.", "--output", "-o")]
-SettingsFile = Annotated[
-    Path | None, _method("Repeat settings saved from a dock, or stored with a result.")
-]
-EachPlane = Annotated[bool, _method("Process a volume plane by plane.", "--each-plane")]
-Axes = Annotated[str | None, _reading("One letter per axis, such as TZYX, in place of the file's.")]
-Spacing = Annotated[
-    str | None, _reading("The voxel size, such as 2,0.5,0.5, in place of the file's.")
-]
-Series = Annotated[int | None, _reading("Which image of a file that holds several, from 0.", min=0)]
-Format = Annotated[
-    str | None,
-    _writing("The ending in an output folder, such as ome.zarr. Default: the input's.", "--format"),
-]
-Dtype = Annotated[
-    Literal["same", "uint8", "uint16", "int16", "float32", "float64"] | None,
-    _writing(
-        "Round and clip the image to this type, or to the input's. Default: floating point.",
-        metavar="TYPE|same",
-    ),
-]
-ZarrFormat = Annotated[int | None, _writing("2 or 3. Default: the input's, or 3.", min=2, max=3)]
-Overwrite = Annotated[bool, _writing("Replace existing outputs.", "--overwrite")]
-SkipExisting = Annotated[bool, _writing("Pass over images that are done.", "--skip-existing")]
-Threads = Annotated[int | None, _running("How many to use here. Default: all cores.", min=1)]
-Scheduler = Annotated[str | None, _running("Run on this Dask cluster.", metavar="ADDRESS")]
-Lam = Annotated[float | None, _advanced("The model's λ, the price of an edge.")]
-DataRange = Annotated[
-    float | None, _advanced("The intensity range that given parameters refer to.")
-]
-Scheme = Annotated[Literal["sffd", "nffd"] | None, _advanced("The finite differences.")]
-Sweeps = Annotated[int | None, _advanced("Gauss-Seidel sweeps in each iteration.", min=1)]
-MaxIter = Annotated[int | None, _advanced("The most iterations.", min=1)]
-Tol = Annotated[float | None, _advanced("Stop at this relative fall in energy.", min=0)]
-Pooling = Annotated[bool | None, _advanced("Judge each difference with those beside it.")]
-Accelerate = Annotated[bool | None, _advanced("Over-relax the sweeps once edges have formed.")]
-Proximal = Annotated[bool | None, _advanced("Keep the proximal terms.")]
-Relaxation = Annotated[float | None, _advanced("The share of each step to take, below 2.")]
+
+def _shared(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="IN...", help="Images, or folders of them.", readable=False),
+    ],
+    output: Annotated[Path, _writing("A folder, or for one image a file name.", "--output", "-o")],
+    settings: Annotated[
+        Path | None, _method("Repeat settings saved from a dock, or stored with a result.")
+    ] = None,
+    each_plane: Annotated[
+        bool, _method("Process a volume plane by plane.", "--each-plane")
+    ] = False,
+    axes: Annotated[
+        str | None, _reading("One letter per axis, such as TZYX, in place of the file's.")
+    ] = None,
+    spacing: Annotated[
+        str | None, _reading("The voxel size, such as 2,0.5,0.5, in place of the file's.")
+    ] = None,
+    series: Annotated[
+        int | None, _reading("Which image of a file that holds several, from 0.", min=0)
+    ] = None,
+    suffix: Annotated[
+        str | None,
+        _writing(
+            "The ending in an output folder, such as ome.zarr. Default: the input's.", "--format"
+        ),
+    ] = None,
+    dtype: Annotated[
+        Literal["same", "uint8", "uint16", "int16", "float32", "float64"] | None,
+        _writing(
+            "Round and clip the image to this type, or to the input's. Default: floating point.",
+            metavar="TYPE|same",
+        ),
+    ] = None,
+    zarr_format: Annotated[
+        int | None, _writing("2 or 3. Default: the input's, or 3.", min=2, max=3)
+    ] = None,
+    overwrite: Annotated[bool, _writing("Replace existing outputs.", "--overwrite")] = False,
+    skip_existing: Annotated[
+        bool, _writing("Pass over images that are done.", "--skip-existing")
+    ] = False,
+    threads: Annotated[
+        int | None, _running("How many to use here. Default: all cores.", min=1)
+    ] = None,
+    scheduler: Annotated[
+        str | None, _running("Run on this Dask cluster.", metavar="ADDRESS")
+    ] = None,
+) -> None:
+    """The options about files and the computer. Most are fields of `Processing`."""
+
+
+def _solver(
+    scheme: Annotated[Literal["sffd", "nffd"] | None, _advanced("The finite differences.")] = None,
+    sweeps: Annotated[
+        int | None, _advanced("Gauss-Seidel sweeps in each iteration.", min=1)
+    ] = None,
+    max_iter: Annotated[int | None, _advanced("The most iterations.", min=1)] = None,
+    tol: Annotated[float | None, _advanced("Stop at this relative fall in energy.", min=0)] = None,
+    pooling: Annotated[
+        bool | None, _advanced("Judge each difference with those beside it.")
+    ] = None,
+    accelerate: Annotated[
+        bool | None, _advanced("Over-relax the sweeps once edges have formed.")
+    ] = None,
+    proximal: Annotated[bool | None, _advanced("Keep the proximal terms.")] = None,
+    relaxation: Annotated[
+        float | None, _advanced("The share of each step to take, below 2.")
+    ] = None,
+) -> None:
+    """The options that every task's call takes as they are."""
 
 
 @app.command()
@@ -91,187 +116,64 @@ def gui(
     """Open napari with the docks."""
     with _reported(status=1):
         try:
-            from .widgets.launch import launch
+            from .widgets.docks.launch import launch
         except ImportError as error:
             raise ImportError(f"the viewer cannot start ({error}): {INSTALL_ALL}") from error
         launch(file)
 
 
-@app.command()
-def denoise(
-    inputs: Inputs,
-    output: Output,
-    strength: Annotated[float | None, _method("Above 1 smooths more, below 1 less.")] = None,
-    model: Annotated[str | None, _method(f"One of {', '.join(DENOISERS)}.")] = None,
-    noise: Annotated[
-        str | None, _method("Its standard deviation, or one per channel. Default: auto.")
-    ] = None,
-    settings: SettingsFile = None,
-    each_plane: EachPlane = False,
-    axes: Axes = None,
-    spacing: Spacing = None,
-    series: Series = None,
-    suffix: Format = None,
-    dtype: Dtype = None,
-    zarr_format: ZarrFormat = None,
-    overwrite: Overwrite = False,
-    skip_existing: SkipExisting = False,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
-    mu: Annotated[float | None, _advanced("The model's μ. Give it with --lam.")] = None,
-    lam: Lam = None,
-    isotropic: Annotated[
-        bool | None, _advanced("With --mu and --lam: one edge for all directions.", "--isotropic")
-    ] = None,
-    data_range: DataRange = None,
-    scheme: Scheme = None,
-    sweeps: Sweeps = None,
-    max_iter: MaxIter = None,
-    tol: Tol = None,
-    pooling: Pooling = None,
-    accelerate: Accelerate = None,
-    proximal: Proximal = None,
-    relaxation: Relaxation = None,
-) -> None:
-    """Remove noise and keep edges."""
-    _batch("denoise", _denoising, **locals())
+def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None:
+    own, shared, solver = (inspect.signature(f).parameters for f in (from_flags, _shared, _solver))
+
+    def command(**options: Any) -> None:
+        """Check everything that does not depend on an image, then run the jobs."""
+        inputs, output, path = (options.pop(name) for name in ("inputs", "output", "settings"))
+        series, suffix, spacing = (options.pop(name) for name in ("series", "suffix", "spacing"))
+        method = {name: options.pop(name) for name in (*own, *solver)}
+        given = [name for name, value in method.items() if value is not None]
+        with _reported(status=2):
+            if path and given:
+                spelt = ", ".join(map(flags.spelling, given))
+                raise ValueError(f"--settings fixes the method: leave out {spelt}")
+            if path:
+                settings = task.parse(stored := _read_settings(path))
+                call, labels = partial(replay, settings=stored), bool(settings.recipe().labellers)
+            else:
+                keywords, labels = from_flags(**{name: method.pop(name) for name in own})
+                call, settings = partial(task.call, **keywords, **method), None
+            extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
+            sizes = flags.numbers("spacing", spacing) if spacing else None
+            processing = Processing(call, extras, settings, spacing=sizes, **options)
+            jobs = find_jobs(inputs, output, series=series, suffix=suffix)
+        with _reported(status=1):
+            failures = run_jobs(jobs, processing, also_read=[path] if path else [])
+        raise typer.Exit(1 if failures else 0)
+
+    parameters = [*map(_as_option, own.values()), *shared.values(), *solver.values()]
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(command)["__signature__"] = inspect.Signature(keywords)
+    app.command(task.name, help=from_flags.__doc__)(command)
 
 
-@app.command()
-def segment(
-    inputs: Inputs,
-    output: Output,
-    detail: Annotated[float | None, _method("Above 1 finds more edges, below 1 fewer.")] = None,
-    labels: Annotated[
-        Literal["regions", "objects", "none"] | None, _method("Default: regions.")
-    ] = None,
-    min_size: Annotated[int | None, _method("The fewest pixels in a label.", min=1)] = None,
-    polarity: Annotated[
-        Literal["auto", "bright", "dark"] | None, _method("Of the objects.")
-    ] = None,
-    settings: SettingsFile = None,
-    each_plane: EachPlane = False,
-    axes: Axes = None,
-    spacing: Spacing = None,
-    series: Series = None,
-    suffix: Format = None,
-    dtype: Dtype = None,
-    zarr_format: ZarrFormat = None,
-    overwrite: Overwrite = False,
-    skip_existing: SkipExisting = False,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
-    alpha: Annotated[
-        float | None, _advanced("The model's α. Give it with --lam and --epsilon.")
-    ] = None,
-    lam: Lam = None,
-    epsilon: Annotated[
-        float | None, _advanced("The model's ε, which sets the width of edges.")
-    ] = None,
-    data_range: DataRange = None,
-    scheme: Scheme = None,
-    sweeps: Sweeps = None,
-    max_iter: MaxIter = None,
-    tol: Tol = None,
-    pooling: Pooling = None,
-    accelerate: Accelerate = None,
-    proximal: Proximal = None,
-    relaxation: Relaxation = None,
-) -> None:
-    """Write a piecewise-smooth image, its edge field (NAME_edges) and labels (NAME_labels)."""
-    _batch("segment", _segmenting, **locals())
+def _as_option(parameter: inspect.Parameter) -> inspect.Parameter:
+    kind, flag = get_args(parameter.annotation)
+    names = [flags.spelling(parameter.name)] * flag.switch
+    option = (_advanced if flag.advanced else _method)(flag.help, *names, min=flag.least)
+    return parameter.replace(annotation=Annotated[kind, option], default=None)
 
 
-def _batch(
-    command: str,
-    bind: Callable[..., Task],
-    *,
-    inputs: list[Path],
-    output: Path,
-    settings: Path | None,
-    series: int | None,
-    suffix: str | None,
-    spacing: str | None,
-    **options: Any,
-) -> None:
-    """Check everything that does not depend on an image, then run the jobs."""
-    handling = {f.name: options.pop(f.name) for f in fields(Task) if f.name in options}
-    method = {name: value for name, value in options.items() if value is not None}
-    with _reported(status=2):
-        for name in method.keys() & {"strength", "detail", "data_range"}:
-            checks.number(_flag(name), method[name])
-        if settings and method:
-            raise ValueError(
-                f"--settings fixes the method: leave out {', '.join(map(_flag, method))}"
-            )
-        task = _replaying(command, settings) if settings else bind(**method)
-        task = replace(
-            task, spacing=_numbers("--spacing", spacing) if spacing else None, **handling
-        )
-        jobs = find_jobs(inputs, output, series=series, suffix=suffix)
-    with _reported(status=1):
-        failures = run_jobs(jobs, task, also_read=[settings] if settings else [])
-    raise typer.Exit(1 if failures else 0)
-
-
-def _denoising(model: str = "hebert-leahy", noise: str = "auto", **options: Any) -> Task:
-    kind = DENOISERS[checks.choice("--model", model, DENOISERS)]
-    options["model"] = _take_model(kind, options) or model
-    if noise != "auto":
-        levels = _numbers("--noise", noise)
-        options["noise"] = levels if len(levels) > 1 else levels[0]
-    return Task(partial(pam.denoise, **options))
-
-
-def _segmenting(labels: str = "regions", **options: Any) -> Task:
-    model, wanted = _take_model(pam.MumfordShah, options), None if labels == "none" else labels
-    call = partial(pam.segment, model=model, labels=wanted, **options)
-    return Task(call, extras=(EDGES, LABELS) if wanted else (EDGES,))
-
-
-def _replaying(command: str, path: Path) -> Task:
-    settings = _read_settings(path)
-    task = settings.get("task")
-    if task not in (command, "minimize"):
-        raise ValueError(f"{path} holds settings for {task or 'no task'}, not for {command}")
-    understood(settings)  # or every image would fail for the same reason
-    extras = (EDGES, LABELS) if settings.get("labels") else (EDGES,)
-    call = partial(pam.replay, settings=settings)
-    return Task(call, extras if command == "segment" else (), settings)
-
-
-def _read_settings(path: Path) -> Settings:
+def _read_settings(path: Path) -> Json:
     if formats.by_name(path) is None:
         return load_settings(path)
     stored = io.describe(path).calibration.settings
     if stored is None:
         raise ValueError(f"{path} holds no settings: it is not a result of napari-pam")
-    return checked(stored)
+    return dict(stored)
 
 
-def _take_model(kind: type, options: dict[str, Any]) -> Any:
-    """Remove a model's parameters from `options` and build it; None if there are none."""
-    given = {f.name: options.pop(f.name) for f in fields(kind) if f.name in options}
-    missing = [f.name for f in fields(kind) if f.default is MISSING and f.name not in given]
-    if given and missing:
-        raise ValueError(
-            f"{_flag(next(iter(given)))} needs {' and '.join(map(_flag, missing))} too"
-        )
-    return kind(**given) if given else None
-
-
-def _numbers(flag: str, text: str) -> tuple[float, ...]:
-    try:
-        values = [float(part) for part in text.replace(",", " ").split()]
-    except ValueError:
-        values = []
-    if not values:
-        raise ValueError(f"{flag} takes numbers with commas between them, not {text!r}")
-    return tuple(checks.number(flag, value) for value in values)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+for _task in TASKS.values():
+    if _task.flags:
+        _add_command(_task, _task.flags)
 
 
 @contextmanager

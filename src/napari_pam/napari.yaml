@@ -6,16 +6,16 @@ contributions:
   commands:
     - id: napari-pam.denoise
       title: Denoise
-      python_name: napari_pam.widgets.denoise:DenoiseDock
+      python_name: napari_pam.widgets.docks.denoise:DenoiseDock
     - id: napari-pam.segment
       title: Mumford-Shah segmentation
-      python_name: napari_pam.widgets.segment:SegmentDock
+      python_name: napari_pam.widgets.docks.segment:SegmentDock
     - id: napari-pam.read
       title: Read NIfTI, DICOM or MRC
-      python_name: napari_pam.widgets.reader:get_reader
+      python_name: napari_pam.widgets.files.reader:get_reader
     - id: napari-pam.write
       title: Save with axes, voxel size and settings
-      python_name: napari_pam.widgets.writer:write_layer
+      python_name: napari_pam.widgets.files.writer:write_layer
     - id: napari-pam.cells
       title: Generate noisy cells
       python_name: napari_pam.widgets.samples:cells_layers

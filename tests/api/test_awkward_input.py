@@ -10,7 +10,7 @@ from images import blobs, noisy, rms
 
 import napari_pam as pam
 from napari_pam import io
-from napari_pam.restore.running import memory
+from napari_pam.core import memory
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -12,8 +12,8 @@ import pytest
 from images import blobs, noisy, photons, rms
 
 import napari_pam as pam
-from napari_pam.restore.settings import load_settings, save_settings
-from napari_pam.solver import program, solve
+from napari_pam.engine import load_settings, save_settings
+from napari_pam.solver import problem, program
 
 MODEL = pam.HebertLeahy(0.005, 0.001)
 CLEAN = blobs((64, 80))
@@ -31,6 +31,7 @@ def test_the_import_is_light():
     assert not {"napari", "qtpy", "magicgui", "dask", "skimage"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # Files in the place of folders stop even the administrator.
     package = tmp_path / "napari_pam"
@@ -92,7 +93,7 @@ def test_the_callback_cancels(call):
 
 
 def test_a_large_image_can_be_cancelled_while_it_loads(monkeypatch):
-    monkeypatch.setattr(solve, "LARGE", 100)
+    monkeypatch.setattr(problem, "LARGE", 100)
     seen = []
     with pytest.raises(pam.Cancelled):
         pam.minimize(IMAGE, MODEL, callback=lambda progress: seen.append(progress.energy) or True)
@@ -100,7 +101,7 @@ def test_a_large_image_can_be_cancelled_while_it_loads(monkeypatch):
 
 
 def test_a_long_iteration_can_be_cancelled_midway(monkeypatch):
-    monkeypatch.setattr(program, "PULSE", 1 << 16)
+    monkeypatch.setattr(program, "WORK_BETWEEN_CHECKS", 1 << 16)
     with pytest.raises(pam.Cancelled):
         pam.minimize(np.zeros((600, 600)), MODEL, callback=lambda progress: progress.energy is None)
 

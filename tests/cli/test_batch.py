@@ -117,6 +117,7 @@ def test_two_inputs_do_not_share_an_output(cli, make_image):
     assert io.describe("out/a.tif").shape == (40, 48)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="there is no SIGTERM to catch")
 def test_a_run_that_is_terminated_while_writing_leaves_nothing(make_image):
     make_image("a.tif")

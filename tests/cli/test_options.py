@@ -17,9 +17,9 @@ import napari_pam as pam
 from napari_pam import io
 from napari_pam.batch import process
 from napari_pam.batch.process import convert
+from napari_pam.engine import save_settings
+from napari_pam.execution import lazy, tiles
 from napari_pam.io import formats, source
-from napari_pam.restore.running import lazy, tiles
-from napari_pam.restore.settings import save_settings
 
 MICRONS = {"scale": (2, 1, 0.5, 0.5), "units": ("um", None, "um", "um")}
 
@@ -217,7 +217,7 @@ def test_zarr_format_follows_the_input_unless_given(cli, make_image):
 def test_gui_hands_its_file_to_the_viewer(cli, make_image, monkeypatch):
     opened = []
     monkeypatch.setitem(
-        sys.modules, "napari_pam.widgets.launch", SimpleNamespace(launch=opened.append)
+        sys.modules, "napari_pam.widgets.docks.launch", SimpleNamespace(launch=opened.append)
     )
     make_image("a.tif")
     cli("gui")
@@ -226,6 +226,7 @@ def test_gui_hands_its_file_to_the_viewer(cli, make_image, monkeypatch):
     assert opened == [None, Path("a.tif")]
 
 
+@pytest.mark.slow
 def test_no_display_is_needed(make_image):
     make_image("a.tif")
     script = """

@@ -6,8 +6,8 @@ from images import blobs, grainy, noisy, photons
 from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
-from napari_pam.restore.denoise import describe_noise
-from napari_pam.restore.noise import Noise
+from napari_pam.engine import parse_settings
+from napari_pam.noise import Noise
 
 CLEAN = blobs((256, 256), size=12)
 
@@ -96,4 +96,4 @@ def test_a_given_noise_is_used():
     ],
 )
 def test_the_line_for_the_user(image, line):
-    assert describe_noise(pam.denoise(image).settings).endswith(line)
+    assert parse_settings(pam.denoise(image).settings).summary().endswith(line)

@@ -4,7 +4,7 @@ from dicom_files import write_dicom
 from napari.layers import Layer
 
 from napari_pam import io
-from napari_pam.widgets.reader import get_reader
+from napari_pam.widgets.files.reader import get_reader
 
 
 def layers(path):

@@ -92,6 +92,7 @@ def test_shared_work_is_done_once(tmp_path):
     assert [io.read(tmp_path / name)[0].mean() for name in names] == [1, 2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_lazy_array_is_never_whole_in_memory(tmp_path, suffix):
     volume = da.arange(64, chunks=1, dtype="f4")[:, None, None] + da.zeros((512, 512), dtype="f4")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from napari_pam.restore.running import lazy, tiles
+from napari_pam.execution import lazy, tiles
 
 
 @pytest.fixture

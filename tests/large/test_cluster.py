@@ -17,6 +17,8 @@ from napari_pam.cli import app
 from napari_pam.io import source
 from napari_pam.io.writing import write_together
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 

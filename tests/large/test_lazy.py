@@ -11,10 +11,10 @@ from numpy.testing import assert_array_equal
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.execution import lazy
 from napari_pam.io import source
 from napari_pam.io.target import ZarrArray
 from napari_pam.io.writing import write_together
-from napari_pam.restore.running import lazy
 
 
 def as_zarr(image, folder):

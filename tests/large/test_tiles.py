@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
-from napari_pam.restore.running import tiles
-from napari_pam.restore.running.tiles import Tiling
+from napari_pam.execution import tiles
+from napari_pam.execution.tiles import Tiling
 from napari_pam.solver.models import DENOISERS
 
 TOLERANCE = 0.02 * 10  # of the noise in `blobs`

@@ -13,10 +13,10 @@ from scipy import ndimage
 from skimage.measure import label
 
 from napari_pam.kernels.graph.jit import kernel
-from napari_pam.restore.labels.basins import basins
-from napari_pam.restore.labels.filters import depth
-from napari_pam.restore.labels.graph import Graph
-from napari_pam.restore.palette import Palette
+from napari_pam.tasks.segment.labels.basins import basins
+from napari_pam.tasks.segment.labels.filters import depth
+from napari_pam.tasks.segment.labels.graph import Graph
+from napari_pam.tasks.segment.opponents import OpponentScaling
 
 SHAPES = arrays.array_shapes(min_dims=2, max_dims=3, max_side=7)
 STEPS = (2.5, 1.0, 1.5)
@@ -62,7 +62,7 @@ def test_the_graph_measures_every_region_and_face(labels):
 
 
 def test_the_palette_is_reversible_and_keeps_grey():
-    palette, colours = Palette(10, 200, 3), np.random.default_rng(0).random((3, 5)) * 255
+    palette, colours = OpponentScaling(10, 200, 3), np.random.default_rng(0).random((3, 5)) * 255
     assert_allclose(palette.decode(palette.encode(colours)), colours)
     assert_allclose(palette.encode(np.full((3, 1), 110.0)).ravel(), [0.5, 0, 0], atol=1e-12)
 

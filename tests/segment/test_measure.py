@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage.measure import regionprops_table
 
-from napari_pam.restore.labels import pacing
-from napari_pam.restore.measure import measure
+from napari_pam.tasks.segment.labels import pacing
+from napari_pam.tasks.segment.measure import measure
 
 
 @pytest.mark.parametrize("spacing", [(0.5, 0.25), (2, 0.5, 0.25)])

@@ -11,6 +11,7 @@ import napari_pam as pam
 decades = st.floats(-1.5, 1.5).map(lambda exponent: 10**exponent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=model_id)
 @given(
     shape=st.lists(st.integers(1, 9), min_size=2, max_size=3),

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import napari_pam as pam
-from napari_pam.solver import program, solve
+from napari_pam.solver import problem, program
 
 PLANES = [(1, 1), (1, 2), (2, 1), (2, 2), (1, 9), (9, 1), (7, 5), (8, 6), (13, 70)]
 VOLUMES = [(2, 2, 2), (3, 5, 4), (5, 4, 7), (4, 3, 2)]
@@ -64,9 +64,9 @@ def test_float32(model):
 @pytest.mark.parametrize("bands", [1, 16])
 def test_bands_and_seams(shape, model, pooling, bands, monkeypatch):
     monkeypatch.setattr(program, "BANDS", bands)
-    monkeypatch.setattr(program, "PULSE", 1 << 16)  # several batches
-    monkeypatch.setattr(program, "WORTH_WAKING", 0)
-    monkeypatch.setattr(solve, "SMALL", 0)
+    monkeypatch.setattr(program, "WORK_BETWEEN_CHECKS", 1 << 16)  # several batches
+    monkeypatch.setattr(program, "LEAST_THREADED_WORK", 0)
+    monkeypatch.setattr(problem, "SMALL", 0)
     check(noisy(blobs(shape)), model, pooling=pooling)
 
 

@@ -10,7 +10,7 @@ import pytest
 from images import MODELS, blobs, model_id, noisy
 
 import napari_pam as pam
-from napari_pam.solver.pool import default_threads, spread
+from napari_pam.core.threads import default_threads, thread_map
 
 
 def assert_identical(one, other):
@@ -42,6 +42,7 @@ def test_simultaneous_calls():
         assert_identical(result, pam.denoise(image))
 
 
+@pytest.mark.slow
 def test_simultaneous_calls_under_the_workqueue_layer():
     script = """
 import numpy as np, napari_pam as pam
@@ -63,6 +64,6 @@ def test_the_default_respects_affinity_and_numba(monkeypatch):
 
 
 def test_spread_keeps_the_order_and_passes_errors_on():
-    assert spread(lambda x: x * x, range(50), 4) == [x * x for x in range(50)]
+    assert thread_map(lambda x: x * x, range(50), 4) == [x * x for x in range(50)]
     with pytest.raises(ZeroDivisionError):
-        spread(lambda x: 1 / (x - 30), range(50), 4)
+        thread_map(lambda x: 1 / (x - 30), range(50), 4)

@@ -23,9 +23,10 @@ for (kernel, _), function in binding._compiled.items():
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it reads x86 assembly")
 def test_every_stencil_is_vectorised(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     output = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, text=True)
-    assert {"relax True", "reweigh True", "tension True"} <= set(output.splitlines())
+    assert {"relax True", "reweigh True", "dirichlet_energy True"} <= set(output.splitlines())
     assert "False" not in output

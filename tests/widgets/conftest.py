@@ -7,7 +7,7 @@ import threading
 import numpy as np
 import pytest
 
-from napari_pam.widgets import request
+from napari_pam.widgets.running import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
 PATIENCE = 120_000

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_pam as pam
-from napari_pam.restore.denoise import describe_noise
+from napari_pam.engine import parse_settings
 from napari_pam.solver.models import DENOISERS
 from napari_pam.solver.options import Options
-from napari_pam.widgets.advanced import SOLVER
+from napari_pam.widgets.controls.advanced import SOLVER
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def test_run_adds_what_denoise_returns(user, dock, image):
     assert_array_equal(layers["denoised"].data, expected.image)
     assert_array_equal(layers["edges"].data, expected.edge_field)
     assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 2
-    assert dock.noise_note.text() == describe_noise(expected.settings)
+    assert dock.noise_note.text() == parse_settings(expected.settings).summary()
     assert_array_equal(image, original)
     assert user.open("segment").picker.layer.value is layers["denoised"]
 

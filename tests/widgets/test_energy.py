@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QFileDialog
 
 import napari_pam as pam
-from napari_pam.widgets.energy import EnergyPlot
-from napari_pam.widgets.trace import Trace
+from napari_pam.widgets.docks.energy import EnergyPlot
+from napari_pam.widgets.running.trace import Trace
 
 
 def test_a_trace_sums_frames_that_stop_at_different_times(squares):

@@ -6,7 +6,7 @@ from napari.layers import Image
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
-from napari_pam.widgets.geometry import geometry_of
+from napari_pam.widgets.layers.geometry import geometry_of
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
-from napari_pam.widgets.layers import LOOK
+from napari_pam.widgets.layers.outputs import LOOK
 
 TRANSFORMS = [
     {"affine": [[3, 0, 0, 5], [0, 1, 0.2, -7], [0, 0, 1, 2], [0, 0, 0, 1]]},

@@ -7,8 +7,9 @@ from qtpy.QtCore import QSize
 
 import napari_pam as pam
 from napari_pam import io
-from napari_pam.widgets import launch, samples
-from napari_pam.widgets.warmup import warm_up
+from napari_pam.widgets import samples
+from napari_pam.widgets.docks import launch
+from napari_pam.widgets.running.warmup import warm_up
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from napari.layers import Labels
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
-from napari_pam.restore.axes import Layout
-from napari_pam.widgets.view import Crop
+from napari_pam.core.axes import Layout
+from napari_pam.widgets.layers.view import Crop
 
 #: A tenth of the noise in `squares`.
 CLOSE = 6

@@ -4,13 +4,13 @@ from napari.layers import Labels
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
-from napari_pam.widgets import request
-from napari_pam.widgets.samples import cells
+from napari_pam.data import cells
+from napari_pam.widgets.running import request
 
 
 def planned(dock):
     request = dock.request()
-    return request.settings(request.plan(lambda: False))
+    return request.settings(request.plan(lambda: False)).to_json()
 
 
 def test_run_adds_what_segment_returns(user, viewer, squares):

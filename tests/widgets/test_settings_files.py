@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QFileDialog
 
 import napari_pam as pam
-from napari_pam.restore.settings import load_settings, save_settings
+from napari_pam.engine import load_settings, save_settings
 
 
 @pytest.fixture

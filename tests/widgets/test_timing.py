@@ -6,7 +6,7 @@ import weakref
 import pytest
 from qtpy.QtCore import QCoreApplication, QEvent
 
-from napari_pam.widgets import request
+from napari_pam.widgets.running import request
 
 
 @pytest.fixture

@@ -4,32 +4,32 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .. import io
+from .. import Result, io
+from ..engine import (
+    LABELLING_BYTES,
+    Array,
+    Settings,
+    Stack,
+    available_memory,
+    parse_settings,
+    result_type,
+)
 from ..io import formats
 from ..io.calibration import UNNAMED
-from ..io.source import Array
 from ..io.writing import check_replaceable, plan, write_together
-from ..restore.denoise import caution
-from ..restore.result import Result
-from ..restore.running.eager import LABELLING_BYTES
-from ..restore.running.memory import available_memory
-from ..restore.settings import Settings
-from ..restore.stack import Stack
-from ..solver.problem import result_type
 from .jobs import Job
 
 EDGES, LABELS = "edges", "labels"
 
 
 @dataclass(frozen=True)
-class Task:
+class Processing:
     """What to do with each image. The fields from `axes` on are the options of the same name."""
 
-    call: Callable[..., Result]  # denoise, segment or replay, with its own options bound
+    call: Callable[..., Result]  # a task's call or replay, with its own options bound
     extras: tuple[str, ...] = ()  # the outputs beside the image
     settings: Settings | None = None  # those that `call` replays
     axes: str | None = None
@@ -57,7 +57,7 @@ class Task:
         source = io.describe(job.source, series=job.series, axes=self.axes)
         if self.settings and source.axes_guessed:
             # Whoever made the settings has seen such an image, which beats a guess.
-            chosen = self.settings.get("axes", "")
+            chosen = self.settings.axes
             if len(set(chosen) - {UNNAMED}) == len(chosen) == source.ndim:
                 source = io.describe(job.source, series=job.series, axes=chosen)
         if self.spacing:
@@ -66,8 +66,8 @@ class Task:
             return source.settled("--spacing", source.calibration)
         return source
 
-    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> str | None:
-        """Write the outputs, and return any word of caution about them."""
+    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> list[str]:
+        """Write the outputs, and return any words of caution about them."""
         paths, dtype = self.outputs(job), self._output_type(source, job.output)
         # Find out now what would otherwise fail after hours of work.
         for path in paths.values():
@@ -92,16 +92,18 @@ class Task:
         images = {
             "image": (convert(result.image, dtype), calibration),
             EDGES: (convert(result.edge_field, np.dtype(np.float32)), grey),
-            LABELS: (result.labels, grey),
         }
+        if result.labels is not None:
+            images[LABELS] = result.labels, grey
         write_together(
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,
             zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
             progress=report,
         )
-        solved = Stack.of(image, result.settings["axes"], result.settings["spacing"])
-        return caution(solved, result.settings, replayed=self.settings is not None)
+        used = parse_settings(result.settings)
+        solved = Stack.of(image, used.axes, used.spacing)
+        return used.cautions(solved, replayed=self.settings is not None)
 
     def _read(self, source: io.Source) -> Array:
         if self.scheduler:
@@ -121,7 +123,7 @@ class Task:
         return exact if kind.holds(exact) else np.dtype(np.float32)
 
 
-def convert(values: Any, dtype: np.dtype) -> Array:
+def convert(values: Array, dtype: np.dtype) -> Array:
     """`values` as `dtype`: rounded and clipped, never wrapped. Integers have 0 for NaN."""
     if values.dtype == dtype:
         return values

@@ -9,16 +9,16 @@ import dask
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from ..engine import default_threads
 from ..io.errors import INSTALL_ALL
-from ..solver.pool import default_threads
 from .jobs import Claims, Job
-from .process import Task
+from .process import Processing
 
 # These are raised with a message for the user. Anything else needs its type to be understood.
 _EXPLAINED = (ValueError, OSError, MemoryError, ImportError)
 
 
-def run_jobs(jobs: Sequence[Job], task: Task, also_read: Sequence[Path] = ()) -> int:
+def run_jobs(jobs: Sequence[Job], processing: Processing, also_read: Sequence[Path] = ()) -> int:
     """Returns the number of jobs that failed. Nothing in `also_read` is overwritten either."""
     # File names are not markup, and a wrapped message is hard to search for.
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -28,21 +28,21 @@ def run_jobs(jobs: Sequence[Job], task: Task, also_read: Sequence[Path] = ()) ->
     tally: Counter[str] = Counter()
 
     def attempt(job: Job, report: Callable[[float], None]) -> str:
-        outputs = task.outputs(job).values()
+        outputs = processing.outputs(job).values()
         for path in outputs:
             claims.claim(path, job)
-        if task.skip_existing and all(path.exists() for path in outputs):
+        if processing.skip_existing and all(path.exists() for path in outputs):
             console.print(f"{job.name}: skipped, {job.output} exists")
             return "skipped"
-        source = task.open(job)
+        source = processing.open(job)
         for note in source.notes:
             console.print(f"{job.name}: {note}", style="yellow")
-        if caution := task.run(job, source, report):
+        for caution in processing.run(job, source, report):
             console.print(f"{job.name}: {caution}", style="yellow")
         console.print(f"{job.name} -> {', '.join(map(str, reversed(outputs)))}")
         return "done"
 
-    with _scheduling(task), bars:
+    with _scheduling(processing), bars:
         overall = bars.add_task("All images", total=len(jobs), visible=len(jobs) > 1)
         current = bars.add_task("", total=1)
         for job in jobs:
@@ -60,10 +60,10 @@ def run_jobs(jobs: Sequence[Job], task: Task, also_read: Sequence[Path] = ()) ->
 
 
 @contextmanager
-def _scheduling(task: Task) -> Iterator[None]:
+def _scheduling(processing: Processing) -> Iterator[None]:
     """Send lazy work to the cluster if there is one, and to local threads if not."""
-    if task.scheduler is None:
-        with dask.config.set(num_workers=task.threads or default_threads()):
+    if processing.scheduler is None:
+        with dask.config.set(num_workers=processing.threads or default_threads()):
             yield
         return
     try:
@@ -71,8 +71,8 @@ def _scheduling(task: Task) -> Iterator[None]:
     except ImportError as error:
         raise ImportError(f"--scheduler needs the distributed package: {INSTALL_ALL}") from error
     try:
-        client = Client(task.scheduler)
+        client = Client(processing.scheduler)
     except (OSError, ValueError) as error:
-        raise OSError(f"no Dask scheduler answers at {task.scheduler} ({error})") from error
+        raise OSError(f"no Dask scheduler answers at {processing.scheduler} ({error})") from error
     with client:
         yield

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from ..restore.axes import SPATIAL
+from ..core.axes import SPATIAL
 from .errors import BadFile
 from .units import convert, unit_name
 

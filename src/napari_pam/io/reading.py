@@ -6,11 +6,12 @@ from pathlib import Path
 
 from dask.utils import format_bytes
 
-from ..restore.axes import SPATIAL, default_axes
+from ..core.axes import SPATIAL, default_axes
 from . import formats
 from .calibration import UNNAMED, Calibration
 from .errors import BadFile, explaining
 from .limits import LARGEST_IMAGE
+from .notes import Assumption
 from .source import Array, Source
 
 
@@ -93,14 +94,23 @@ def _guess_axes(source: Source) -> Source:
     guessed = axes != stated and source.ndim > 2
     if guessed:
         notes.append(
-            f"The file does not name all its axes; shape {shape} is taken as {axes}. "
-            "Use --axes if that is wrong."
+            Assumption(
+                f"The file does not name all its axes; shape {shape} is taken as {axes}.",
+                "--axes",
+                "if that is wrong",
+            )
         )
     spatial = [axis for axis in calibration.per_axis if axis.letter in SPATIAL]
     if "Z" in axes and shape[axes.index("Z")] > 1 and not any(a.calibrated for a in spatial):
-        notes.append("The file has no voxel size; voxels are taken as cubes. Use --spacing if not.")
+        notes.append(
+            Assumption(
+                "The file has no voxel size; voxels are taken as cubes.", "--spacing", "if not"
+            )
+        )
     elif "Z" in axes and calibration.axis("X").unit and not calibration.axis("Z").calibrated:
-        notes.append("The file has no Z step; it is taken to equal X's. Use --spacing if not.")
+        notes.append(
+            Assumption("The file has no Z step; it is taken to equal X's.", "--spacing", "if not")
+        )
     return replace(
         source, calibration=calibration, notes=(*source.notes, *notes), axes_guessed=guessed
     )

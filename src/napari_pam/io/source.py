@@ -4,20 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from typing import ClassVar
 
 import numpy as np
 
-from ..restore.axes import SPATIAL
-from ..restore.running.memory import require_memory
+from ..core.axes import SPATIAL
+from ..core.memory import require_memory
+from ..core.types import Array, Region
 from .calibration import Calibration
 from .errors import BadFile, explaining
-
-if TYPE_CHECKING:
-    import dask.array as da
-
-Array: TypeAlias = "np.ndarray | da.Array"
-Region: TypeAlias = tuple[slice, ...]
 
 LAZY_ABOVE = 2**26  # values, not bytes: a result is float32 however small the input's type
 BLOCK_BYTES = 2**22  # small, since a whole block is read for each sample of the noise
@@ -63,7 +58,7 @@ class Source:
 
     def settled(self, flag: str, calibration: Calibration) -> "Source":
         """With a calibration from the user, and without the notes that asked for `flag`."""
-        notes = tuple(note for note in self.notes if flag not in note)
+        notes = tuple(note for note in self.notes if getattr(note, "flag", None) != flag)
         return replace(self, calibration=calibration, notes=notes)
 
     def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:

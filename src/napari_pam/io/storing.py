@@ -9,7 +9,7 @@ import dask
 import numpy as np
 from dask.callbacks import Callback
 
-from ..solver.pool import default_threads
+from ..core.threads import default_threads
 from .raw import RawArray
 from .source import Array
 from .target import Target, ZarrArray

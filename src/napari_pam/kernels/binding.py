@@ -15,12 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.ccallback import CFunc
+from numba.core.typing import Context as Typing
 
-from .intrinsics import intrinsic
+from .intrinsics import Builder, Context, Signature, Type, Typed, Values, intrinsic
 from .jit import c_function, digest
 
 Kernel = Callable[..., float]
-Packed = tuple[Any, bytes]
+#: The type of a packed tuple and then the layout of each item, a letter, or a function.
+Layout = Any
+Packed = tuple[Layout, bytes]
 #: Tuples that have been packed before, by their id.
 Known = Mapping[int, Packed]
 _NONE: Known = {}
@@ -29,7 +33,7 @@ _NONE: Known = {}
 _NUMBERS = {"f": types.float32, "d": types.float64, "B": types.uint8, "q": types.int64}
 _pack_int, _pack_float = struct.Struct("q").pack, struct.Struct("d").pack
 
-_compiled: dict[Any, Any] = {}
+_compiled: dict[tuple[Kernel, Layout], CFunc] = {}
 _compiling = threading.Lock()
 
 
@@ -47,7 +51,7 @@ class Field:
 class Bound(NamedTuple):
     """A compiled kernel and its packed arguments. The caller keeps the fields alive."""
 
-    function: Any
+    function: CFunc
     words: bytes
 
     def __call__(self, start: int, stop: int) -> float:
@@ -55,7 +59,9 @@ class Bound(NamedTuple):
         return self.function.ctypes(start, stop, np.frombuffer(self.words, np.uint8).ctypes.data)
 
 
-def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype, known: Known = _NONE) -> Bound:
+def bind(
+    kernel: Kernel, arguments: tuple[object, ...], real: np.dtype, known: Known = _NONE
+) -> Bound:
     """Bind `kernel` to fields, ints, floats (cast to `real`), functions and tuples of these."""
     layout, words = pack(arguments, real.char, known)
     key = kernel, layout
@@ -66,9 +72,9 @@ def bind(kernel: Kernel, arguments: tuple[Any, ...], real: np.dtype, known: Know
     return Bound(_compiled[key], words)
 
 
-def pack(values: tuple[Any, ...], real: str, known: Known = _NONE) -> Packed:
+def pack(values: tuple[object, ...], real: str, known: Known = _NONE) -> Packed:
     """The layout of a tuple, which is its type and then the layout of each item, and its words."""
-    layout: list[Any] = [type(values)]
+    layout: list[Layout] = [type(values)]
     words = b""
     for value in values:
         if isinstance(value, tuple):
@@ -86,10 +92,12 @@ def pack(values: tuple[Any, ...], real: str, known: Known = _NONE) -> Packed:
     return tuple(layout), words
 
 
-def _compile(kernel: Kernel, layout: Any) -> Any:
+def _compile(kernel: Kernel, layout: Layout) -> CFunc:
     @intrinsic
-    def unpack(typing: Any, words: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def unpack(typing: Typing, words: Type) -> Typed:
+        def emit(
+            context: Context, builder: Builder, signature: Signature, args: Values
+        ) -> ir.Value:
             first = builder.inttoptr(args[0], ir.IntType(64).as_pointer())
             stream = (builder.load(builder.gep(first, [ir.IntType(64)(k)])) for k in count())
             return _unpack(signature.return_type, stream, context, builder)
@@ -97,25 +105,29 @@ def _compile(kernel: Kernel, layout: Any) -> Any:
         return _type_of(layout, typing)(words), emit
 
     signature = types.float64(types.int64, types.int64, types.int64)
-    name = f"{kernel.__name__}_{digest(_describe(layout))}"
+    # The disk cache would not notice that a user has edited a penalty of their own.
+    ours = all(
+        getattr(item, "__module__", __name__).startswith("napari_pam.") for item in layout[1:]
+    )
+    name = f"{kernel.__name__}_{digest(_describe(layout))}" if ours else None
     return c_function(_entry, signature, name, _kernel=kernel, _arguments=unpack)
 
 
-_kernel: Any = None  # both are replaced for each kernel that is compiled
-_arguments: Any = None
+_kernel: Kernel = float  # both are replaced for each kernel that is compiled
+_arguments: Callable[..., tuple[object, ...]] = tuple
 
 
 def _entry(start: int, stop: int, words: int) -> float:
     return _kernel(start, stop, *_arguments(words))
 
 
-def _describe(layout: Any) -> str:
+def _describe(layout: Layout) -> str:
     if isinstance(layout, tuple):
         return f"({','.join(map(_describe, layout))})"
     return layout if isinstance(layout, str) else f"{layout.__module__}.{layout.__qualname__}"
 
 
-def _type_of(layout: Any, typing: Any) -> Any:
+def _type_of(layout: Layout, typing: Typing) -> Type:
     if isinstance(layout, tuple):
         kind, *items = layout
         return types.BaseTuple.from_types([_type_of(item, typing) for item in items], kind)
@@ -124,7 +136,7 @@ def _type_of(layout: Any, typing: Any) -> Any:
     return typing.resolve_value_type(layout)
 
 
-def _unpack(kind: Any, words: Iterator[Any], context: Any, builder: Any) -> Any:
+def _unpack(kind: Type, words: Iterator[ir.Value], context: Context, builder: Builder) -> ir.Value:
     """Emit the inverse of `pack`."""
     if isinstance(kind, Iterable):  # the type of a tuple
         items = [_unpack(item, words, context, builder) for item in kind]

@@ -1,4 +1,4 @@
-"""The maps of `restore.denoising.stabiliser`, in one pass each."""
+"""The maps of `noise.stabiliser`, in one pass each."""
 
 import math
 

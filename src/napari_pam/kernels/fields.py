@@ -4,6 +4,7 @@ A kernel reads its inputs through `at` and `links_at`, and is compiled anew for 
 is given. So one loop serves every model, and what is fused into it costs no pass through memory.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numba import types
@@ -11,7 +12,7 @@ from numba.extending import overload
 
 from .intrinsics import where
 from .jit import OPTIONS
-from .lattice import ZERO, Axis, Pointer, Real, has, neighbours
+from .lattice import ZERO, Axis, Pointer, Readable, Real, has, neighbours
 
 _INLINED: dict[str, Any] = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
 
@@ -26,7 +27,7 @@ class Switch(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """A weighted mean of x over a point's neighbours, which have the other colour.
+    """A weighted mean of x over a point's neighbours, which have the other parity.
 
     The border is a mirror, so a constant stays as it is.
     """
@@ -44,28 +45,28 @@ class Pool(NamedTuple):
     shares: tuple[Real, ...]
 
 
-class Star(NamedTuple):
+class BlackLinks(NamedTuple):
     """Links that weigh `scale` times d at their black end. Every link has exactly one."""
 
     d: Pointer
     scale: Real
 
 
-def at(field: Any, i: int, start: int) -> Real:
-    """The value at point i, which has the colour of `start`, of any field or a constant."""
+def at(field: Readable, i: int, start: int) -> Real:
+    """The value at point i, which has the parity of `start`, of any field or a constant."""
     raise NotImplementedError("only compiled code can read a field")
 
 
-def links_at(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+def links_at(links: Readable, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
     """The weights of the links from point i to its next and its previous neighbour."""
     raise NotImplementedError("only compiled code can read a field")
 
 
-def _switch(field: Any, i: int, start: int) -> Real:
+def _switch(field: Switch, i: int, start: int) -> Real:
     return where(has(field.flags, i, field.flag), field.on, field.off)
 
 
-def _spread(field: Any, i: int, start: int) -> Real:
+def _spread(field: Spread, i: int, start: int) -> Real:
     total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
     for a in range(len(field.axes)):
         axis = field.axes[a]
@@ -77,7 +78,7 @@ def _spread(field: Any, i: int, start: int) -> Real:
     return total
 
 
-def _pool(field: Any, i: int, start: int) -> Real:
+def _pool(field: Pool, i: int, start: int) -> Real:
     total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
     for a in range(len(field.axes)):
         axis = field.axes[a]
@@ -91,27 +92,32 @@ def _pool(field: Any, i: int, start: int) -> Real:
     return total
 
 
+_COMPUTED: dict[type, Callable[..., Real]] = {Switch: _switch, Spread: _spread, Pool: _pool}
+
+
 @overload(at, **_INLINED)
-def _at(field: Any, i: Any, start: Any) -> Any:
+def _at(field: types.Type, i: types.Type, start: types.Type) -> Callable[..., Real]:
     if isinstance(field, types.CPointer):
         return lambda field, i, start: field[i]
     if isinstance(field, types.Float):
         return lambda field, i, start: field
-    return {Switch: _switch, Spread: _spread, Pool: _pool}[field.instance_class]
+    return _COMPUTED[field.instance_class]
 
 
-def _star(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+def _black_links(links: BlackLinks, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
     ahead, behind = neighbours(axis, start) if start < axis.black else (0, 0)
     front = where(has(axis.flags, i, axis.forward), links.scale * links.d[i + ahead], ZERO)
     back = where(has(axis.flags, i, axis.backward), links.scale * links.d[i + behind], ZERO)
     return front, back
 
 
-def _forward(links: Any, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
+def _forward(links: Readable, i: int, start: int, axis: Axis) -> tuple[Real, Real]:
     """Each point holds the link to its next neighbour, or 0 if it has none."""
     return at(links, i, start), at(links, i + neighbours(axis, start)[1], start)
 
 
 @overload(links_at, **_INLINED)
-def _links_at(links: Any, i: Any, start: Any, axis: Any) -> Any:
-    return _star if getattr(links, "instance_class", None) is Star else _forward
+def _links_at(
+    links: types.Type, i: types.Type, start: types.Type, axis: types.Type
+) -> Callable[..., tuple[Real, Real]]:
+    return _black_links if getattr(links, "instance_class", None) is BlackLinks else _forward

@@ -31,23 +31,26 @@ def log(x: Real) -> Real:
 
 @inline
 def reynolds_cost(t: Real, b: Real) -> Real:
+    """Equations (2.4) and (2.6)."""
     return b * t + (ONE - b)
 
 
 @inline
 def reynolds_step(t: Real, b: Real) -> Real:
+    """Equation (4.2)."""
     return clip(b + (ONE - t), ZERO, ONE)
 
 
 @inline
 def mcclure_cost(t: Real, b: Real) -> Real:
+    """Equations (2.9) and (2.10)."""
     gap = ONE - math.sqrt(b)
     return b * t + gap * gap
 
 
 @inline
 def mcclure_step(t: Real, b: Real) -> Real:
-    """The square of the root of x³ + px = 1, by Newton's method; Cardano's formula cancels."""
+    """Equation (4.3): x² for the root of x³ + px = 1, by Newton's method, as Cardano's cancels."""
     p = t + (ONE - b)
     x = ONE / (p + ONE / (ONE + p * (like(t, 0.6) + like(t, 0.6) * p)))  # within 1 %
     for _ in range(3 if is_double(t) else 2):
@@ -64,11 +67,13 @@ def mcclure_best(t: Real, b: Real) -> Real:
 
 @inline
 def leahy_cost(t: Real, b: Real) -> Real:
+    """Equations (2.12) and (2.13)."""
     return b * t + (b - ONE) - log(b)
 
 
 @inline
 def leahy_step(t: Real, b: Real) -> Real:
+    """Equation (4.4), rearranged so that it does not cancel."""
     half = HALF * (t + (ONE - b))
     return ONE / (half + math.sqrt(half * half + ONE))
 
@@ -83,10 +88,12 @@ def leahy_best(t: Real, b: Real) -> Real:
 
 @inline
 def yang_cost(t: Real, y: Real) -> Real:
+    """H in equations (2.5) and (2.7)."""
     length = y * math.sqrt(t)
     return where(length < ONE, length * (TWO - length), ONE)
 
 
 @inline
 def yang_step(t: Real, y: Real) -> Real:
+    """Equation (4.5), with τ = 1."""
     return clip(ONE - ONE / math.sqrt(t), ZERO, HALF)

@@ -1,19 +1,18 @@
 """The loops over the grid.
 
-Each works on the points `start:stop` of one colour and returns its share of the energy. No loop
-may write a colour of a field that it also reads through another argument: the compiler's overlap
+Each works on the points `start:stop` of one parity and returns its share of the energy. No loop
+may write a parity of a field that it also reads through another argument: the compiler's overlap
 test would pick the scalar version. An energy is summed in the fields' precision over one chunk
 only, spread over the vector lanes, and in float64 from there on.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from .fields import at, links_at
 from .intrinsics import accumulate, where
 from .jit import inline
-from .lattice import ONE, ZERO, Axis, Pointer, Real, has, neighbours
+from .lattice import ONE, ZERO, Axis, Pointer, Readable, Real, has, neighbours
 from .penalties import clip
 
 
@@ -23,12 +22,12 @@ def relax(
     stop: int,
     u: Pointer,
     target: Pointer,
-    gamma: Any,
-    links: tuple[Any, ...],
+    gamma: Readable,
+    links: tuple[Readable, ...],
     axes: tuple[Axis, ...],
     omega: Real,
 ) -> float:
-    """Half a Gauss-Seidel sweep on γ(u − target) + D*(w Du) = 0, over-relaxed by `omega`.
+    """Half a Gauss-Seidel sweep on equation (5.1), γ(u − target) + D*(w Du) = 0, times `omega`.
 
     Working from the residual keeps the data term alive in float32 when links outweigh it
     ten thousand times, and leaves a constant image exactly as it is.
@@ -47,17 +46,17 @@ def relax(
 
 
 @inline
-def anchor(
-    start: int, stop: int, target: Pointer, f: Pointer, u: Pointer, gamma: Any, eta: Real
+def proximal_rhs(
+    start: int, stop: int, target: Pointer, f: Pointer, u: Pointer, gamma: Readable, eta: Real
 ) -> float:
-    """The target of a proximal step: f, drawn towards u by the share η has of γ."""
+    """The right-hand side of (3.10) over γ: f, drawn towards u by the share η has of γ."""
     for i in range(start, stop):
         target[i] = f[i] + eta / at(gamma, i, start) * (u[i] - f[i])
     return 0.0
 
 
 @inline
-def fidelity(start: int, stop: int, u: Pointer, f: Pointer, weight: Any) -> float:
+def least_squares(start: int, stop: int, u: Pointer, f: Pointer, weight: Readable) -> float:
     """The data term, ½ Σ weight·(u − f)²."""
     total = ZERO
     for i in range(start, stop):
@@ -73,10 +72,10 @@ def difference(u: Pointer, i: int, offset: int, axis: Axis, flag: int) -> Real:
 
 
 @inline
-def tension(
-    start: int, stop: int, u: Pointer, links: tuple[Any, ...], axes: tuple[Axis, ...]
+def dirichlet_energy(
+    start: int, stop: int, u: Pointer, links: tuple[Readable, ...], axes: tuple[Axis, ...]
 ) -> float:
-    """½ Σ w·(difference)² over the links of these points. Either colour has every link once."""
+    """½ Σ w·(difference)² over the links of these points. Either parity has every link once."""
     total = ZERO
     for i in range(start, stop):
         term = ZERO
@@ -90,7 +89,7 @@ def tension(
 
 
 @inline
-def gradient(
+def squared_gradient(
     start: int, stop: int, q: Pointer, add: int, u: Pointer, axis: Axis, front: Real, back: Real
 ) -> float:
     """Set q to, or `add` to it, the weighted squares of the forward and backward differences."""
@@ -104,8 +103,10 @@ def gradient(
 
 
 @inline
-def link(start: int, stop: int, w: Pointer, d: Any, axis: Axis, front: Real, back: Real) -> float:
-    """The adjoint of `gradient`: the weight of the link from each point to the next."""
+def link(
+    start: int, stop: int, w: Pointer, d: Readable, axis: Axis, front: Real, back: Real
+) -> float:
+    """The link from each point to the next, in (5.4) or (5.7): `squared_gradient`'s adjoint."""
     ahead, _ = neighbours(axis, start)
     for i in range(start, stop):
         weight = front * at(d, i, start) + back * at(d, i + ahead, start)
@@ -118,7 +119,7 @@ def reweigh(
     start: int,
     stop: int,
     y: Pointer,
-    t: Any,
+    t: Readable,
     update: Callable[[Real, Real], Real],
     cost: Callable[[Real, Real], Real],
     height: Real,
@@ -137,7 +138,7 @@ def reweigh(
 
 
 @inline
-def lowest(start: int, stop: int, out: Pointer, fields: tuple[Any, ...]) -> float:
+def lowest(start: int, stop: int, out: Pointer, fields: tuple[Readable, ...]) -> float:
     """Set `out` to the lowest of some fields. With just one, this stores it."""
     for i in range(start, stop):
         least = at(fields[0], i, start)
@@ -162,7 +163,7 @@ def phase_system(
     well: Real,
     eta: Real,
 ) -> float:
-    """The diagonal and the target of the step in s. `well` is λ/2ε."""
+    """The diagonal and the target of (3.3) for the step in s. `well` is λ/2ε."""
     for i in range(start, stop):
         gamma[i] = diagonal = t[i] + (well + eta)
         target[i] = (well + eta * s[i]) / diagonal
@@ -171,7 +172,7 @@ def phase_system(
 
 @inline
 def phase_cost(start: int, stop: int, t: Pointer, s: Pointer, well: Real) -> float:
-    """The pointwise terms of the energy. Overwrites t with s², from which the links follow."""
+    """The pointwise terms of (2.14). Overwrites t with s², from which the links follow."""
     total = ZERO
     for i in range(start, stop):
         square, depth = s[i] * s[i], ONE - s[i]
@@ -184,8 +185,14 @@ def phase_cost(start: int, stop: int, t: Pointer, s: Pointer, well: Real) -> flo
 
 
 @inline
-def push(
-    start: int, stop: int, target: Pointer, slope: Pointer, axis: Axis, gamma: Any, weight: Real
+def add_divergence(
+    start: int,
+    stop: int,
+    target: Pointer,
+    slope: Pointer,
+    axis: Axis,
+    gamma: Readable,
+    weight: Real,
 ) -> float:
     """Add weight·D*l/γ to the target."""
     _, behind = neighbours(axis, start)
@@ -195,7 +202,7 @@ def push(
 
 
 @inline
-def lift(
+def add_difference(
     start: int,
     stop: int,
     t: Pointer,
@@ -209,8 +216,8 @@ def lift(
     """Add Du to l, and set t to, or `add` to it, the weighted square of the sum."""
     ahead, _ = neighbours(axis, start)
     for i in range(start, stop):
-        slope[i] = lifted = slope[i] + step * difference(u, i, ahead, axis, axis.forward)
-        square = weight * lifted * lifted
+        slope[i] = moved = slope[i] + step * difference(u, i, ahead, axis, axis.forward)
+        square = weight * moved * moved
         t[i] = where(add, t[i] + square, square)
     return 0.0
 
@@ -230,7 +237,9 @@ def shrink(
 
 
 @inline
-def slack(start: int, stop: int, out: Pointer, slopes: tuple[Pointer, ...], scale: Real) -> float:
+def slope_edges(
+    start: int, stop: int, out: Pointer, slopes: tuple[Pointer, ...], scale: Real
+) -> float:
     """Lower `out` to 1 − scale·|l| for the vector l of some slopes, but not below 0."""
     for i in range(start, stop):
         square = ZERO

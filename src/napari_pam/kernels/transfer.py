@@ -15,7 +15,7 @@ class Rows(NamedTuple):
     width: int
     plane_stride: int
     row_stride: int
-    red: int  # where each colour begins
+    red: int  # where each parity begins
     black: int
 
 

@@ -15,12 +15,12 @@ import ctypes
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 from numba import types
 
 from .intrinsics import atomic_add, call_address, pointer
 from .jit import c_function, inline
+from .lattice import Pointer
 
 #: Points that a stage works on at a time: few enough that the next stage finds them in L2.
 #: Chunks that fit L1 are slower, because every stream of loads takes a while to get going.
@@ -34,7 +34,7 @@ STAGES, TASKS, CLAIMED, DONE, ENERGIES, START, STOP, SIZE = range(8)
 
 
 @inline
-def _march(stages: Any, tasks: Any, task: int, size: int) -> float:
+def _march(stages: Pointer, tasks: Pointer, task: int, size: int) -> float:
     """Run one band (slope 1) or seam (slope -1), and return the energy that its stages report."""
     first, last = tasks[task + FIRST] * STAGE_COLUMNS, tasks[task + LAST] * STAGE_COLUMNS
     low, high, slope = tasks[task + LOW], tasks[task + HIGH], tasks[task + SLOPE]
@@ -51,13 +51,13 @@ def _march(stages: Any, tasks: Any, task: int, size: int) -> float:
 
 
 @inline
-def _await(done: Any, task: int, pause: int) -> None:
+def _await(done: Pointer, task: int, pause: int) -> None:
     while task >= 0 and not atomic_add(done, task, 0):
         call_address(pause, types.int32, ())
 
 
-def _work(job: Any, seat: int, seats: int, pause: int) -> None:
-    """Take tasks until none is left. Whoever has seat 0 then waits for the others'.
+def _work(job: Pointer, worker_index: int, workers: int, pause: int) -> None:
+    """Take tasks until none is left. Worker 0 then waits for the others'.
 
     In each round a thread begins at its own share of the grid, which its cache still holds, and
     goes on to whatever the others have not claimed.
@@ -72,7 +72,7 @@ def _work(job: Any, seat: int, seats: int, pause: int) -> None:
     while first < job[STOP]:
         count = min(tasks[first * TASK_COLUMNS + LEFT], job[STOP] - first)
         for turn in range(count):
-            k = first + (turn + count * seat // seats) % count
+            k = first + (turn + count * worker_index // workers) % count
             if not atomic_add(claimed, k, 1):
                 # Earlier rounds have all been claimed by running threads, so the wait is short.
                 for column in range(AFTER, ALSO_AFTER + 1):
@@ -80,7 +80,7 @@ def _work(job: Any, seat: int, seats: int, pause: int) -> None:
                 energies[k] = _march(stages, tasks, k * TASK_COLUMNS, job[SIZE])
                 atomic_add(done, k, 1)
         first += count
-    for k in range(job[START], 0 if seat else job[STOP]):
+    for k in range(job[START], 0 if worker_index else job[STOP]):
         _await(done, k, pause)
 
 
@@ -97,7 +97,7 @@ def worker() -> Callable[[int, int, int], None]:
         give_way = ctypes.CDLL(None).sched_yield
     pause = ctypes.cast(give_way, ctypes.c_void_p).value
 
-    def work(job: int, seat: int, seats: int, _keep_alive: Any = compiled) -> None:
-        call(job, seat, seats, pause)
+    def work(job: int, worker_index: int, workers: int, _keep_alive: object = compiled) -> None:
+        call(job, worker_index, workers, pause)
 
     return work

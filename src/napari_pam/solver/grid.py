@@ -7,14 +7,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..core.threads import thread_map
 from ..kernels import transfer
 from ..kernels.binding import Field, Kernel, bind, pack
 from ..kernels.lattice import OBSERVED, Axis
-from .pool import spread
 
 Value = TypeVar("Value")
 
-Colours = tuple[int, ...]
+Parities = tuple[int, ...]
 RED, BLACK, BOTH = (0,), (1,), (0, 1)
 
 #: Stretches of a field begin on a multiple of this many points: a cache line of float32.
@@ -30,14 +30,14 @@ def aligned(count: int) -> int:
     return -(-count // ALIGN) * ALIGN
 
 
-def closeness(shape: Sequence[int], spacing: Sequence[float]) -> list[float]:
+def neighbour_weights(shape: Sequence[int], spacing: Sequence[float]) -> list[float]:
     """The weight of a neighbour along each axis: 1/h², or 0 if there is none."""
     return [(length > 1) / h**2 for length, h in zip(shape, spacing, strict=True)]
 
 
-def solid(shape: Sequence[int], spacing: Sequence[float]) -> bool:
+def is_volumetric(shape: Sequence[int], spacing: Sequence[float]) -> bool:
     """Whether a point has close neighbours along three axes."""
-    return sum(closeness(shape, spacing)) > 2.5
+    return sum(neighbour_weights(shape, spacing)) > 2.5
 
 
 class Grid:
@@ -51,7 +51,7 @@ class Grid:
         strides = [math.prod(plane[a:]) for a in range(len(shape))]
         self._stride = strides[0]
 
-        #: Points of one colour, padding included.
+        #: Points of one parity, padding included.
         self.size = aligned((shape[0] * self._stride + 1) // 2)
         self._margin = margin = aligned(self._stride // 2 + 1)
         #: Where the red and the black points begin.
@@ -69,11 +69,11 @@ class Grid:
         self.packed = {id(axes): pack(axes, real.char) for axes in (self.axes, *self.axes)}
         self._mark_neighbours()
 
-    def field(self, colours: Colours = BOTH, dtype: np.dtype | None = None) -> Field:
-        """A new field of zeros at the points of some colours. It has no room for the others."""
+    def field(self, parities: Parities = BOTH, dtype: np.dtype | None = None) -> Field:
+        """A new field of zeros at the points of some parities. It has no room for the others."""
         dtype = dtype or self.real
-        first = self.origins[colours[0]] - self._margin
-        length = self.origins[colours[-1]] + self.size + self._margin - first
+        first = self.origins[parities[0]] - self._margin
+        length = self.origins[parities[-1]] + self.size + self._margin - first
         # Large arrays all begin at the same place in a page, and would compete for the same
         # cache sets. Each field starts five lines after the last.
         self._count += 1
@@ -103,7 +103,7 @@ class Grid:
         slabs = [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
         # Threads on adjacent slabs would each clear the same new huge page.
         apart = sorted(range(count), key=lambda k: k % -(-count // threads))
-        return spread(function, [slabs[k] for k in apart], threads if count > 2 else 1)
+        return thread_map(function, [slabs[k] for k in apart], threads if count > 2 else 1)
 
     def store(self, slab: slice, values: np.ndarray, field: Field) -> bool:
         """Write one slab of an image into `field`, and tell whether all of it is finite."""
@@ -111,11 +111,11 @@ class Grid:
         return self._transfer(transfer.store, slab, field, plain) == 0
 
     def fetch(self, slab: slice, *fields: Field) -> np.ndarray:
-        """Read one slab from each field, as the channels of an image."""
+        """Read one slab from each field, as the components of an image."""
         dtype = fields[0].values.dtype
         image = np.empty((len(fields), slab.stop - slab.start, *self.shape[1:]), dtype)
-        for field, channel in zip(fields, image, strict=True):
-            self._transfer(transfer.fetch, slab, Field(channel), field)
+        for field, component in zip(fields, image, strict=True):
+            self._transfer(transfer.fetch, slab, Field(component), field)
         return image
 
     def mark_missing(self, slab: slice, missing: np.ndarray) -> None:

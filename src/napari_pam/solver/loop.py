@@ -1,45 +1,83 @@
-"""The alternating loop, on fields that are already in the grid."""
+"""Preconditioned alternating minimization: equation (3.1) of the paper.
+
+    u ← argmin L(u, y) + ½‖u − u_k‖²_M     a few sweeps of SRBGS, which is what defines M
+    y ← argmin L(u, y) + ½‖y − y_k‖²_N     a formula at each point, or SRBGS again
+
+A step is written as the stages that it consists of, and a `Program` runs those in one pass.
+"""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from itertools import repeat
 
-from .program import Program
-from .steps import Steps
+from ..core.progress import Monitor
+from ..kernels import stencils
+from .auxiliary import field_for
+from .data_term import ETA, Component, DataTerm
+from .linear import assign, constant_links, dirichlet_energy, srbgs
+from .models import Model
+from .options import Options
+from .program import Program, Stage, Stages
 
 #: Acceleration waits this long for the edges to form, or it would smooth them away.
 PLAIN_ITERATIONS = 6
 MOST_OMEGA = 1.95
 
-#: Told (iteration, energy) at the start and after each iteration, and (iteration, None) now and
-#: then during a long one. It cancels by raising.
-Watch = Callable[[int, float | None], None]
-
 
 class Loop:
-    """The programs of one model on one grid. They can be run for one image after another."""
+    """The iteration for one model on one grid. It can be run for one image after another."""
 
-    def __init__(self, steps: Steps) -> None:
-        self.steps = steps
-        options = steps.options
+    def __init__(self, data: DataTerm, model: Model, options: Options) -> None:
+        self.grid, self.data, self.model, self.options = data.grid, data, model, options
+        self.field = field_for(model, options)(data, model, options)
         plain = min(PLAIN_ITERATIONS, options.max_iter) if options.accelerate else options.max_iter
-        phases = [(steps.start(), 1), (steps.iteration(options.relaxation), plain)]
+        phases = [(self.start(), 1), (self.iteration(options.relaxation), plain)]
         if plain < options.max_iter:
-            phases.append((steps.iteration(_omega(steps)), options.max_iter - plain))
-        self._phases = [(Program(steps.grid, stages), count) for stages, count in phases]
+            phases.append((self.iteration(self._best_omega()), options.max_iter - plain))
+        self._phases = [(Program(self.grid, stages), count) for stages, count in phases]
 
-    def run(self, threads: int, watch: Watch | None) -> tuple[list[float], bool]:
+    def start(self) -> Stages:
+        """Set u = f, and report the energy. Without edges it is quadratic in every model."""
+        yield from self.field.start()
+        links = constant_links(self.grid, self.model.stiffness)
+        for component in self.data.components:
+            yield assign(component.u, component.f)
+            yield dirichlet_energy(self.grid, component.u, links)
+
+    def iteration(self, omega: float) -> Stages:
+        """Equation (3.1): update u and y in turn, and report the energy."""
+        if self.field.leads:
+            yield from self.field.update()
+        for component in self.data.components:
+            yield from self.update_image(component, omega)
+        if not self.field.leads:
+            yield from self.field.update()
+
+    def update_image(self, component: Component, omega: float) -> Stages:
+        """Equation (3.1a), by (3.10): u ← SRBGS(γ + η, links, z + ηu, u, n), times `omega`."""
+        field, options, u, target = self.field, self.options, component.u, component.f
+        gamma = self.data.diagonal(component, options.proximal)
+        if options.proximal or field.has_source:
+            target, eta = field.scratch, ETA * options.proximal
+            yield Stage(stencils.proximal_rhs, (target, component.f, u, gamma, eta))
+            yield from field.add_source(target, component, gamma)
+        sweeps, last = options.sweeps, options.relaxation
+        yield from srbgs(self.grid, u, target, gamma, field.links, sweeps, omega, last)
+        yield self.data.energy(component, options.proximal)
+        if field.leads:
+            yield dirichlet_energy(self.grid, u, field.links)
+
+    def run(self, threads: int, monitor: Monitor | None) -> tuple[list[float], bool]:
         """Minimise from u = f. Returns the energies, and whether the stop rule was met."""
         energy: list[float] = []
-        tol, tell = self.steps.options.tol, watch or (lambda iteration, energy: None)
+        tol, tell = self.options.tol, monitor or (lambda iteration, energy: None)
         for program, count in self._phases:
-            for times in repeat(1, count) if watch or tol else [count]:
+            for times in repeat(1, count) if monitor or tol else [count]:
                 energy.extend(program.run(threads, times, lambda: tell(len(energy), None)))
                 if not math.isfinite(energy[-1]):
                     raise ValueError(
-                        f"the energy overflowed {self.steps.grid.real}: the image's values are "
-                        f"out of scale with {self.steps.model}"
+                        f"the energy overflowed {self.grid.real}: the image's values are "
+                        f"out of scale with {self.model}"
                     )
                 tell(len(energy) - 1, energy[-1])
                 if tol and len(energy) > 1 and energy[-2] - energy[-1] <= tol * energy[-2]:
@@ -48,11 +86,10 @@ class Loop:
 
     @cached_property
     def edges(self) -> Program:
-        """Overwrites the first channel of f with the edge field."""
-        return Program(self.steps.grid, self.steps.edges(self.steps.channels[0].f))
+        """Overwrites the first component of f with the edge field."""
+        return Program(self.grid, self.field.edges(self.data.components[0].f))
 
-
-def _omega(steps: Steps) -> float:
-    """Young's optimal over-relaxation for the smooth parts, as far as a few sweeps can use it."""
-    links = 2 * steps.model.stiffness * sum(h**-2 for h in steps.grid.spacing)
-    return min(2 / (1 + math.sqrt(1 - (links / (1 + links)) ** 2)), MOST_OMEGA)
+    def _best_omega(self) -> float:
+        """Young's optimal over-relaxation for the smooth parts, as far as a few sweeps use it."""
+        links = 2 * self.model.stiffness * sum(h**-2 for h in self.grid.spacing)
+        return min(2 / (1 + math.sqrt(1 - (links / (1 + links)) ** 2)), MOST_OMEGA)

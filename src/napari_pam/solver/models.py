@@ -5,23 +5,30 @@ q is the squared gradient of u: one for each axis, or their sum if the model is 
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
+from ..core import checks
+from ..core.schema import Tagged
 from ..kernels import penalties
-from . import checks
+from ..kernels.lattice import Real
 
-Scalar = Callable[[Any, Any], Any]
+Scalar = Callable[[Real, Real], Real]
+
+#: The models by name, and those of them that `denoise` can tune. See `register_model`.
+MODELS: dict[str, type["Model"]] = {}
+DENOISERS: dict[str, type["HalfQuadratic"]] = {}
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Tagged):
     """An energy in an image u and an auxiliary field."""
 
     name: ClassVar[str]
+    tag, kinds = "name", MODELS
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check = checks.flag if field.type is bool else checks.number
+            check = checks.flag if field.type in (bool, "bool") else checks.number
             object.__setattr__(self, field.name, check(field.name, getattr(self, field.name)))
 
     @property
@@ -50,8 +57,10 @@ class HalfQuadratic(Model):
 
     @classmethod
     def update(cls, proximal: bool) -> Scalar:
-        """The step in y."""
-        return cls.step if proximal else cls.best or cls.step
+        """The step in y. A parent's `best` does not speak for a class's own cost or step."""
+        owners = [defined_by(cls, name) for name in ("best", "cost", "step")]
+        fits = all(issubclass(owners[0], owner) for owner in owners)
+        return cls.best if cls.best and fits and not proximal else cls.step
 
     @property
     def threshold(self) -> float:
@@ -87,7 +96,7 @@ class Truncated(HalfQuadratic):
 
 @dataclass(frozen=True)
 class GemanReynolds(Truncated):
-    """The truncated quadratic in multiplicative form: (μ/2) b q + (λ/2)(1 − b), 0 ≤ b ≤ 1.
+    """The truncated quadratic in multiplicative form, (2.4): (μ/2) b q + (λ/2)(1 − b), 0 ≤ b ≤ 1.
 
     A larger `mu` smooths more. A gradient above √(lam/mu) is an edge and is left alone.
     """
@@ -99,7 +108,7 @@ class GemanReynolds(Truncated):
 
 @dataclass(frozen=True)
 class GemanYang(Truncated):
-    """The truncated quadratic in additive form: (μ/2)|Du − l|² + μ H(l).
+    """The truncated quadratic in additive form, (2.5): (μ/2)|Du − l|² + μ H(l).
 
     With r = √(lam/mu), H(l) is r|l| − |l|²/2 up to |l| = r and r²/2 beyond. A larger `mu` smooths
     more, and a gradient above r is an edge. It uses forward differences under either scheme.
@@ -112,7 +121,7 @@ class GemanYang(Truncated):
 
 @dataclass(frozen=True)
 class GemanMcClure(HalfQuadratic):
-    """(μ/2)(b q/λ + (√b − 1)²), which is (μ/2) q/(q + λ) at the best b.
+    """Equation (2.9): (μ/2)(b q/λ + (√b − 1)²), which is (μ/2) q/(q + λ) at the best b.
 
     A larger `mu` smooths more. A gradient well above √lam is an edge, and keeps its contrast.
     """
@@ -125,7 +134,7 @@ class GemanMcClure(HalfQuadratic):
 
 @dataclass(frozen=True)
 class HebertLeahy(HalfQuadratic):
-    """(μ/2)(b q/λ + b − log b − 1), which is (μ/2) log(1 + q/λ) at the best b.
+    """Equation (2.12): (μ/2)(b q/λ + b − log b − 1), which is (μ/2) log(1 + q/λ) at the best b.
 
     A larger `mu` smooths more. Smoothing fades gradually for gradients above √lam.
     """
@@ -138,7 +147,7 @@ class HebertLeahy(HalfQuadratic):
 
 @dataclass(frozen=True)
 class MumfordShah(Model):
-    """The Ambrosio-Tortorelli energy: α s² q + λε |Ds|² + (λ/4ε)(1 − s)².
+    """The Ambrosio-Tortorelli energy, (2.14): α s² q + λε |Ds|² + (λ/4ε)(1 − s)².
 
     s is 1 where the image is smooth and 0 on an edge. A larger `alpha` flattens the regions, a
     larger `lam` allows fewer edges, and a larger `epsilon` makes them wider and cheaper.
@@ -156,7 +165,10 @@ class MumfordShah(Model):
         return 2 * self.alpha
 
 
-DENOISERS: dict[str, type[HalfQuadratic]] = {
-    model.name: model for model in (HebertLeahy, GemanMcClure, GemanReynolds, GemanYang)
-}
-MODELS: dict[str, type[Model]] = {**DENOISERS, MumfordShah.name: MumfordShah}
+def defined_by(cls: type, attribute: str) -> type:
+    """The class from which `cls` has an attribute."""
+    return next(base for base in cls.__mro__ if attribute in vars(base))
+
+
+DENOISERS |= {kind.name: kind for kind in (HebertLeahy, GemanMcClure, GemanReynolds, GemanYang)}
+MODELS |= {**DENOISERS, MumfordShah.name: MumfordShah}

@@ -1,9 +1,10 @@
 """How a model is discretised and iterated."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Self, TypedDict
 
-from . import checks
+from ..core import checks
+from ..core.types import Json
 
 #: The weights of the forward and the backward difference in q.
 SCHEMES = {"sffd": (0.5, 0.5), "nffd": (1.0, 0.0)}
@@ -36,14 +37,35 @@ class Options:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.relaxation >= 2:
-            raise ValueError(f"relaxation must be below 2 for descent, not {self.relaxation}")
+            raise checks.BadValue(
+                "relaxation", f"must be below 2 for descent, not {self.relaxation}"
+            )
         if self.pooling and self.scheme != "sffd":
-            raise ValueError("pooling needs scheme='sffd': it is built on symmetric differences")
+            raise checks.BadValue(
+                "pooling", "needs scheme='sffd': it is built on symmetric differences"
+            )
+
+    def but(self, keywords: "SolverKeywords") -> Self:
+        """With the keywords that a caller has set."""
+        return replace(self, **given(keywords))
 
 
-def given(keywords: dict[str, Any]) -> dict[str, Any]:
-    """The solver keywords that a caller has set. None leaves one to be chosen."""
+class SolverKeywords(TypedDict, total=False):
+    """`Options` as a caller gives them. None leaves one to be chosen."""
+
+    scheme: str | None
+    sweeps: int | None
+    max_iter: int | None
+    tol: float | None
+    pooling: bool | None
+    accelerate: bool | None
+    proximal: bool | None
+    relaxation: float | None
+
+
+def given(keywords: SolverKeywords) -> Json:
+    """The keywords that are set."""
     names = [field.name for field in fields(Options)]
-    for name in keywords.keys() - names:
+    for name in keywords.keys() - set(names):
         raise TypeError(f"unexpected keyword {name!r}; the solver's are {', '.join(names)}")
     return {name: value for name, value in keywords.items() if value is not None}

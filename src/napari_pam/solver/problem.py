@@ -1,50 +1,28 @@
-"""What is to be solved, and what comes of it."""
+"""What is to be solved, and one image's way through the loop."""
 
-from dataclasses import dataclass
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..core.progress import Monitor
+from .auxiliary import field_for
+from .data_term import DataTerm
+from .grid import Grid
+from .loading import View, load
+from .loop import Loop
 from .models import Model
 from .options import Options
-from .steps import steps_for
+from .transform import IntensityTransform
 
+#: Up to this many values, setting up is a good part of the work.
+SMALL = 3 << 18
+#: Above this many, merely loading them takes long enough for someone to cancel.
+LARGE = 1 << 22
 
-@dataclass(frozen=True)
-class Units:
-    """The map from an image's values to the solver's and back. This one changes nothing.
-
-    Both directions work on slabs of shape (channels, ...), so no whole copy is ever made.
-    """
-
-    @property
-    def colours(self) -> int | None:
-        """The number of channels that it is made for, or None if any will do."""
-        return None
-
-    def encode(self, values: np.ndarray) -> np.ndarray:
-        return values
-
-    def decode(self, values: np.ndarray) -> np.ndarray:
-        return values
-
-    def decode_edges(self, edges: np.ndarray) -> np.ndarray:
-        return edges
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Everything that defines a run, except the image."""
-
-    model: Model
-    options: Options
-    units: Units = Units()
-    weights: tuple[float, ...] | None = None  # of each channel's data term
-    single: bool = False  # solve float64 images in float32 too
-
-    def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
-        """An upper bound on the working memory, for results of `itemsize` bytes."""
-        auxiliary = steps_for(self.model, self.options).most_fields(colours, max(dimensions, 2))
-        return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
+#: Each thread keeps the loop of its last small image, since the next frame is likely the same.
+_last = threading.local()
 
 
 @dataclass(frozen=True)
@@ -60,3 +38,99 @@ class Solution:
 def result_type(dtype: np.dtype) -> np.dtype:
     """float64 for float64 (or wider) input, and float32 for all else."""
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Everything that defines a minimisation, except the image."""
+
+    model: Model
+    options: Options
+    transform: IntensityTransform = field(default_factory=IntensityTransform)
+    weights: tuple[float, ...] | None = None  # of each component's data term
+    single: bool = False  # solve float64 images in float32 too
+
+    @property
+    def colours(self) -> int | None:
+        return self.transform.colours
+
+    @property
+    def iterations(self) -> int:
+        return self.options.max_iter
+
+    def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
+        """An upper bound on the working memory, for results of `itemsize` bytes."""
+        auxiliary = field_for(self.model, self.options).most_fields(colours, max(dimensions, 2))
+        return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
+
+    def solve(
+        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+    ) -> Solution:
+        """Minimise on an image of shape (colours, [Z,] Y, X), whose colours share their edges.
+
+        `spacing` is in units of the smallest voxel size. NaN and inf are missing data.
+        """
+        view, dtype = View(image.shape[1:], spacing), result_type(image.dtype)
+        source, transform = view.of(image), self.transform
+        energy: list[float] = []
+
+        def check_cancel() -> None:
+            if monitor and image.size > LARGE:
+                monitor(max(len(energy) - 1, 0), None)
+
+        key = source.shape, dtype, view.spacing, self
+        # It is taken out while in use, because a callback may start another run.
+        loop = vars(_last).pop("loop", {}).get(key)
+        real = np.dtype(np.float32) if self.single else dtype
+        grid = loop.grid if loop else Grid(source.shape[1:], view.spacing, real)
+        data = loop.data if loop else DataTerm(grid, self.weights or (1.0,) * len(source))
+        missing = load(source, data, transform, threads, check_cancel)
+        if loop is None or data.gaps:
+            loop = Loop(data, self.model, self.options)
+        energy, converged = loop.run(threads, monitor)
+        loop.edges.run(threads)
+
+        u, edges = [component.u for component in data.components], data.components[0].f
+        if image.size <= SMALL and not data.gaps:
+            _last.loop = {key: loop}
+        del loop, data  # a large one's working fields go before the results are allocated
+        result = np.empty_like(image, dtype, subok=False)
+        edge_field = np.empty(image.shape[1:], dtype)
+        image_view, edge_view = view.of(result), view.of(edge_field[None])
+
+        def unload(slab: slice) -> None:
+            check_cancel()
+            image_view[:, slab] = transform.decode(grid.fetch(slab, *u).astype(dtype, copy=False))
+            edge_view[:, slab] = transform.decode_edges(grid.fetch(slab, edges))
+            if missing is not None:
+                image_view[:, slab][~np.isfinite(source[:, slab])] = np.nan
+                edge_view[0, slab][missing[slab]] = 1
+
+        grid.for_slabs(unload, threads)
+        return Solution(result, edge_field, np.array(energy), converged)
+
+
+class Trials:
+    """One small image without gaps, loaded once to be solved with many models, in float32."""
+
+    def __init__(
+        self,
+        image: np.ndarray,
+        transform: IntensityTransform,
+        weights: tuple[float, ...],
+        spacing: Sequence[float],
+        threads: int,
+    ) -> None:
+        self._view, self._shape = View(image.shape[1:], spacing), image.shape
+        self._transform, self._threads = transform, threads
+        source = self._view.of(image)
+        grid = Grid(source.shape[1:], self._view.spacing, np.dtype(np.float32))
+        self._data = DataTerm(grid, weights)
+        load(source, self._data, transform)
+
+    def __call__(self, model: Model, options: Options) -> np.ndarray:
+        Loop(self._data, model, options).run(self._threads, None)
+        grid, result = self._data.grid, np.empty(self._shape, np.float32)
+        u = grid.fetch(slice(0, grid.shape[0]), *(c.u for c in self._data.components))
+        self._view.of(result)[...] = self._transform.decode(u)
+        return result

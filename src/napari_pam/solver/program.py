@@ -5,44 +5,46 @@ decide who runs which task, so they cannot change a bit of the result, the energ
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.progress import CancelCheck
+from ..core.threads import background_workers
 from ..kernels.binding import Kernel, bind
 from ..kernels.lattice import Axis
 from ..kernels.wavefront import AFTER, worker
-from .grid import BOTH, Colours, Grid, aligned
-from .pool import helped
+from .grid import BOTH, Grid, Parities, aligned
 
 #: The bands that a grid is cut into if it is large enough: one for each core of the machine.
 BANDS = os.cpu_count() or 1
 #: A shorter band is not worth a task, and a longer one would hold up a cancellation.
 SHORTEST_BAND, LONGEST_BAND = 1 << 13, 1 << 22
 #: Points times stages between two chances to cancel: about a tenth of a second.
-PULSE = 1 << 27
+WORK_BETWEEN_CHECKS = 1 << 27
 #: Less work than this is done before a sleeping thread would wake.
-WORTH_WAKING = 1 << 21
+LEAST_THREADED_WORK = 1 << 21
 
 
 class Stage(NamedTuple):
-    """One kernel, applied to every point of some colours."""
+    """One kernel, applied to every point of some parities."""
 
     kernel: Kernel
-    arguments: tuple[Any, ...]
+    arguments: tuple[object, ...]
     along: Axis | None = None  # the outermost axis on which it reads a neighbour
-    colours: Colours = BOTH
+    parities: Parities = BOTH
     #: It need not trail the stage before it: neither reads a neighbour that the other writes.
     abreast: bool = False
 
     @property
     def reach(self) -> int:
-        """How far it reads, in points of one colour."""
+        """How far it reads, in points of one parity."""
         return aligned(self.along.stride // 2 + 1) if self.along else 0
 
 
+Stages = Iterator[Stage]
 #: Stages that run abreast, and the farthest that any of them reaches.
 Rank = tuple[int, list[Stage]]
 
@@ -71,9 +73,9 @@ class Program:
         for group in _groups(ranks, room if self._bands > 1 else np.inf):
             first = len(rows)
             rows += [
-                (calls[id(stage)].function.address, words[id(stage)], grid.origins[colour], lag)
+                (calls[id(stage)].function.address, words[id(stage)], grid.origins[parity], lag)
                 for stage, lag in group
-                for colour in stage.colours
+                for parity in stage.parities
             ]
             tasks += _tasks(first, len(rows) - 1, cuts, len(tasks))
         self._rows = np.array(rows, np.int64)
@@ -81,39 +83,39 @@ class Program:
         self._work = grid.size * len(rows)
 
     def run(
-        self, threads: int = 1, times: int = 1, pulse: Callable[[], None] = lambda: None
+        self, threads: int = 1, times: int = 1, check_cancel: CancelCheck = lambda: None
     ) -> list[float]:
         """Run all stages some times over, and return the energy of each time.
 
         Waking the threads takes as long as an iteration on a small image, so that one call is
-        faster than several. A long one calls `pulse` now and then.
+        faster than several. A long one calls `check_cancel` now and then.
         """
-        threads = min(threads, self._bands) if times * self._work > WORTH_WAKING else 1
+        threads = min(threads, self._bands) if times * self._work > LEAST_THREADED_WORK else 1
         tasks = np.tile(self._tasks, (times, 1, 1))
         if self._bands > 1:
             tasks[..., AFTER:] += len(self._tasks) * np.arange(times)[:, None, None]
         energies = np.empty(tasks.shape[:2])
-        batch = max(threads, len(self._tasks) * PULSE // self._work)
+        batch = max(threads, len(self._tasks) * WORK_BETWEEN_CHECKS // self._work)
         for first in range(0, energies.size, batch):
             if first:
-                pulse()
+                check_cancel()
             self._run_tasks(tasks, first, min(first + batch, energies.size), energies, threads)
         return [float(energy.sum()) for energy in energies]
 
     def _run_tasks(
         self, tasks: np.ndarray, first: int, stop: int, energies: np.ndarray, threads: int
     ) -> None:
-        # Fresh marks each time, so that a helper that wakes late finds nothing left to do.
+        # Fresh marks each time, so that a worker that wakes late finds nothing left to do.
         claimed, done = np.zeros((2, stop), np.int64)
         done[:first] = 1
         tables = self._rows, tasks, claimed, done, energies
         job = np.array([*(table.ctypes.data for table in tables), first, stop, self._size])
         work, address = worker(), job.ctypes.data
 
-        def take_part(seat: int, _keep_alive: Any = (job, tables)) -> None:
-            work(address, seat, threads)
+        def take_part(worker_index: int, _keep_alive: object = (job, tables)) -> None:
+            work(address, worker_index, threads)
 
-        with helped(threads - 1, take_part):
+        with background_workers(threads - 1, take_part):
             take_part(0)
 
 

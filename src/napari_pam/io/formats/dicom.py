@@ -14,6 +14,7 @@ from pydicom.pixels import apply_color_lut, apply_modality_lut, get_decoder, pix
 from ..calibration import UNNAMED, Axis, Calibration
 from ..errors import BadFile, explaining
 from ..limits import require_length
+from ..notes import Assumption
 from ..source import Region, Source, choose_series
 from . import is_dicom
 
@@ -161,11 +162,15 @@ def _slice_step(
         return normal * thickness, []
     gaps, span = np.diff(positions @ normal), positions[-1] - positions[0]
     gap = np.median(gaps)
-    notes = []
+    notes: list[str] = []
     if np.ptp(gaps) > _EVEN * gap:
         notes.append(
-            f"The slices are unevenly spaced ({gaps.min():.3g} to {gaps.max():.3g} mm); the "
-            f"median, {gap:.3g} mm, is used throughout. Use --spacing for another."
+            Assumption(
+                f"The slices are unevenly spaced ({gaps.min():.3g} to {gaps.max():.3g} mm); the "
+                f"median, {gap:.3g} mm, is used throughout.",
+                "--spacing",
+                "for another",
+            )
         )
     tilt = math.degrees(math.acos(min(1, span @ normal / np.linalg.norm(span))))
     if tilt > 0.5:

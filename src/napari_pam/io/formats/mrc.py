@@ -13,6 +13,7 @@ from mrcfile import utils
 
 from .. import sidecar
 from ..calibration import UNNAMED, Axis, Calibration
+from ..notes import Assumption
 from ..raw import RawArray
 from ..source import Source, choose_series
 from ..target import Layout, Target, in_order
@@ -45,7 +46,9 @@ def describe(path: Path, series: int | None) -> Source:
             axes[0] = Axis(UNNAMED if record else "T")
         else:
             notes.append(
-                "The file is taken as a volume. Use --axes TYX if it is a stack of images."
+                Assumption(
+                    "The file is taken as a volume.", "--axes", "TYX if it is a stack of images"
+                )
             )
     ndim = len(pixels.shape)
     calibration = Calibration.of([Axis(UNNAMED), *axes][-ndim:], header=_own(header))

@@ -17,7 +17,7 @@ from numcodecs import Blosc
 from yaozarrs import DimSpec, v04, v05
 from zarr.codecs import BloscCodec
 
-from ...restore.axes import SPATIAL
+from ...core.axes import SPATIAL
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
 from ..errors import BadFile
 from ..limits import require_length

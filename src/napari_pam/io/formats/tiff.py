@@ -14,6 +14,7 @@ import tifffile
 from ..calibration import UNNAMED, Axis
 from ..errors import BadFile
 from ..limits import require_length
+from ..notes import Assumption
 from ..raw import RawArray
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target
@@ -108,9 +109,11 @@ def _axes(tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries) -> tuple[str,
     if not colour:
         return axes.replace("S", "C"), ()
     if (tiff.imagej_metadata or {}).get("channels") == samples:
-        note = (
+        note = Assumption(
             f"The file is stored as RGB, but ImageJ marks it as {samples} channels, and so it is "
-            f"read. Use --axes {axes} for colour."
+            "read.",
+            "--axes",
+            f"{axes} for colour",
         )
         return axes.replace("S", "C"), (note,)
     return axes, ()

@@ -1,0 +1,1 @@
+"""Axes, results, progress, errors and threads: the words that all packages share."""

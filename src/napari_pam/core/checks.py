@@ -1,0 +1,55 @@
+"""Checks of single arguments, with errors that name them."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import TypeVar
+
+import numpy as np
+
+Choice = TypeVar("Choice", bound=str | None)
+
+
+class BadValue(ValueError):
+    """An error about one named value, which a dock or a settings file may know by another name."""
+
+    def __init__(self, name: str, problem: str) -> None:
+        super().__init__(name, problem)
+        self.name, self.problem = name, problem
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.problem}"
+
+
+def number(name: str, value: object, *, zero: bool = False) -> float:
+    """`value` as a float, if it is finite and positive (or zero, where that is allowed)."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    result = float(value)
+    if not math.isfinite(result) or result < 0 or (result == 0 and not zero):
+        wanted = "zero or positive" if zero else "positive"
+        raise BadValue(name, f"must be finite and {wanted}, not {value}")
+    return result
+
+
+def count(name: str, value: object, *, least: int = 1) -> int:
+    """`value` as an int, if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise BadValue(name, f"must be at least {least}, not {value}")
+    return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool, if it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Choice, choices: Collection[str | None]) -> Choice:
+    """`value`, if it is one of `choices`."""
+    if not isinstance(value, str | None) or value not in choices:
+        raise BadValue(name, f"must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value

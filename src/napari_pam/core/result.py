@@ -1,0 +1,51 @@
+"""What every call returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from . import checks
+from .types import Array, Json
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `denoise`, `segment`, `replay` or `minimize`.
+
+    For Dask or Zarr input the three images are Dask arrays. Nothing has run yet, so `energy` is
+    empty and `converged` is False.
+
+    Attributes
+    ----------
+    image
+        The input's shape and units, as float32, or float64 for float64 input.
+    edge_field
+        1 where the image is smooth and 0 on an edge; s for Mumford-Shah. It has no S axis.
+    labels
+        int32 in the shape of `edge_field`, numbered from 1 in each frame, or None.
+    energy
+        Entry 0 is the start and entry k follows iteration k, summed over frames and tiles.
+    converged
+        Whether every frame met the stop rule.
+    settings
+        Every value that was used, as plain JSON, for `replay`.
+    """
+
+    image: Array
+    edge_field: Array
+    labels: "Array | None"
+    energy: np.ndarray
+    converged: bool
+    settings: Json
+    _cut: Callable[[float], tuple[np.ndarray, Json]] | None = field(default=None, repr=False)
+
+    def relabel(self, merge: float) -> "Result":
+        """This result with its labels merged (above 1) or split (below 1), without solving again.
+
+        `merge=1` gives the labels that `segment` chose. The new `settings` replay the new labels.
+        """
+        if self._cut is None:
+            raise ValueError("only the labels of a segmentation in memory can be merged or split")
+        labels, settings = self._cut(checks.number("merge", merge))
+        return replace(self, labels=labels, settings=settings)

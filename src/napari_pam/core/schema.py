@@ -1,0 +1,120 @@
+"""Frozen dataclasses to JSON and back, checked against their annotations.
+
+A field's name is its key, so renaming a field changes the format.
+"""
+
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, Field, field, fields, is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+
+from . import checks
+from .checks import BadValue
+
+Value = TypeVar("Value")
+
+_WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
+
+
+class Tagged:
+    """A dataclass that is stored with one more key, `tag`, which picks its class from `kinds`."""
+
+    tag: ClassVar[str]
+    kinds: ClassVar[Mapping[str, type]]
+
+
+class MissingKey(BadValue):
+    """A key without a default is absent."""
+
+
+def optional(default: Value, *, since: int = 1) -> Value:
+    """A field that is left out while it has its default. Format version `since` introduced it."""
+    return field(default=default, metadata={"since": since})
+
+
+def to_json(value: object) -> Any:
+    """`value` in plain JSON types."""
+    if isinstance(value, tuple):
+        return [to_json(item) for item in value]
+    if not is_dataclass(value):
+        return float(value) if isinstance(value, float) else value
+    entry: dict[str, object] = (
+        {value.tag: getattr(value, value.tag)} if isinstance(value, Tagged) else {}
+    )
+    return entry | {key.name: to_json(item) for key, item in _stored(value)}
+
+
+def format_version(value: object) -> int:
+    """The earliest version that has every key of `value`."""
+    if isinstance(value, tuple):
+        return max(map(format_version, value), default=1)
+    needs = (max(key.metadata.get("since", 1), format_version(v)) for key, v in _stored(value))
+    return max(needs, default=1)
+
+
+def _stored(value: object) -> Iterator[tuple[Field[object], object]]:
+    for key in fields(value) if is_dataclass(value) else ():
+        item = getattr(value, key.name)
+        if "since" not in key.metadata or item != key.default:
+            yield key, item
+
+
+def from_json(kind: Any, value: object, path: str = "") -> Any:
+    """`value` as the annotation `kind`, or a `BadValue` that names the path to what is wrong."""
+    if isinstance(kind, UnionType):
+        if value is None and NoneType in get_args(kind):
+            return None
+        # Of several classes, the one that has most of the keys is meant.
+        keys = value.keys() if isinstance(value, Mapping) else set()
+        kinds = (option for option in get_args(kind) if option is not NoneType)
+        return from_json(max(kinds, key=lambda k: len(keys & _fields(k).keys())), value, path)
+    if get_origin(kind) is tuple:
+        if not isinstance(value, list | tuple):
+            raise BadValue(path, f"must be a list, not {value!r}")
+        return tuple(from_json(get_args(kind)[0], v, f"{path}[{k}]") for k, v in enumerate(value))
+    if is_dataclass(kind):
+        if not isinstance(value, Mapping):
+            raise BadValue(path, f"must be a dict, not {value!r}")
+        return _instance(kind, dict(value), f"{path}." if path else "")
+    if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
+        if abs(value) <= sys.float_info.max:
+            return float(value)
+    elif type(value) is kind:
+        return value
+    raise BadValue(path, f"must be {_WORDS[kind]}, not {value!r}")
+
+
+def _instance(kind: Any, entry: dict[str, object], prefix: str) -> object:
+    if issubclass(kind, Tagged):
+        kinds = {name: k for name, k in kind.kinds.items() if issubclass(k, kind)}
+        name = from_json(str, _take(entry, kind.tag, prefix), prefix + kind.tag)
+        kind = kinds[checks.choice(prefix + kind.tag, name, kinds)]
+    known = _fields(kind)
+    for key in entry.keys() - known.keys():
+        raise BadValue(f"{prefix}{key}", f"is not a known key; those are {', '.join(known)}")
+    arguments = {
+        key: from_json(annotation, _take(entry, key, prefix), prefix + key)
+        for key, (annotation, required) in known.items()
+        if required or key in entry
+    }
+    try:
+        return kind(**arguments)
+    except BadValue as error:
+        raise type(error)(prefix + error.name, error.problem) from None
+
+
+def _take(entry: dict[str, object], key: str, prefix: str) -> object:
+    if key not in entry:
+        raise MissingKey(prefix + key, f"is needed, but {key!r} is missing")
+    return entry.pop(key)
+
+
+@cache
+def _fields(kind: type) -> dict[str, tuple[object, bool]]:
+    """The annotation of each field, and whether it lacks a default."""
+    if not is_dataclass(kind):
+        return {}
+    hints = get_type_hints(kind)
+    return {key.name: (hints[key.name], key.default is MISSING) for key in fields(kind)}

@@ -1,0 +1,22 @@
+"""All that the docks and the batch runner know of the engine, beyond the public calls.
+
+It is internal, and may change from one release to the next.
+"""
+
+from .core import checks
+from .core.axes import SPATIAL, Layout, default_axes
+from .core.memory import available_memory
+from .core.progress import Callback, planning
+from .core.stack import Stack
+from .core.threads import default_threads
+from .core.types import Array, Json, Region
+from .execution.eager import LABELLING_BYTES
+from .solver.models import DENOISERS
+from .solver.options import SCHEMES, Options
+from .solver.problem import result_type
+from .tasks import flags
+from .tasks.denoise.settings import DenoiseSettings
+from .tasks.registry import TASKS, Plan, Task
+from .tasks.segment.measure import measure
+from .tasks.settings import Settings, parse_settings
+from .tasks.settings_files import load_settings, save_settings

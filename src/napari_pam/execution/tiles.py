@@ -1,0 +1,96 @@
+"""Cutting a frame into overlapping tiles.
+
+The cuts depend on the shape alone and never on the free memory, so that a run can be repeated.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+from ..core.axes import Layout
+from ..core.types import Region
+from .recipe import Recipe
+
+#: The most values (points times colours) in a frame that is solved at once.
+WHOLE = 1 << 26
+#: The most values in a tile, overlap aside: of an array in memory, and of a lazy one, which has
+#: a tile in the works on every core.
+TILE, LAZY_TILE = 1 << 25, 1 << 23
+#: A large plane is faster in tiles that stay in cache, if they need not overlap much.
+CACHED_TILE, NARROW_HALO = 1 << 19, 32
+#: This much of a halo is counted in points, however coarse the axis: where edges cut the links
+#: within a plane, the weak ones between planes are all that is left.
+STENCIL = 6
+
+
+class Tile(NamedTuple):
+    """Three regions, each as an index into (colours, *frame)."""
+
+    outer: Region  # what is read from the frame
+    inner: Region  # what is written to it
+    trim: Region  # where `inner` lies in `outer`
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Tiles of one size. Sizes and overlaps are even, so each point keeps its parity."""
+
+    shape: tuple[int, ...]
+    size: tuple[int, ...]
+    overlap: tuple[int, ...]
+
+    @classmethod
+    def of(cls, layout: Layout, recipe: Recipe, *, lazy: bool = False) -> "Tiling":
+        shape = layout.frame_shape
+        if recipe.halo is None:
+            return cls(shape, shape, (0,) * len(shape))
+        most = LAZY_TILE if lazy else TILE
+        whole = most if lazy and recipe.seamless else WHOLE
+        if recipe.seamless and not lazy and layout.dimensions == 2 and recipe.halo <= NARROW_HALO:
+            most, whole = min(most, CACHED_TILE), min(whole, LAZY_TILE)
+        if math.prod(shape) * layout.colours <= whole:
+            return cls(shape, shape, (0,) * len(shape))
+
+        spread = max(recipe.halo - STENCIL, 0)
+        overlap = [2 * math.ceil((STENCIL + spread / step) / 2) for step in layout.steps]
+        size = list(shape)
+        while math.prod(size) * layout.colours > most:
+            # Cut where the overlap costs least, at a power of two to line up with stored chunks.
+            a = max(range(len(size)), key=lambda a: size[a] / overlap[a])
+            if size[a] <= 2:
+                break
+            size[a] = 1 << (size[a] - 1).bit_length() - 1
+        return cls(shape, tuple(size), tuple(overlap))
+
+    @property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        """The lengths of the tiles along each axis."""
+        return tuple(
+            tuple(min(size, length - start) for start in range(0, length, size))
+            for length, size in zip(self.shape, self.size, strict=True)
+        )
+
+    @property
+    def largest(self) -> int:
+        """The most points in any tile, with its overlap."""
+        sides = zip(self.shape, self.size, self.overlap, strict=True)
+        return math.prod(min(length, size + 2 * overlap) for length, size, overlap in sides)
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.chunks))
+
+    def tiles(self) -> list[Tile]:
+        return [self.tile(index) for index in product(*(range(len(c)) for c in self.chunks))]
+
+    def tile(self, index: tuple[int, ...]) -> Tile:
+        outer, inner, trim = [slice(None)], [slice(None)], [slice(None)]
+        for k, length, size, overlap in zip(
+            index, self.shape, self.size, self.overlap, strict=True
+        ):
+            start, stop = k * size, min((k + 1) * size, length)
+            first = max(start - overlap, 0)
+            outer.append(slice(first, min(stop + overlap, length)))
+            inner.append(slice(start, stop))
+            trim.append(slice(start - first, stop - first))
+        return Tile(tuple(outer), tuple(inner), tuple(trim))

@@ -1,0 +1,19 @@
+"""What a reader had to assume."""
+
+from typing import Self
+
+
+class Assumption(str):
+    """A note that a flag can settle. As text, it ends on how to do so on the command line."""
+
+    fact: str
+    flag: str
+    _when: str
+
+    def __new__(cls, fact: str, flag: str, when: str) -> Self:
+        note = super().__new__(cls, f"{fact} Use {flag} {when}.")
+        note.fact, note.flag, note._when = fact, flag, when
+        return note
+
+    def __getnewargs__(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.fact, self.flag, self._when

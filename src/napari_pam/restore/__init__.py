@@ -1,1 +1,0 @@
-"""What users call: from an array and a few words to a `Result`."""

@@ -1,1 +1,0 @@
-"""How `denoise` chooses its units and parameters, from samples of the image."""

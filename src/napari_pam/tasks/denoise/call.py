@@ -1,0 +1,78 @@
+"""The public call."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from ...core import checks
+from ...core.progress import Callback, planning
+from ...core.result import Result
+from ...core.stack import Stack
+from ...solver.models import HalfQuadratic
+from ...solver.options import SolverKeywords
+from .plan import plan_denoise
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    strength: float = 1.0,
+    model: str | HalfQuadratic = "hebert-leahy",
+    noise: str | float | Sequence[float] = "auto",
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    data_range: float | None = None,
+    **solver: Unpack[SolverKeywords],
+) -> Result:
+    """Remove noise and keep edges, with parameters that are chosen from the image itself.
+
+    The noise is measured and made even, and the model's two parameters are those of least
+    estimated error on samples of the image. Each C channel has its own; frames share theirs.
+    The result does not depend on the unit or the offset of the intensities.
+
+    Parameters
+    ----------
+    image
+        Real numbers in any unit. NaN, inf and masked values are missing data, and come back as
+        NaN. A Dask or Zarr array gives a lazy result.
+    strength
+        Above 1 smooths more and below 1 less, as if the noise were that many times as large.
+    model
+        "hebert-leahy", "geman-mcclure", "geman-reynolds" or "geman-yang", to have its parameters
+        chosen. Or an instance such as `HebertLeahy(mu, lam)`, which is run as by `minimize` on the
+        intensities divided by `data_range`.
+    noise
+        "auto", or the standard deviation in the image's units: one number, or one for each C
+        channel. A given noise is taken to be white and the same at every intensity.
+    axes, spacing, threads, callback
+        As for `minimize`.
+    data_range
+        Only for a model instance. By default, the range of the image without its outer 0.1 %.
+    **solver
+        Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `pooling`, `accelerate`,
+        `relaxation` and `proximal`, in place of the automatic choice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> clean = np.kron([[20, 60], [60, 20]], np.ones((48, 48)))
+    >>> noisy = np.random.default_rng(0).poisson(clean)
+    >>> result = denoise(noisy)
+    >>> bool(np.std(result.image - clean) < np.std(noisy - clean) / 4)
+    True
+    """
+    checks.number("strength", strength)
+    stack = Stack.of(image, axes, spacing)
+    plan = plan_denoise(
+        stack,
+        planning(callback),
+        model=model,
+        noise=noise,
+        data_range=data_range,
+        threads=threads,
+        **solver,
+    )
+    return plan(strength).run(stack, threads, callback)

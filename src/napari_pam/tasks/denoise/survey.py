@@ -1,0 +1,146 @@
+"""What denoising learns about one channel before it chooses parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...core.sampling import robust_range, sample_blocks
+from ...core.stack import Stack
+from ...noise import Noise, estimate_noise
+from ...noise.stabiliser import Curve, Stabiliser
+from ...solver.grid import is_volumetric
+from ...solver.loading import fill_gaps
+from ...solver.models import Model
+from ...solver.options import Options
+from ...solver.problem import Trials
+from ...solver.transform import IntensityTransform, mix
+
+#: The points that are sampled from a channel, and those in one block of an image and a volume.
+SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 13
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Samples of one channel, its noise, and the transform that stabilises it."""
+
+    blocks: np.ndarray  # (colours, blocks, *spatial), with the gaps filled
+    present: np.ndarray  # (blocks, *spatial)
+    spacing: tuple[float, ...]
+    noises: tuple[Noise, ...]  # of each colour
+    stabiliser: Stabiliser
+    #: Of each stabilised component: the weight of its data term, and the noise that is left in it.
+    weights: tuple[float, ...] = (1.0,)
+    levels: tuple[float, ...] = (1.0,)
+
+    @classmethod
+    def of(cls, stack: Stack, channel: int, sigma: float | None) -> Self:
+        """Sample a channel. With `sigma`, its noise is taken to be white and of that size."""
+        points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
+        blocks = sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
+        noises = tuple(Noise(sigma) if sigma else estimate_noise(colour) for colour in blocks)
+        ranges = [robust_range(colour.ravel()[:: colour.size // 8191 + 1]) for colour in blocks]
+        # A colour without noise, such as an empty one, must not dwarf the others.
+        least = max(noise.sigma for noise in noises) / 8
+        curves = tuple(
+            Curve.of(noise if noise.sigma >= least else Noise(least), *span)
+            for noise, span in zip(noises, ranges, strict=True)
+        )
+
+        present = np.isfinite(blocks).all(axis=0)
+        filled = blocks if present.all() else fill_gaps(blocks, ~present)
+        survey = cls(filled, present, stack.layout.steps, noises, Stabiliser(curves))
+        return survey._with_colour_basis(known=bool(sigma)) if len(blocks) > 1 else survey
+
+    @property
+    def noise(self) -> Noise:
+        """That of the noisiest colour."""
+        return max(self.noises, key=lambda noise: noise.sigma)
+
+    @property
+    def is_volumetric(self) -> bool:
+        return is_volumetric(self.present.shape[1:], self.spacing)
+
+    def _with_colour_basis(self, known: bool) -> Self:
+        """Turn the colours onto their principal axes, and smooth the weaker ones more.
+
+        Detail gathers in the first component, whose edges then guide the others.
+        """
+        stable = self.stabiliser.encode(self.blocks)
+        changes = np.diff(stable, axis=1 + joint(stable))
+        changes = changes.reshape(len(stable), -1)
+        basis = np.linalg.eigh(changes @ changes.T)[1].T[::-1]
+        components = mix(basis, stable)
+
+        levels = np.ones(len(stable))
+        if not known:  # the colours may share their noise, as in a grey picture stored as RGB
+            masked = np.where(self.present, components, np.nan)
+            own = [estimate_noise(component).sigma for component in masked]
+            levels = np.array(own) / (np.sqrt(np.mean(np.square(own))) or 1)
+        # As in a Wiener filter, the data count in proportion to their signal-to-noise ratio.
+        clarity = np.array([_detail(c) for c in components]) / np.maximum(levels, 0.05) ** 2
+        weights = np.clip(clarity / clarity[0], 0.02, 1) if clarity[0] else np.ones(len(stable))
+        return replace(
+            self,
+            stabiliser=replace(self.stabiliser, basis=tuple(map(tuple, basis.tolist()))),
+            weights=tuple(weights.tolist()),
+            levels=tuple(levels.tolist()),
+        )
+
+    def representatives(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """So many blocks, from flat to busy, and the odds of each.
+
+        They are drawn in proportion to their noise, where most of the error is.
+        """
+        values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
+        if len(values) <= count:
+            return np.arange(len(values)), np.ones(len(values))
+        odds = self.noises[0].variance(values).mean(axis=1)
+        odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
+        order = np.argsort(values.std(axis=1))
+        marks = (np.arange(count) + 0.5) * len(values) / count
+        chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
+        return chosen, odds[chosen]
+
+    def keeping_mean(self, model: Model, options: Options, threads: int) -> Stabiliser:
+        """The stabiliser, with the lift that keeps the mean of the samples under a model."""
+        # A bent curve loses some per cent of the mean, which takes all samples to measure.
+        bent = any(curve.bend for curve in self.stabiliser.curves)
+        chosen, _ = self.representatives(len(self.present) if bent else 8)
+        # Smoothing across a seam would count as a loss, so each block gets a mirrored rim.
+        rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
+        image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
+        present = mosaic(np.pad(self.present[None, chosen], rims))[0]
+        solve = Trials(
+            self.stabiliser.encode(image), IntensityTransform(), self.weights, self.spacing, threads
+        )
+        stable = solve(model, options).astype(float)  # the offset may be large
+        curves = []
+        for curve, x, z in zip(
+            self.stabiliser.curves, image, self.stabiliser.unmix(stable), strict=True
+        ):
+            lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor
+            lift = float(lost / max(np.sum(np.clip(z, 0, 1), where=present), 1))
+            most = 0.1 + curve.bend  # whatever hot pixels or a poor sample say
+            curves.append(replace(curve, lift=min(max(lift, -most), most)))
+        return replace(self.stabiliser, curves=tuple(curves))
+
+
+def joint(blocks: np.ndarray) -> int:
+    """Along which axis of their mosaic blocks of shape (colours, blocks, *spatial) are joined."""
+    return 1 + int(np.argmax(blocks.shape[2:]))
+
+
+def mosaic(blocks: np.ndarray) -> np.ndarray:
+    """Some blocks as one image of shape (colours, *spatial)."""
+    return np.concatenate(blocks.swapaxes(0, 1), axis=joint(blocks))
+
+
+def _detail(blocks: np.ndarray) -> float:
+    """The power of the signal at a few pixels' distance. White noise cancels out of it."""
+    axis = 1 + int(np.argmax(blocks.shape[1:]))
+    lines = np.moveaxis(blocks, axis, 0)
+    if len(lines) < 5:
+        return 0.0
+    far, near = (np.square(lines[lag:] - lines[:-lag]).mean() for lag in (4, 2))
+    return max(float(far - near), 0.0)

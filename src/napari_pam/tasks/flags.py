@@ -1,0 +1,64 @@
+"""How a task describes its options to the command line, without importing it."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import Annotated, NamedTuple, TypeVar
+
+from ..core import checks
+from ..solver.models import Model
+
+Kind = TypeVar("Kind", bound=Model)
+
+
+@dataclass(frozen=True)
+class Flag:
+    """One option. Its parameter gives the name and the type, and is None unless it is set."""
+
+    help: str
+    advanced: bool = False
+    least: int | None = None
+    switch: bool = False  # it has no --no- form
+
+
+class Arguments(NamedTuple):
+    """What some flags stand for."""
+
+    keywords: dict[str, object]  # of the task's call
+    labels: bool = False  # whether that makes labels
+
+    @classmethod
+    def of(cls, **keywords: object) -> "Arguments":
+        return cls({name: value for name, value in keywords.items() if value is not None})
+
+
+Lam = Annotated[float | None, Flag("The model's λ, the price of an edge.", advanced=True)]
+DataRange = Annotated[
+    float | None, Flag("The intensity range that given parameters refer to.", advanced=True)
+]
+
+
+def spelling(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def positive(name: str, value: float | None) -> float | None:
+    return None if value is None else checks.number(spelling(name), value)
+
+
+def numbers(name: str, text: str) -> tuple[float, ...]:
+    try:
+        values = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if not values:
+        raise ValueError(f"{spelling(name)} takes numbers with commas between them, not {text!r}")
+    return tuple(checks.number(spelling(name), value) for value in values)
+
+
+def model_from(kind: type[Kind], **parameters: float | None) -> Kind | None:
+    """The model with these parameters, or None if none is set."""
+    given = {name: value for name, value in parameters.items() if value is not None}
+    missing = [f.name for f in fields(kind) if f.default is MISSING and f.name not in given]
+    if given and missing:
+        others = " and ".join(map(spelling, missing))
+        raise ValueError(f"{spelling(next(iter(given)))} needs {others} too")
+    return kind(**given) if given else None

@@ -1,0 +1,106 @@
+"""The public call."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from ...core.progress import Callback, planning
+from ...core.result import Result
+from ...core.stack import Stack
+from ...solver.models import MumfordShah
+from ...solver.options import SolverKeywords
+from .plan import plan_segment
+
+
+def segment(
+    image: ArrayLike,
+    *,
+    detail: float = 1.0,
+    labels: str | None = "regions",
+    model: MumfordShah | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    data_range: float | None = None,
+    min_size: int | None = None,
+    polarity: str = "auto",
+    **solver: Unpack[SolverKeywords],
+) -> Result:
+    """Split an image into smooth regions and the edges between them, and label them.
+
+    This minimises the Ambrosio-Tortorelli form of the Mumford-Shah energy,
+
+        ½‖u − f‖² + Σ α s² |Du|² + λε |Ds|² + (λ/4ε)(1 − s)²,
+
+    in a piecewise-smooth image u and an edge field s. The parameters follow the image's contrast
+    and noise, so its units and offset do not matter.
+
+    Parameters
+    ----------
+    image
+        Real numbers: 2D, 3D, colour, or a series of these. NaN, inf and masked values are missing
+        data, and get label 0. A Dask or Zarr array gives a lazy result.
+    detail
+        Above 1 for fainter edges and more labels, below 1 for fewer. Try steps of two.
+    labels
+        "regions" gives every pixel to a connected region. "objects" leaves the background 0 and
+        splits objects that touch. None skips the labels.
+    model
+        Parameters to use as they are, on intensities divided by `data_range`. `detail` then acts
+        on the labels alone. The paper's are ``MumfordShah(5000, 0.1, 0.02)``.
+    axes, spacing, threads, callback
+        As for `minimize`. All frames of a series share their parameters, and each channel has
+        its own.
+    data_range
+        The intensity difference that the model counts as 1. By default, the image's range
+        without its outer 0.1 % on each side.
+    min_size
+        The fewest pixels or voxels in a label; 16 by default. Smaller ones join a neighbour. If
+        they have none, objects are dropped and regions stay.
+    polarity
+        Whether objects are "bright" or "dark". "auto" decides from how their outlines curve.
+    **solver
+        Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
+        `proximal`. By default 12 iterations are run, or 50 with `model`.
+
+    Returns
+    -------
+    Result
+        `image` is u, and `edge_field` is s: 1 where u is smooth and 0 on an edge. `labels` are
+        consecutive from 1 in each frame, and `relabel` merges or splits them at once.
+
+    See Also
+    --------
+    replay : Apply the `settings` of a result to other images.
+    minimize : The plain iteration, on the numbers as given.
+
+    References
+    ----------
+    .. [1] Deng, Ben Ayed and Sun, "A Preconditioned Alternating Minimization Framework for
+           Nonconvex and Half Quadratic Optimization".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> image[8:28, 8:28] += 60
+    >>> image[36:56, 30:50] += 90
+    >>> int(segment(image).labels.max())
+    3
+    >>> int(segment(image, labels="objects").labels.max())
+    2
+    """
+    stack = Stack.of(image, axes, spacing)
+    plan = plan_segment(
+        stack,
+        planning(callback),
+        labels=labels,
+        model=model,
+        data_range=data_range,
+        min_size=min_size,
+        polarity=polarity,
+        **solver,
+    )
+    return plan(detail).run(stack, threads, callback)

@@ -1,0 +1,32 @@
+"""The options of `napari-pam segment`."""
+
+from typing import Annotated, Literal
+
+from ...solver.models import MumfordShah
+from ..flags import Arguments, DataRange, Flag, Lam, model_from, positive
+
+
+def from_flags(
+    detail: Annotated[float | None, Flag("Above 1 finds more edges, below 1 fewer.")],
+    labels: Annotated[Literal["regions", "objects", "none"] | None, Flag("Default: regions.")],
+    min_size: Annotated[int | None, Flag("The fewest pixels in a label.", least=1)],
+    polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of the objects.")],
+    alpha: Annotated[
+        float | None, Flag("The model's α. Give it with --lam and --epsilon.", advanced=True)
+    ],
+    lam: Lam,
+    epsilon: Annotated[
+        float | None, Flag("The model's ε, which sets the width of edges.", advanced=True)
+    ],
+    data_range: DataRange,
+) -> Arguments:
+    """Write a piecewise-smooth image, its edge field (NAME_edges) and labels (NAME_labels)."""
+    keywords, _ = Arguments.of(
+        detail=positive("detail", detail),
+        min_size=min_size,
+        polarity=polarity,
+        model=model_from(MumfordShah, alpha=alpha, lam=lam, epsilon=epsilon),
+        data_range=positive("data_range", data_range),
+    )
+    method = None if labels == "none" else labels or "regions"
+    return Arguments(keywords | {"labels": method}, labels=method is not None)

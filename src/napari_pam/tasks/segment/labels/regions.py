@@ -1,0 +1,156 @@
+"""A partition of the whole frame into connected regions.
+
+The piecewise-constant Mumford-Shah energy keeps a border if the misfit that it saves outweighs its
+length. Here that saving is measured in two ways, and the larger counts. Against the regions' own
+variance it suits textured scenes, and against the noise it suits shapes on a plain ground.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .basins import basins
+from .frame import Frame
+from .graph import Graph
+from .pacing import pieces
+from .tree import Tree, grow_tree
+
+# Intensities are in units of the image's range, and lengths in its smallest voxel size.
+
+#: Differences in spread, and in roughness, that are too slight to tell regions apart.
+LEAST_SPREAD, LEAST_ROUGHNESS = 0.015, 0.004
+#: The price of a border in a textured scene, and between plain shapes without noise.
+TEXTURED_PRICE, PLAIN_PRICE = 85.0, 0.02
+#: The size of the detail that smoothing has removed, from which a scene counts as textured.
+CLUTTER = 0.04
+#: Regions with less volume to their surface than this are mostly terraces on a soft edge.
+TERRACE = 2.0
+#: The mean of 1 − s from which a border is an edge. On a mere slope s sags, but does not break.
+TEXTURED_EDGE, PLAIN_EDGE = 0.2, 0.5
+#: The points that a region needs for its own clutter to count as much as the frame's.
+PRIOR = 20_000
+#: Regions of fewer points have no texture or edge of their own, and join the most similar at once.
+SPECK, SPECK_WORTH = 8, 1e-4
+#: A stray lies this many root-mean-square misfits from the smooth image, and at least this far.
+STRAY, LEAST_STRAY = 4.5, 0.1
+
+
+def regions(frame: Frame, detail: float, min_size: int) -> Tree:
+    """Merge the basins of s, which close every gap in it, until each border earns its keep."""
+    f, s = frame.source.reshape(len(frame.source), -1), frame.edges.reshape(-1)
+    roughness, clutter = _texture(frame)
+    labels, count = basins(frame.edges, frame.steps, frame.check_cancel, _strays(frame))
+
+    def inside(at: slice) -> list[np.ndarray]:
+        return [clutter[at], roughness[at], *f[:, at], *np.square(f[:, at], dtype=float)]
+
+    def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
+        jump = np.sqrt(np.square(f.take(here, axis=1) - f.take(there, axis=1)).sum(axis=0))
+        return [1 - (s.take(here) + s.take(there)) / 2, jump]
+
+    graph = Graph.of(labels, count, frame.steps, inside, across, frame.check_cancel)
+    points, total = graph.regions[:2, 1:].sum(axis=1)
+    worth = _Worth(frame.steps, total / max(points, 1), detail)
+    return grow_tree(labels, graph, worth, min_size, frame.check_cancel)
+
+
+class _Regions:
+    """Columns of a graph's regions, as averages."""
+
+    def __init__(self, sums: np.ndarray) -> None:
+        self.size = sums[0]
+        self.width = sums[0] / sums[-1]
+        self.clutter = sums[1]
+        means = sums[2:-1] / sums[0]
+        colours = len(means) // 2
+        self.roughness = means[0] + LEAST_ROUGHNESS
+        self.mean = means[1 : 1 + colours]
+        self.variance = np.maximum(means[1 + colours :] - self.mean**2, 0) + LEAST_SPREAD**2
+
+
+@dataclass(frozen=True)
+class _Worth:
+    """What a border saves, over its price. It stays where this exceeds `merge`."""
+
+    steps: tuple[float, ...]
+    clutter: float  # the frame's mean
+    detail: float
+
+    def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
+        a, b = _Regions(smaller), _Regions(larger)
+        area, (edge, jump) = border[0], border[1:] / border[0]
+        # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
+        mass, contrast = a.size * b.size / (a.size + b.size), (a.mean - b.mean) ** 2
+        # For the same radius, a ball has two thirds of a disc's volume to its surface.
+        depth, width = (len(self.steps) / 2 * ratio for ratio in (mass / area, a.width))
+        section = (mass * math.prod(self.steps)) ** (2 / len(self.steps))
+
+        plain = depth * contrast.sum(axis=0) / self._plain_price(b)
+        textured = _distinctness(a, b, contrast, jump, section * depth) / TEXTURED_PRICE
+        worth = np.maximum(
+            plain * _beyond(edge, PLAIN_EDGE, 8), textured * _beyond(edge, TEXTURED_EDGE, 4)
+        )
+        worth *= self.detail * _beyond(width, TERRACE, 6)
+        return np.where(a.size < SPECK, SPECK_WORTH * contrast.sum(axis=0), worth)
+
+    def _plain_price(self, ground: _Regions) -> np.ndarray:
+        """The price of a border, which rises with the noise and clutter of the larger region."""
+        # A large region speaks for itself, and a small one is taken to be like the frame.
+        clutter = (ground.clutter + PRIOR * self.clutter) / (ground.size + PRIOR)
+        return PLAIN_PRICE + ground.roughness**2 + (np.maximum(clutter, 0) / CLUTTER**2) ** 2
+
+
+def _distinctness(
+    a: _Regions, b: _Regions, contrast: np.ndarray, jump: np.ndarray, bulk: np.ndarray
+) -> np.ndarray:
+    """The misfit that a border saves between Gaussian regions, each with a variance of its own.
+
+    It counts for more if the border is sharper than the insides, or parts rough from smooth. The
+    powers are rounded from a logistic fit to the borders that people drew in BSDS500.
+    """
+    share = a.size / (a.size + b.size)
+    joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
+    gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
+    divergence = gain.sum(axis=0) / (share * (1 - share)) + 0.1
+    sharpness = (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness)
+    grain = np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness)
+    return bulk**0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
+
+
+def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
+    """A soft step from 0 to 1. A hard one would leave no order among the borders below it."""
+    ratio = (value / threshold) ** power
+    return ratio / (1 + ratio)
+
+
+def _strays(frame: Frame) -> np.ndarray:
+    """The flat indices of points on the wrong side of an edge, which tends to cut corners."""
+    f, u = (image.reshape(len(image), -1) for image in (frame.source, frame.smooth))
+    misfit, total = np.empty(f.shape[1], np.float32), 0.0
+    for piece in pieces(len(misfit), frame.check_cancel):
+        misfit[piece] = np.fmax(np.square(f[:, piece] - u[:, piece]).sum(axis=0), 0)  # no NaN
+        total += misfit[piece].sum(dtype=float)
+    return np.flatnonzero(misfit > max(STRAY**2 * total / len(misfit), LEAST_STRAY**2))
+
+
+def _texture(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """Two measures of texture at each point, as flat arrays.
+
+    Roughness is the source's root-mean-square slope. Clutter is the product of source − smooth at
+    two neighbours, whose mean is the variance that smoothing has removed, white noise aside.
+    """
+    shape = frame.edges.shape
+    roughness, clutter = np.zeros((2, *shape), np.float32)
+    for slab in pieces(shape[0], frame.check_cancel, roughness[0].size):
+        out, block = roughness[slab], frame.source[:, slab.start : slab.stop + 1]
+        for axis, step in enumerate(frame.steps):
+            part = block[:, : len(out)] if axis else block
+            squares = np.fmax(np.square(np.diff(part, axis=axis + 1)).sum(axis=0), 0)  # no NaN
+            out[tuple(map(slice, squares.shape))] += squares / (step**2 * len(shape))
+        np.sqrt(out, out=out)
+
+        lost = frame.source[:, slab] - frame.smooth[:, slab]
+        products = (lost[..., 1:] * lost[..., :-1]).sum(axis=0)
+        clutter[slab, ..., 1:] = np.where(np.isnan(products), 0, products)
+    return roughness.reshape(-1), clutter.reshape(-1)

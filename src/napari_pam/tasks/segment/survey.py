@@ -1,0 +1,63 @@
+"""What `segment` learns from one channel, and the Mumford-Shah model that suits it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.sampling import robust_range, sample_blocks
+from ...core.stack import Stack
+from ...noise import estimate_noise
+from ...solver.models import MumfordShah
+from ...solver.transform import Scaling
+from .opponents import OpponentScaling
+
+#: Regions are smoothed over √(2α) = 20 voxels, and edges are about two wide.
+ALPHA, EPSILON = 200.0, 0.25
+#: A slope counts as an edge from this share of the range per voxel, or this share of the noise.
+EDGE, NOISY_EDGE = 0.015, 0.12
+#: How far hue is stretched, unless that would lift its noise over the lightness's and over QUIET.
+CHROMA, QUIET = 3.0, 0.03
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The range and the noise of one channel."""
+
+    scaling: Scaling
+    noise: float  # the standard deviation of the lightness, in the image's own units
+    ripple: float  # the noise that outlasts some smoothing, scaled, and over all colours
+
+    @classmethod
+    def of(cls, stack: Stack, channel: int) -> "Contrast":
+        large = math.prod(stack.layout.frame_shape) > 1 << 19
+        blocks = sample_blocks(stack, channel, 4096 if large else 1024, 64)
+        scaling = Scaling(*robust_range(blocks))
+        values = scaling.encode(blocks)
+        noise = estimate_noise(values.mean(axis=1))
+        gain = float(stack.layout.colours)  # a mean has less noise, and a sum of squares more
+        if stack.layout.colours == 3:
+            hue = _hue_noise(values)
+            chroma = max(noise.sigma, QUIET) / max(hue * noise.sigma, QUIET / CHROMA)
+            scaling = OpponentScaling(
+                scaling.offset, scaling.data_range, min(max(chroma, 1), CHROMA)
+            )
+            gain = math.sqrt(1 + 2 * (hue * scaling.chroma) ** 2)
+        ripple = noise.sigma * gain * (1 + 2 * noise.correlation)
+        return cls(scaling, noise.sigma * scaling.data_range, ripple)
+
+    def model(self, detail: float, data_range: float) -> MumfordShah:
+        """The model for intensities divided by `data_range`.
+
+        Where s varies slowly it is 1 / (1 + 4αεq/λ), and so it is ½ at a slope of √(λ/4αε).
+        """
+        slope = max(EDGE, NOISY_EDGE * self.ripple) * self.scaling.data_range / data_range
+        return MumfordShah(ALPHA, 4 * ALPHA * EPSILON * slope**2 / detail, EPSILON)
+
+
+def _hue_noise(values: np.ndarray) -> float:
+    """The finest variation in hue over that in lightness: 1 for a sensor, near 0 for JPEG."""
+    opponents = OpponentScaling(0, 1, 1).encode(values.swapaxes(0, 1))
+    longest = 2 + np.argmax(opponents.shape[2:])
+    light, *hues = (np.nansum(np.abs(c)) for c in np.diff(opponents, 2, longest))
+    return min(float(sum(hues) / (2 * light)), 1.0) if light else 1.0

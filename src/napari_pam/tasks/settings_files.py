@@ -1,0 +1,32 @@
+"""Settings on disk."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+
+from ..core.types import Json
+
+
+def load_settings(path: str | os.PathLike[str]) -> Json:
+    """Read a settings file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        entry = json.loads(Path(path).read_bytes())  # json detects the encoding
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"{path} is not a settings file, or is damaged: {error}") from None
+    if not isinstance(entry, dict):
+        raise ValueError(f"{path} is not a settings file: it holds a {type(entry).__name__}")
+    return entry
+
+
+def save_settings(settings: Json, path: str | os.PathLike[str]) -> None:
+    """Write a settings file, whole or not at all."""
+    text = json.dumps(settings, indent=2) + "\n"
+    draft = Path(path).with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

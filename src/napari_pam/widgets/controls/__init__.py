@@ -1,0 +1,1 @@
+"""The controls that docks are made of."""

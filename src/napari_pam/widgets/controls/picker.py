@@ -1,0 +1,171 @@
+"""The controls that say which image to work on, and what its axes mean."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from magicgui.widgets import LineEdit
+from napari import Viewer
+from napari.layers import Image
+from napari.utils.events import Event
+from qtpy.QtCore import QObject, Signal
+
+from ...engine import Layout, Settings
+from ..layers.geometry import USER, Geometry, geometry_of, remember
+from ..layers.outputs import is_preview, is_result
+from ..layers.subject import Subject
+from .fields import Note, Numbers, choice, form, wrapped
+
+#: After any of these, a layer is another subject.
+LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+class Picker(QObject):
+    """Shows what it assumes in `note`, and takes corrections in the `corrections` form."""
+
+    changed = Signal()
+
+    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self._viewer = viewer
+        self._current: Image | None = None
+        self._subject: Subject | None = None
+        self._loaded: Settings | None = None
+
+        self.layer = choice("Layer", [], "The image to work on. It is never changed.")
+        self.level = choice("Resolution", [], "Which level of this multiscale image to process.")
+        self.mode = choice(
+            "Process",
+            [("volume", "volume"), ("each plane", "each plane")],
+            "As a volume, neighbouring planes help each other. Choose each plane if they are "
+            "time points, channels or far apart.",
+        )
+        self.axes = LineEdit(
+            label="Axes",
+            tooltip=wrapped(
+                "One letter for each axis. Z, Y and X are smoothed together, and S is colour. "
+                "T (time), C (channel) and any other letter are kept apart."
+            ),
+        )
+        self.spacing = Numbers("Voxel size", "One number for each of Z, Y and X, in that order.")
+        self.spacing.native.setPlaceholderText("equal")
+        self.form = form(self.layer, self.level, self.mode)
+        self.corrections = form(self.axes, self.spacing)
+        self.note = Note()
+
+        self.layer.changed.connect(self._follow)
+        self.level.changed.connect(self._update)
+        self.mode.changed.connect(self._update)
+        self.axes.changed.connect(self._correct_axes)
+        self.spacing.changed.connect(self._correct_spacing)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self._list_layers)
+        events.inserted.connect(self._leave_sample)
+        self._list_layers()
+        self.reread()
+
+    def subject(self) -> Subject:
+        """The chosen image: the same object for as long as nothing about it changes."""
+        if self._current is None:
+            raise ValueError("Open an image first, or one of File > Open Sample > PAM.")
+        if self._subject is None:
+            self._check_corrections(self._current)
+            each_plane = self.mode.value == "each plane" and self._is_stack(self._current)
+            geometry = self._geometry(self._current)
+            self._subject = Subject.of(self._current, self.level.value, geometry, each_plane)
+        return self._subject
+
+    def suggest(self, settings: Settings | None) -> None:
+        """Follow loaded settings, or stop following them."""
+        self._loaded = settings
+        self.mode.enabled = settings is None
+        if settings is not None:
+            self.mode.value = "volume" if "Z" in settings.axes else "each plane"
+        self.reread()
+
+    def reread(self) -> None:
+        """Show what is known about the layer now."""
+        layer = self._current
+        shapes = [] if layer is None else layer.level_shapes
+        levels = [(" × ".join(map(str, shape)), k) for k, shape in enumerate(shapes)]
+        with self.level.changed.blocked():
+            self.level.choices = lambda _: levels
+        self.level.visible = len(levels) > 1
+        with self.axes.changed.blocked():
+            self.axes.value = "" if layer is None else self._geometry(layer).axes
+        self._show_spacing()
+        self._update()
+
+    def _list_layers(self) -> None:
+        images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
+        choices = [(layer.name, layer) for layer in images]
+        sources = [layer for layer in images if not is_result(layer)]
+        preferred = [self._current, self._viewer.layers.selection.active, *sources[-1:], *images]
+        with self.layer.changed.blocked():
+            self.layer.choices = []  # or magicgui would confuse two layers that swap names
+            self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
+            if images:
+                self.layer.value = next(layer for layer in preferred if layer in images)
+        self._follow()
+
+    def _leave_sample(self, event: Event) -> None:
+        """Someone who opens a file of their own has finished with the sample."""
+        on_sample = self._current is not None and self._current.source.sample
+        if on_sample and event.value.source.path and isinstance(event.value, Image):
+            self._list_layers()
+            self.layer.value = event.value
+
+    def _follow(self) -> None:
+        old, new = self._current, self.layer.value
+        if new is old:
+            return
+        self._current = new
+        for name in LAYER_EVENTS:
+            if old is not None:
+                old.events[name].disconnect(self.reread)
+            if new is not None:
+                new.events[name].connect(self.reread)
+        with self.level.changed.blocked():
+            self.level.choices = []
+        self.reread()
+
+    def _geometry(self, layer: Image) -> Geometry:
+        geometry = geometry_of(layer)
+        return geometry if self._loaded is None else geometry.completed_by(self._loaded)
+
+    def _is_stack(self, layer: Image) -> bool:
+        axes = self._geometry(layer).axes
+        return "Z" in axes and layer.data.shape[axes.index("Z")] > 1
+
+    def _show_spacing(self) -> None:
+        spacing = () if self._current is None else self._geometry(self._current).spacing
+        with self.spacing.changed.blocked():
+            self.spacing.value = ", ".join(f"{size:.6g}" for size in spacing)
+
+    def _check_corrections(self, layer: Image) -> Layout:
+        return Layout.of(layer.data.shape, self.axes.value.strip(), self.spacing.numbers() or None)
+
+    def _correct_axes(self) -> None:
+        if (layer := self._current) is not None:
+            # A half-typed correction is not kept, and `_update` says what is wrong with it.
+            with suppress(ValueError):
+                axes = Layout.of(layer.data.shape, self.axes.value.strip(), None).axes
+                remember(layer, replace(self._geometry(layer), axes=axes, axes_origin=USER))
+                self._show_spacing()
+        self._update()
+
+    def _correct_spacing(self) -> None:
+        if (layer := self._current) is not None:
+            with suppress(ValueError):
+                spacing = self._check_corrections(layer).spacing
+                remember(layer, self._geometry(layer).with_spacing(spacing, USER))
+        self._update()
+
+    def _update(self) -> None:
+        self._subject = None
+        self.mode.visible = self._current is not None and self._is_stack(self._current)
+        try:
+            self.note.say(self.subject().geometry.summary())
+        except ValueError as error:
+            self.note.say(str(error), error=self._current is not None)
+        self.changed.emit()

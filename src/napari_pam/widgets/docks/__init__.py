@@ -1,0 +1,1 @@
+"""The docks, and the viewer that `napari-pam gui` opens with them."""

@@ -1,0 +1,120 @@
+"""The Denoise dock."""
+
+from functools import partial
+
+from magicgui.widgets import CheckBox
+from napari import Viewer
+from napari.layers import Layer
+
+from ... import Result
+from ...engine import DENOISERS, TASKS, DenoiseSettings, Settings
+from ..controls.advanced import Presets, all_or_none, data_range_field
+from ..controls.fields import Factor, Note, Numbers, choice, form, wrapped
+from ..layers.outputs import EdgeOutput, Output, ResidualOutput
+from ..layers.subject import Subject
+from .dock import Dock, Outputs
+
+#: The paper's (μ, λ) for each model and noise level, on intensities from 0 to 1.
+PAPER = {
+    "hebert-leahy": {0.05: (0.002, 0.0005), 0.1: (0.005, 0.001)},
+    "geman-mcclure": {0.05: (0.007, 0.004), 0.1: (0.02, 0.005)},
+    "geman-reynolds": {0.05: (1.5, 0.005), 0.1: (3, 0.01)},
+    "geman-yang": {0.05: (1.5, 0.005), 0.1: (3, 0.01)},
+}
+PRESETS = {
+    f"paper: {DENOISERS[model].__name__}, σ = {sigma}": {
+        "model": model,
+        "mu": str(mu),
+        "lam": str(lam),
+        "scheme": "sffd",
+        "sweeps": "10",
+        "max_iter": "50",
+        "tol": "0",
+    }
+    for model, levels in PAPER.items()
+    for sigma, (mu, lam) in levels.items()
+}
+
+
+def _denoised(result: Result) -> Output:
+    return Output("denoised", result.image, result.settings)
+
+
+def _outputs(subject: Subject, result: Result, *, residual: bool) -> list[Output]:
+    outputs = [_denoised(result), EdgeOutput("edges", result.edge_field, result.settings)]
+    if residual:
+        removed = (subject.stack().array - result.image).astype(result.image.dtype)
+        outputs.insert(0, ResidualOutput("residual", removed, result.settings))
+    return outputs
+
+
+class DenoiseDock(Dock):
+    task, preview_points = TASKS["denoise"], 1 << 23
+    _previewed = staticmethod(_denoised)
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        strength = Factor("Strength", "1 suits the noise that was found. More is smoother.")
+        super().__init__(napari_viewer, strength)
+        self.noise_note = Note()
+        self.noise = Numbers(
+            "Noise σ",
+            "The standard deviation of the noise, in the image's own units, if the estimate is "
+            "wrong. Give one number, or one for each channel.",
+        )
+        self.residual = CheckBox(
+            text="Add the residual as a layer",
+            tooltip=wrapped("The input minus the result. It should show noise and nothing else."),
+        )
+        self.model = choice(
+            "Model",
+            [(model.__name__, name) for name, model in DENOISERS.items()],
+            "How edges are told from noise. HebertLeahy is gentle, and usually best. The others "
+            "give flatter areas and harder edges.",
+            name="model",
+        )
+        self.mu = Numbers("Smoothing μ", "Larger values smooth more.", name="mu")
+        self.lam = Numbers("Edge cost λ", "Larger values keep fewer edges.", name="lam")
+        self.isotropic = choice(
+            "Edges",
+            [("along each axis", False), ("isotropic", True)],
+            "Whether each axis has edges of its own, or all share them. This needs μ and λ.",
+            name="isotropic",
+        )
+        self.data_range = data_range_field()
+        model = [self.model, self.mu, self.lam, self.isotropic, self.data_range]
+        self.presets = Presets(PRESETS, [model, self.solver])
+        self._arrange(
+            form(strength),
+            {"Noise": form(self.noise), "Model": form(self.presets.box, *model)},
+            self.noise_note,
+            extras=[self.residual],
+        )
+
+    def _keywords(self) -> dict[str, object]:
+        model, noise = self.model.value, self.noise.numbers() or ["auto"]
+        if parameters := all_or_none(self.mu, self.lam):
+            model = DENOISERS[model](parameters[0], parameters[1], self.isotropic.value)
+        elif self.isotropic.value:
+            raise ValueError("Isotropic edges need values for μ and λ.")
+        return {
+            "model": model,
+            "noise": noise[0] if len(noise) == 1 else noise,
+            "data_range": self.data_range.number(),
+            "threads": self.threads.number(),
+        }
+
+    def _outputs(self) -> Outputs:
+        return partial(_outputs, residual=self.residual.value)
+
+    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
+        # The contrast slider, Save and the other dock should act on the image, not its edges.
+        self.viewer.layers.selection.active = layers[-2]
+        self.status.say(f"{self.status.text()} The orange edges are a layer that you can hide.")
+
+    def _used(self, settings: Settings | None) -> None:
+        line = "" if settings is None else settings.summary()
+        if line and self.settings_file.loaded:
+            line = f"Where these settings were made: {line[0].lower()}{line[1:]}"
+        elif isinstance(settings, DenoiseSettings) and settings.noise_free:
+            line += " If you see some, give its σ under Advanced."
+        self.noise_note.say(line)

@@ -1,0 +1,42 @@
+"""`napari-pam gui`: a viewer with the docks and something to try them on."""
+
+from pathlib import Path
+
+import napari
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QApplication
+
+from .. import docking
+from ..files.reader import read_layers
+from .energy import EnergyPlot
+
+PLUGIN = "napari-pam"
+ROOMY = QSize(1366, 700)
+
+
+def launch(path: Path | None = None) -> None:
+    """Open the viewer, and return when it is closed."""
+    open_viewer(path)
+    napari.run()
+
+
+def open_viewer(path: Path | None = None) -> napari.Viewer:
+    """A viewer on the image at `path`, or on a sample, with both docks and the plot."""
+    layers = [] if path is None else read_layers(str(path))  # a bad file fails before any window
+    viewer = napari.Viewer()
+    for data, options, _ in layers:
+        viewer.add_image(data, **options)
+    if path is None:
+        viewer.open_sample(PLUGIN, "cells")
+
+    first, denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
+    viewer.window.add_plugin_dock_widget(PLUGIN, "Mumford-Shah segmentation", tabify=True)
+    EnergyPlot.of(viewer)
+    # napari's first window is too narrow for an image between two columns of docks.
+    window, screen = denoise.window(), denoise.screen().availableSize()
+    window.resize(window.size().expandedTo(ROOMY).boundedTo(screen))
+    QApplication.processEvents()  # the tabs and the canvas have no size before this
+    first.raise_()
+    docking.fit_height(denoise)
+    viewer.reset_view()
+    return viewer

@@ -1,0 +1,1 @@
+"""Between napari's layers and arrays: what goes in, what comes out, and where it lies."""

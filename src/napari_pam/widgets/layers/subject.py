@@ -1,0 +1,44 @@
+"""The image that a dock works on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.layers import Image
+
+from ...engine import Array, Stack
+from ...io.calibration import UNNAMED
+from .geometry import Geometry
+from .placement import coarseness
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One level of a layer."""
+
+    layer: Image
+    level: int
+    geometry: Geometry  # of this level
+    array: Array
+    each_plane: bool
+
+    @classmethod
+    def of(cls, layer: Image, level: int, geometry: Geometry, each_plane: bool) -> "Subject":
+        array = layer.data[level] if layer.multiscale else layer.data
+        if not isinstance(array, np.ndarray) and not _is_supported(array):
+            import dask.array
+
+            array = dask.array.from_array(array, name=False)  # such as HDF5: leave it on disk
+        sizes = np.array(geometry.sizes)
+        sizes[: layer.ndim] *= coarseness(layer, level)
+        return cls(layer, level, replace(geometry, sizes=tuple(sizes.tolist())), array, each_plane)
+
+    def stack(self) -> Stack:
+        """The array as it is to be solved."""
+        solved = self.geometry
+        if self.each_plane:
+            solved = replace(solved, axes=solved.axes.replace("Z", UNNAMED))
+        return Stack.of(self.array, solved.axes, solved.spacing)
+
+
+def _is_supported(array: object) -> bool:
+    return type(array).__module__.partition(".")[0] in ("dask", "xarray", "zarr")

@@ -1,0 +1,1 @@
+"""Carrying out what the controls ask for, without blocking the interface."""

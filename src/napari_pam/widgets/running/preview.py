@@ -1,0 +1,186 @@
+"""One layer that shows, for the part of the image in view, what Run would give."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.events import Event, EventEmitter
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ... import Result
+from ...engine import Plan, Region, Stack
+from ..docking import soon
+from ..layers.outputs import LOOK, PREVIEW, Output
+from ..layers.subject import Subject
+from ..layers.view import Crop, visible_region
+from .request import Request
+from .worker import EXPLAINED, Stop, Worker
+
+#: Changes are gathered for this long before a preview starts.
+DEBOUNCE_MS = 20
+
+
+class _Renderer:
+    """The worker's side. It keeps the last plan, so that sliding and panning estimate nothing."""
+
+    def __init__(self, show: Callable[[Result], Output], budget: int) -> None:
+        self._show, self._budget = show, budget
+        self._planned: tuple[Request, Plan] | None = None
+
+    def __call__(self, request: Request, visible: Region, stop: Stop) -> tuple[Output, Crop]:
+        if self._planned is None or not request.shares_plan(self._planned[0]):
+            self._planned = request, lru_cache(8)(request.plan(stop))
+        settings = request.settings(self._planned[1])
+        whole = request.subject.stack()
+        axes = whole.layout.axes
+        halo = settings.recipe().halo or 0
+        crop = Crop.around(visible, whole.layout, halo, self._budget)
+
+        channels = settings.channels
+        if "C" in axes and len(channels) == whole.layout.channels:
+            channels = channels[crop.solved[axes.index("C")]]
+        part = Stack.of(np.asarray(whole.array[crop.solved]), axes, whole.layout.spacing)
+        result = request.solve(part, replace(settings, channels=channels), lambda _: stop())
+
+        grey = tuple(span for span, letter in zip(crop.trim, axes, strict=True) if letter != "S")
+        trimmed = replace(
+            result,
+            image=result.image[crop.trim],
+            edge_field=result.edge_field[grey],
+            labels=None if result.labels is None else result.labels[grey],
+            settings=settings.to_json(),
+        )
+        return self._show(trimmed), crop
+
+
+class Preview(QObject):
+    """Keeps `layer` up to date between `start` and `stop`."""
+
+    #: The layer shows these settings now, and (if True) all of the view.
+    updated = Signal(object, bool)
+    failed = Signal(str)
+    #: The user deleted the layer, or its source.
+    dismissed = Signal()
+
+    def __init__(self, viewer: Viewer, request: Callable[[], Request], parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self.layer: Layer | None = None
+        self._viewer, self._request = viewer, request
+        self._render: _Renderer | None = None
+        self._kind: tuple[Subject, type[Output]] | None = None  # of the layer
+        self._source: Layer | None = None
+        self._asked: tuple[Request, Region] | None = None
+        self._worker = Worker(self)
+        self._worker.failed.connect(self._fail)
+        self._debounce = QTimer(self)
+        self._debounce.setSingleShot(True)
+        self._debounce.timeout.connect(self._ask)
+
+    def start(self, show: Callable[[Result], Output], budget: int) -> None:
+        """`show` picks what to display. At most `budget` points are solved for it."""
+        self._render = _Renderer(show, budget)
+        for event in self._view_events():
+            event.connect(self.refresh)
+        self._viewer.layers.events.removed.connect(self._on_removed)
+        self.refresh()
+
+    def stop(self) -> None:
+        for event in self._view_events():
+            event.disconnect(self.refresh)
+        self._viewer.layers.events.removed.disconnect(self._on_removed)
+        self._debounce.stop()
+        self._clear()
+        self._render = self._source = None
+
+    def refresh(self) -> None:
+        if self._render is not None:
+            self._debounce.start(DEBOUNCE_MS)
+
+    def _view_events(self) -> list[EventEmitter]:
+        dims, camera = self._viewer.dims.events, self._viewer.scene.camera.events
+        size = self._viewer.canvas.events.size
+        return [dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom, size]
+
+    def _ask(self) -> None:
+        try:
+            request = self._request()
+        except EXPLAINED as error:
+            return self._fail(str(error))
+        self._source = request.subject.layer
+        visible = visible_region(self._viewer, request.subject)
+        if visible is None or self._render is None:
+            return self._clear()
+        if (request, visible) != self._asked:
+            self._asked = request, visible
+            work = partial(self._render, request, visible)
+            self._worker.start(work, lambda done: self._display(request.subject, *done))
+        return None
+
+    def _display(self, subject: Subject, output: Output, crop: Crop) -> None:
+        if subject.layer not in self._viewer.layers:
+            return
+        if self.layer is not None and self._kind == (subject, type(output)):
+            self.layer.data, place = output.placed(subject, crop.corner)
+            self.layer.translate = place["translate"]
+            self.layer.metadata["settings"] = output.settings
+        else:
+            self._remove_layer()
+            self._add_layer(subject, replace(output, suffix=PREVIEW), crop)
+        self._raise_layer()
+        self.updated.emit(output.settings, crop.complete)
+
+    def _add_layer(self, subject: Subject, output: Output, crop: Crop) -> None:
+        self.layer, self._kind = output.layer(subject, crop.corner), (subject, type(output))
+        self.layer.metadata[PREVIEW] = True
+        if type(output) is Output:
+            # It stands in for its source: it must cover it, and follow its contrast.
+            self.layer.blending, self.layer.opacity = "translucent_no_depth", 1.0
+            for event in self._look_events(subject):
+                event.connect(self._restyle)
+        selection = self._viewer.layers.selection
+        selected = list(selection)
+        self._viewer.add_layer(self.layer)
+        selection.clear()
+        selection.update(selected)
+
+    def _raise_layer(self) -> None:
+        """Results that were added since would hide it."""
+        layers = self._viewer.layers
+        if layers[-1] is not self.layer:
+            layers.move(layers.index(self.layer), len(layers))
+
+    def _look_events(self, subject: Subject) -> list[EventEmitter]:
+        return [subject.layer.events[n] for n in LOOK if n not in ("blending", "opacity")]
+
+    def _restyle(self, event: Event) -> None:
+        setattr(self.layer, event.type, getattr(event.source, event.type))
+
+    def _on_removed(self, event: Event) -> None:
+        if event.value is self.layer:
+            self.dismissed.emit()
+        elif event.value is self._source:
+            soon(self, self._dismiss)  # napari may be about to delete the preview too
+
+    def _dismiss(self) -> None:
+        self.dismissed.emit()
+
+    def _fail(self, message: str) -> None:
+        self._clear()
+        self.failed.emit(message)
+
+    def _clear(self) -> None:
+        self._worker.cancel()
+        self._asked = None
+        self._remove_layer()
+
+    def _remove_layer(self) -> None:
+        layer, self.layer = self.layer, None
+        if self._kind is not None:
+            for event in self._look_events(self._kind[0]):
+                event.disconnect(self._restyle)
+        self._kind = None
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)

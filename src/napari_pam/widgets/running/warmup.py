@@ -1,0 +1,24 @@
+"""Compile the kernels while the user is still looking at the dock."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from ... import Result
+
+_thread = ThreadPoolExecutor(1, "napari-pam-warmup")
+
+
+@cache
+def warm_up(task: Callable[..., Result], axes: str, **keywords: str) -> Future[None]:
+    """Run `denoise` or `segment` in the background on a tiny image, once for each kind of frame."""
+
+    def run() -> None:
+        shape = [{"Z": 8, "S": 3}.get(letter, 32) for letter in axes]
+        image = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+        image[:, 16:] += 8
+        task(image, axes=axes, threads=1, **keywords)
+
+    return _thread.submit(run)

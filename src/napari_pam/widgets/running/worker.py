@@ -1,0 +1,99 @@
+"""Work in the background.
+
+napari's workers can lose a RuntimeError, outlive their dock, and wait for a place in a shared
+pool. Here the thread never touches Qt: a timer collects the outcome, and dies with the dock.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+
+from ...engine import checks
+from ..controls.advanced import SOLVER
+
+Value = TypeVar("Value")
+
+POLL_MS = 5
+#: Errors whose messages are written for users.
+EXPLAINED = (ValueError, TypeError, MemoryError, OSError, ImportError)
+
+#: Work is given a function that says whether it should give up.
+Stop = Callable[[], bool]
+
+
+class _Job(NamedTuple):
+    future: Future[Any]
+    cancelled: threading.Event
+    deliver: Callable[[Any], None]
+
+
+class Worker(QObject):
+    """One job at a time. A new one replaces the last, of which nothing more is heard."""
+
+    #: The job raised an error, with this message.
+    failed = Signal(str)
+    #: The job was delivered, failed or was cancelled.
+    finished = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        # With one thread, a cancelled job has let go of its memory before the next begins.
+        self._thread = ThreadPoolExecutor(1, "napari-pam-dock")
+        self._job: _Job | None = None
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._collect)
+        self._gone = gone = threading.Event()
+        self.destroyed.connect(lambda: gone.set())
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.cancel)
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
+
+    def start(self, work: Callable[[Stop], Value], deliver: Callable[[Value], None]) -> None:
+        """Call `work` in the background, and then `deliver` with its value in this thread."""
+        self._drop()
+        cancelled, gone = threading.Event(), self._gone
+        future = self._thread.submit(work, lambda: cancelled.is_set() or gone.is_set())
+        self._job = _Job(future, cancelled, deliver)
+        self._timer.start(POLL_MS)
+
+    def cancel(self) -> None:
+        if self.busy:
+            self._drop()
+            self.finished.emit()
+
+    def _drop(self) -> None:
+        self._timer.stop()
+        if self._job is not None:
+            self._job.cancelled.set()
+            self._job.future.cancel()
+            self._job = None
+
+    def _collect(self) -> None:
+        job = self._job
+        if job is None or not job.future.done():
+            return
+        self._drop()
+        try:
+            job.deliver(job.future.result())
+        except Exception as error:
+            self.failed.emit(explain(error))
+        finally:
+            del job  # or the traceback and the future would keep each other, and the arrays
+        self.finished.emit()
+
+
+def explain(error: Exception) -> str:
+    """An error as a sentence. One that nobody foresaw is also logged, with its traceback."""
+    if isinstance(error, checks.BadValue) and error.name in SOLVER:
+        return f"{SOLVER[error.name][0]} {error.problem}"
+    if isinstance(error, EXPLAINED) and str(error):
+        return str(error)
+    logging.getLogger(__name__).error("unexpected failure", exc_info=error)
+    return f"Something went wrong ({type(error).__name__}: {error})"
