@@ -140,7 +140,7 @@ def test_replay_applies_to_other_images():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"format_version": 2}, "upgrade"),
+        ({"format_version": 99}, "upgrade"),
         ({"format_version": None}, "format_version"),
         ({"task": "sharpen"}, "task"),
         ({"solver": {"sweeps": 0}}, "sweeps"),

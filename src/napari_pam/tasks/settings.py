@@ -20,7 +20,7 @@ from ..solver.options import Options
 
 #: The newest that can be read. A key that an older release does not know is `optional(since=...)`,
 #: and settings carry the earliest version that has all of theirs.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
