@@ -1,6 +1,5 @@
 """The quality of `denoise(image)`, beside filters that are tuned on the truth."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,22 +7,15 @@ from typing import NamedTuple
 import bm3d
 import matplotlib.pyplot as plt
 import numpy as np
-from common import PICTURES, add_noise, machine, parser, print_table, psnr, read_unit
+from cases import Case, held_out, pairs, pictures, volumes
+from common import PICTURES, machine, parser, print_table, psnr
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize_scalar
-from skimage.metrics import structural_similarity
+from skimage.io import imread
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import napari_pam as pam
-from napari_pam import io
 from napari_pam.data import cells
-
-
-class Case(NamedTuple):
-    clean: np.ndarray  # within [0, 1]
-    noisy: np.ndarray
-    sigma: float  # the true one
-    spacing: tuple[float, ...] | None = None
 
 
 class Peer(NamedTuple):
@@ -39,114 +31,82 @@ def nl_means(case: Case, h: float) -> np.ndarray:
 
 
 PEERS = {
-    "Gaussian": Peer(lambda case, width: gaussian_filter(case.noisy, width), (0.2, 6)),
+    "Gaussian": Peer(lambda case, width: gaussian_filter(case.noisy, width), (0.2, 8)),
     "TV": Peer(lambda case, k: denoise_tv_chambolle(case.noisy, k * case.sigma), (0.1, 6)),
     "NL-means": Peer(nl_means, (0.3, 2.5), 7),
     "BM3D": Peer(lambda case, k: bm3d.bm3d(case.noisy, k * case.sigma), (0.7, 3), 4),
 }
 
-Outcome = tuple[np.ndarray, float]  # the image and its seconds
+
+def ours(case: Case, **options: object) -> np.ndarray:
+    return pam.denoise(case.noisy, spacing=case.spacing, **options).image
 
 
-def clocked(call: Callable[[], np.ndarray]) -> Outcome:
-    began = time.perf_counter()
-    return call(), time.perf_counter() - began
-
-
-def ours(case: Case, **options: str) -> Outcome:
-    pam.denoise(case.noisy, spacing=case.spacing, **options)  # it may have to compile
-    return clocked(lambda: pam.denoise(case.noisy, spacing=case.spacing, **options).image)
-
-
-def tuned(peer: Peer, case: Case) -> Outcome:
-    """The peer's best outcome on this very image. The search is not in its time."""
-    outcomes = {}
+def tuned(peer: Peer, case: Case) -> np.ndarray:
+    """The peer's best result on this very image."""
+    results = {}
 
     def loss(exponent: float) -> float:
-        outcome = clocked(lambda: peer.call(case, np.exp(exponent)))
-        outcomes[score := psnr(case.clean, outcome[0])] = outcome
+        image = peer.call(case, np.exp(exponent))
+        results[score := case.score(image)] = image
         return -score
 
     minimize_scalar(loss, bounds=np.log(peer.bounds), options={"maxiter": peer.runs})
-    return outcomes[max(outcomes)]
+    return results[max(results)]
 
 
-def summary(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> str:
-    scores = [
-        (psnr(case.clean, image), structural_similarity(case.clean, image, data_range=1), seconds)
-        for case, (image, seconds) in zip(cases, outcomes, strict=True)
-    ]
-    decibels, similarity, seconds = np.mean(scores, axis=0)
-    return f"{decibels:.2f} / {similarity:.3f} / {seconds * 1e3:,.0f}"
-
-
-def microscopy(data: Path) -> dict[str, Case]:
-    cases = {}
-    for path in sorted((data / "microscopy" / "noisy").glob("*.png")):
-        clean, noisy = read_unit(path.parent.with_name("clean") / path.name), read_unit(path)
-        cases[path.stem] = Case(clean, noisy.astype(np.float32), float(np.std(noisy - clean)))
-    return cases
-
-
-def volumes(data: Path) -> dict[str, Case]:
-    folder = data / "volumes"
-    nuclei = gaussian_filter(io.read(folder / "cells3d_nuclei.tif")[0] / 65535, 1)
-    mri, mri_scale = io.read(folder / "xyz_8bit_calibrated_anisotropic__mri_head.tif")
-    ct, ct_scale = io.read(folder / "ct_head_ge_dicom")
-    mri, ct = mri / 255, np.clip((ct + 1000) / 2000, 0, 1)
-    rician = np.hypot(add_noise(mri, 0.05), add_noise(0 * mri, 0.05, seed=1))
-    return {
-        "nuclei in 3D, σ = 0.05": Case(nuclei, add_noise(nuclei, 0.05), 0.05),
-        "MRI, Rician σ = 0.05": Case(mri, rician, 0.05, mri_scale.spacing),
-        "CT, σ = 60 HU": Case(ct, add_noise(ct, 0.03), 0.03, ct_scale.spacing),
-    }
+def mean(scores: Sequence[float]) -> str:
+    """Over all images, and in brackets over those that were held out."""
+    unseen = [score for k, score in enumerate(scores) if held_out(k)]
+    return f"{np.mean(scores):.2f}" + (f" ({np.mean(unseen):.2f})" if unseen else "")
 
 
 def comparison(data: Path, without: Sequence[str]) -> None:
-    set12 = [read_unit(path) for path in sorted((data / "set12").glob("*.png"))]
-    sets = {"microscopy": list(microscopy(data).values())}
-    for sigma in 0.02, 0.05, 0.1, 0.2:
-        cases = [Case(x, add_noise(x, sigma, seed), sigma) for seed, x in enumerate(set12)]
-        sets[f"Set12, σ = {sigma}"] = cases
+    sets = {name: list(pairs(data / name).values()) for name in ("microscopy", "w2s", "dim")}
+    sets |= {f"Set12, σ = {s}": pictures(data / "set12", s) for s in (0.02, 0.05, 0.1, 0.2)}
     sets |= {name: [case] for name, case in volumes(data).items()}
 
     def row(name: str, cases: list[Case]) -> Iterator[str]:
-        yield from (name, summary(cases, [ours(case) for case in cases]))
+        yield name
+        for refine in True, False:
+            yield mean([case.score(ours(case, refine=refine)) for case in cases])
         for label, peer in PEERS.items():
             if label == "BM3D" and name.startswith("Set12"):  # the true σ is what it is made for
                 peer = peer._replace(bounds=(1, 1), runs=1)
-            skipped = label in without or (
-                label in ("NL-means", "BM3D") and cases[0].clean.ndim > 2
-            )
-            yield "" if skipped else summary(cases, [tuned(peer, case) for case in cases])
+            if label == "BM3D" and name == "w2s":
+                published = sorted((data / "w2s" / "vst_bm3d").iterdir())
+                yield mean([c.score(imread(p)) for c, p in zip(cases, published, strict=True)])
+            elif label in without or (label != "Gaussian" and cases[0].fitted):
+                yield ""
+            elif label in ("Gaussian", "TV") or cases[0].clean.ndim == 2:
+                yield mean([case.score(tuned(peer, case)) for case in cases])
+            else:
+                yield ""
 
-    print_table(["PSNR / SSIM / ms", "ours", *PEERS], (list(row(*item)) for item in sets.items()))
-    changes = [psnr(x, pam.denoise(x).image) for x in set12]
-    print(
-        f"Clean Set12 comes back at {min(changes):.1f} dB or more, median {np.median(changes):.1f}."
-    )
+    header = ["PSNR (held out)", "**best**", "**fast**", *PEERS]
+    print_table(header, (list(row(*item)) for item in sets.items()))
+    clean = [psnr(c.clean, pam.denoise(c.clean).image) for c in pictures(data / "set12", 0)]
+    print(f"Clean Set12 comes back at {min(clean):.1f} dB or more, median {np.median(clean):.1f}.")
 
 
 def details(data: Path) -> None:
-    def frame(name: str, case: Case) -> list[str]:
-        image, blurred = ours(case)[0], tuned(PEERS["Gaussian"], case)[0]
-        scores = (f"{psnr(case.clean, x):.2f}" for x in (case.noisy, image, blurred))
-        return [name, *scores, f"{image.mean() / case.noisy.mean() - 1:+.2%}"]
+    def frames() -> Iterator[list[str]]:
+        for folder in "microscopy", "dim":
+            for k, (name, case) in enumerate(pairs(data / folder).items()):
+                best = ours(case)
+                images = case.noisy, best, ours(case, refine=False), tuned(PEERS["Gaussian"], case)
+                scores = (f"{case.score(image):.2f}" for image in images)
+                change = f"{best.mean() / case.noisy.mean() - 1:+.2%}"
+                yield [name + " (held out)" * held_out(k), *scores, change]
 
-    header = ["frame", "noisy", "ours", "best Gaussian", "change of the mean"]
-    print_table(header, (frame(*item) for item in microscopy(data).items()))
+    print_table(["frame", "noisy", "best", "fast", "best Gaussian", "change of the mean"], frames())
 
-    def apart(name: str, cases: list[Case], together: str, alone: str) -> list[str]:
-        means = (
-            np.mean([psnr(c.clean, ours(c, axes=axes)[0]) for c in cases])
-            for axes in (together, alone)
-        )
-        return [name, *(f"{mean:.2f}" for mean in means)]
+    def apart(name: str, cases: list[Case], *ways: str) -> list[str]:
+        return [name, *(mean([c.score(ours(c, axes=axes)) for c in cases]) for axes in ways)]
 
-    kodak = [read_unit(path) for path in sorted((data / "color").glob("*.png"))]
-    colour = [Case(x, add_noise(x, 0.05), 0.05) for x in kodak]
-    stack = next(iter(volumes(data).values()))
-    rows = [apart("Kodak, σ = 0.05", colour, "YXS", "YXC"), apart("nuclei", [stack], "ZYX", "TYX")]
+    rows = [apart("Kodak, σ = 0.05", pictures(data / "color", 0.05), "YXS", "YXC")]
+    for name, case in volumes(data).items():
+        rows.append(apart(f"{name}, no voxel size", [case._replace(spacing=None)], "ZYX", "QYX"))
     print_table(["PSNR", "together", "channel by channel, or plane by plane"], rows)
 
 
@@ -155,8 +115,8 @@ def picture() -> None:
     top = sample.clean.max()
     clean, noisy = sample.clean / top, (sample.noisy / top).astype(np.float32)
     case = Case(clean, noisy, float(np.std(noisy - clean)))
-    panels = {"noisy": noisy, "one click": ours(case)[0]}
-    panels |= {f"best {name}": tuned(peer, case)[0] for name, peer in PEERS.items()}
+    panels = {"noisy": noisy, "one click": ours(case), "fast mode": ours(case, refine=False)}
+    panels |= {f"best {name}": tuned(PEERS[name], case) for name in ("Gaussian", "TV", "BM3D")}
     figure, grid = plt.subplots(2, 3, figsize=(9, 6.4), layout="constrained")
     for axes, (name, image) in zip(grid.flat, panels.items(), strict=True):
         axes.imshow(

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import bm3d
 import cv2
 import numba
 import numpy as np
@@ -27,6 +28,7 @@ from napari_pam.solver.grid import BLACK, RED, Grid
 from napari_pam.solver.program import Program, Stage
 
 THREADS = 2
+FAST = partial(pam.denoise, refine=False, threads=THREADS)
 Call = Callable[[], Any]
 
 
@@ -45,7 +47,7 @@ def peak_memory(call: Call) -> int:
 
 def in_turn(*calls: Call) -> np.ndarray:
     """The shortest time of each call. Taking turns, they meet the same moods of the machine."""
-    return np.min([[timed(call, 0.3)[0] for call in calls] for _ in range(8)], axis=0)
+    return np.min([[timed(call, 0.3)[0] for call in calls] for _ in range(4)], axis=0)
 
 
 def diffusion(image: np.ndarray) -> np.ndarray:
@@ -55,10 +57,11 @@ def diffusion(image: np.ndarray) -> np.ndarray:
 
 
 def denoisers(noisy: np.ndarray, sigma: float) -> dict[str, Call]:
-    settings = pam.denoise(noisy).settings
+    settings = FAST(noisy).settings
     calls: dict[str, Call] = {
         "scikit-image TV (Chambolle)": lambda: restoration.denoise_tv_chambolle(noisy, sigma),
-        "**replay**": lambda: pam.replay(noisy, settings, threads=THREADS).image,
+        "**replay**, fast": lambda: pam.replay(noisy, settings, threads=THREADS).image,
+        "**denoise**, fast": lambda: FAST(noisy).image,
         "**denoise**": lambda: pam.denoise(noisy, threads=THREADS).image,
         "SimpleITK diffusion": lambda: diffusion(noisy),
         "SciPy Gaussian": lambda: gaussian_filter(noisy, 1.3),
@@ -66,6 +69,8 @@ def denoisers(noisy: np.ndarray, sigma: float) -> dict[str, Call]:
     if noisy.ndim == 3:
         return calls
     eight = np.round(255 * np.clip(noisy, 0, 1)).astype(np.uint8)
+    if noisy.size <= 512**2:
+        calls["BM3D"] = lambda: bm3d.bm3d(noisy, sigma)
     return calls | {
         "scikit-image TV (Bregman)": lambda: restoration.denoise_tv_bregman(noisy, 0.55 / sigma),
         "scikit-image NL-means": lambda: restoration.denoise_nl_means(
@@ -139,17 +144,24 @@ def first_calls(call: str) -> str:
 
 
 def scaling(plane: np.ndarray, stack: np.ndarray) -> Iterator[list[str]]:
-    settings = pam.denoise(stack).settings
+    settings = FAST(stack).settings
     one, two = in_turn(*(partial(pam.replay, stack, settings, threads=n) for n in (1, 2)))
     yield ["two threads against one, on the stack", f"{one / two:.2f}×"]
-    copies = peak_memory(partial(pam.denoise, stack, threads=THREADS)) / stack.nbytes
-    yield ["peak extra memory of `denoise` on the stack", f"{copies:.1f} float32 copies"]
+    copies = peak_memory(partial(FAST, stack)) / stack.nbytes
+    yield ["peak extra memory of fast `denoise` on the stack", f"{copies:.1f} float32 copies"]
 
-    settings = pam.denoise(plane).settings
+    settings = FAST(plane).settings
     small, large = (np.tile(plane, (n, n)) for n in (2, 16))
     times = in_turn(*(partial(pam.replay, x, settings, threads=THREADS) for x in (small, large)))
     near, far = 1e9 * times / (small.size, large.size)
-    yield ["`replay` per pixel at 1024² and 8192²", f"{near:.1f}, {far:.1f} ns: {far / near:.2f}×"]
+    yield [
+        "fast `replay` per pixel at 1024² and 8192²",
+        f"{near:.1f}, {far:.1f} ns: {far / near:.2f}×",
+    ]
+    near, far = (
+        1e9 * timed(partial(pam.denoise, x, threads=THREADS), 1)[0] / x.size for x in (small, large)
+    )
+    yield ["`denoise` per pixel at 1024² and 8192²", f"{near:.0f}, {far:.0f} ns: {far / near:.2f}×"]
     yield from bandwidth(large)
     for call in "denoise", "segment":
         yield [f"first `{call}` ever, then in a new process", first_calls(call)]

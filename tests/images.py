@@ -33,6 +33,12 @@ def blobs(shape=(128, 128), seed=0, size=5):
     return 0.15 + slope + 0.3 * (field > 0) + 0.3 * (field > field.std())
 
 
+def discs(radius=12, side=256):
+    """1 within discs on a grid of 64, and 0 elsewhere."""
+    y, x = np.indices((side, side)) % 64 - 32
+    return 1.0 * (np.hypot(y, x) <= radius)
+
+
 def noisy(image, sigma=0.1, seed=1):
     return image + np.random.default_rng(seed).normal(0, sigma, image.shape)
 
@@ -51,3 +57,13 @@ def grainy(shape, width, seed=1):
 
 def rms(difference):
     return float(np.sqrt(np.mean(np.square(difference, dtype=float))))
+
+
+def decibels(worse, better, clean):
+    """How much nearer to `clean` the second image is than the first."""
+    return 20 * np.log10(rms(worse - clean) / rms(better - clean))
+
+
+def best_blur(image, clean):
+    blurs = (gaussian_filter(1.0 * image, width) for width in np.geomspace(0.5, 8, 13))
+    return min(blurs, key=lambda blurred: rms(blurred - clean))

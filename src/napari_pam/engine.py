@@ -7,6 +7,7 @@ from .core import checks
 from .core.axes import SPATIAL, Layout, default_axes
 from .core.memory import available_memory
 from .core.progress import Callback, planning
+from .core.result import ResultWarning
 from .core.stack import Stack
 from .core.threads import default_threads
 from .core.types import Array, Json, Region
@@ -15,7 +16,6 @@ from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
 from .tasks import flags
-from .tasks.denoise.settings import DenoiseSettings
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.measure import measure
 from .tasks.settings import Settings, parse_settings

@@ -8,11 +8,11 @@ import pytest
 import napari_pam as pam
 from napari_pam.engine import load_settings
 
-FOLDER = Path(__file__).with_name("settings1")
+STORED = sorted(Path(__file__).parent.glob("settings*/*.json"))
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.json")), ids=lambda path: path.stem)
-def test_format_version_1(path):
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_stored_settings_replay(path):
     with np.load(path.with_suffix(".npz")) as stored:
         result = pam.replay(stored["input"], load_settings(path))
         np.testing.assert_allclose(result.image, stored["image"], atol=0.05)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
 from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
@@ -19,7 +20,7 @@ evens = st.integers(1, 5).map(lambda half: 2 * half)
 
 
 @given(st.lists(st.tuples(st.integers(1, 23), evens, evens), min_size=2, max_size=3))
-def test_tiles_cover_each_point_once_and_keep_its_colour(sides):
+def test_tiles_cover_each_point_once_and_keep_its_parity(sides):
     tiling = Tiling(*zip(*sides, strict=True))
     points = np.arange(np.prod(tiling.shape)).reshape(1, *tiling.shape)
     covered = np.zeros_like(points)
@@ -70,6 +71,27 @@ def test_volume(blobs, tile_size, solved, options):
 )
 def test_colours_and_channels(blobs, tile_size, solved, shape, axes):
     check_against_whole(blobs(shape), 128**2, tile_size, solved, axes=axes)
+
+
+def test_a_long_movie_streams_through_windows(blobs, tile_size, solved):
+    movie = blobs((150, 40, 48))
+    check_against_whole(movie, 32 * 40 * 48, tile_size, solved, temporal=True)
+    assert {shape[1:] for shape in solved} == {(40, 48)}
+
+
+def test_a_dim_plane_is_binned_alike_in_every_tile(blobs, tile_size, solved):
+    image = gaussian_filter(blobs((513, 601)), 10) + np.random.default_rng(0).normal(
+        0, 50, (513, 601)
+    )
+    assert "binning" in pam.denoise(image / 5).settings["channels"][0]
+    check_against_whole(image / 5, 256**2, tile_size, solved)
+
+
+def test_hot_pixels_in_overlaps_count_once(blobs, tile_size):
+    image = blobs((257, 301))
+    image[::16, ::16] = 5000
+    tile_size(128**2)
+    assert pam.denoise(image).hot_pixels == image[::16, ::16].size
 
 
 def test_missing_values(blobs, tile_size, solved):

@@ -33,6 +33,20 @@ def test_run_adds_what_denoise_returns(user, dock, image):
     assert user.open("segment").picker.layer.value is layers["denoised"]
 
 
+def test_fast_mode_time_and_hot_pixels(user, viewer, squares):
+    movie = squares(6, 48, 48)
+    movie[:, 3, 40] = 60_000
+    viewer.add_image(movie[0])
+    dock = user.open("denoise")
+    assert not dock.temporal.native.isVisibleTo(dock)
+    dock.picker.layer.value = viewer.add_image(movie, axis_labels=("t", "y", "x"))
+    assert dock.temporal.native.isVisibleTo(dock)
+    dock.temporal.value, dock.quality.value = True, False
+    expected = pam.denoise(movie, temporal=True, refine=False)
+    assert_array_equal(user.run(dock)["denoised"].data, expected.image)
+    assert "6 hot or dead pixels" in dock.noise_note.text()
+
+
 def test_the_controls_reach_the_call(user, dock, image):
     dock.amount.value, dock.noise.value, dock.model.value = 2, "45", "geman-mcclure"
     dock.solver.max_iter.value, dock.solver.scheme.value = "3", "nffd"

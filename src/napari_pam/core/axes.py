@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -28,12 +29,15 @@ def default_axes(shape: Sequence[int]) -> str:
 class Layout:
     """The axes and voxel size of an array, and its view as a stack of frames.
 
-    A frame is what is solved at once: (colours, *spatial), with two or three spatial axes.
+    A frame is what is solved at once: (colours, *spatial), with two or three spatial axes, and
+    before them T if frames are coupled.
     """
 
     shape: tuple[int, ...]
     axes: str
     spacing: tuple[float, ...]  # of the spatial axes, in their order in `axes`
+    #: The letters that come first in a frame: none, "Z" to end on planes, or "TZ" to include time.
+    leading: str = ""
 
     @classmethod
     def of(
@@ -57,20 +61,28 @@ class Layout:
     def _where(self, letters: str) -> list[int]:
         return [k for k, letter in enumerate(self.axes) if letter in letters]
 
-    @property
+    @cached_property
     def frame_axes(self) -> dict[int, float]:
         """The array's axes that a frame has, in its order, and the voxel size along each.
 
         A volume that is one point thick has that axis first, and so is treated as an image.
         """
         sizes = dict(zip(self._where(SPATIAL), self.spacing, strict=True))
-        return {
-            k: sizes[k] for k in sorted(sizes, key=lambda k: len(sizes) < 3 or self.shape[k] > 1)
-        }
+        order = list(sizes)
+        if len(sizes) == 3:
+            order.sort(key=lambda k: (self.shape[k] > 1, self.axes[k] not in self.leading))
+        pixel = min(sizes[k] for k in order[-2:])
+        return {k: sizes.get(k, pixel) for k in [self.axes.rfind("T")] * self.temporal + order}
+
+    @property
+    def temporal(self) -> bool:
+        """Whether a frame's first axis is time: the last T, of several."""
+        return "T" in self.leading and "T" in self.axes and len(self.spacing) > 1
 
     @property
     def _independent(self) -> list[int]:
-        return [k for k, letter in enumerate(self.axes) if letter not in SPATIAL + "S"]
+        inside = {*self.frame_axes, *self._where("S")}
+        return [k for k in range(len(self.axes)) if k not in inside]
 
     @property
     def _order(self) -> list[int]:
@@ -127,7 +139,7 @@ class Layout:
     def region(self, index: Sequence[int], within: Sequence[slice]) -> Region:
         """The part of the array that holds a region of the frame at `index`, with all samples."""
         spans = dict(zip(self._independent, (slice(k, k + 1) for k in index), strict=True))
-        spans |= zip(self.frame_axes, within[-len(self.spacing) :], strict=True)
+        spans |= zip(self.frame_axes, within[-len(self.frame_axes) :], strict=True)
         return tuple(spans.get(k, slice(None)) for k in range(len(self.axes)))
 
     def frames(self, array: AnyArray) -> AnyArray:

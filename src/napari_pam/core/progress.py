@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 Item = TypeVar("Item")
 
@@ -46,9 +46,15 @@ Callback = Callable[[Progress], bool | None]
 
 #: Lets the caller cancel, by raising.
 CancelCheck = Callable[[], None]
-#: Told (iteration, energy) at the start and after each iteration, and (iteration, None) now and
-#: then during a long one. It cancels by raising.
-Monitor = Callable[[int, float | None], None]
+
+
+class Monitor(Protocol):
+    """Told the energy at the start and after each iteration, and None now and then in between.
+
+    `done` is the share of the work, where iterations do not measure it. It cancels by raising.
+    """
+
+    def __call__(self, iteration: int, energy: float | None, done: float = ..., /) -> None: ...
 
 
 def planning(callback: Callback | None) -> CancelCheck:
@@ -72,23 +78,23 @@ class Reporter:
             raise TypeError(f"callback must be a function, not {callback!r}")
         self._callback = callback
         self._iterations = iterations
-        self._done = [0] * parts
-        self._total = 0
+        self._done = [0.0] * parts
+        self._total = 0.0
         self._lock = threading.Lock()
 
     def monitor(self, part: int) -> Monitor:
         began = time.perf_counter()
 
-        def monitor(iteration: int, energy: float | None) -> None:
+        def monitor(iteration: int, energy: float | None, done: float = 0.0) -> None:
             nonlocal began
             if iteration == 0:
                 began = time.perf_counter()
             if self._callback is None:
                 return
             with self._lock:
-                self._advance(part, iteration)
+                self._advance(part, done * self._iterations or iteration)
                 parts = len(self._done)
-                fraction = self._total / (parts * self._iterations)
+                fraction = min(self._total / (parts * self._iterations), 1.0)
                 seconds = time.perf_counter() - began
                 if self._callback(Progress(fraction, part, parts, iteration, energy, seconds)):
                     raise Cancelled("the callback cancelled the run")
@@ -100,7 +106,7 @@ class Reporter:
         with self._lock:
             self._advance(part, self._iterations)
 
-    def _advance(self, part: int, iteration: int) -> None:
+    def _advance(self, part: int, iteration: float) -> None:
         step = max(0, iteration - self._done[part])
         self._done[part] += step
         self._total += step

@@ -9,6 +9,10 @@ from . import checks
 from .types import Array, Json
 
 
+class ResultWarning(UserWarning):
+    """A result may not be what the caller expects. Its `notes` say the same."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of `denoise`, `segment`, `replay` or `minimize`.
@@ -30,6 +34,10 @@ class Result:
         Whether every frame met the stop rule.
     settings
         Every value that was used, as plain JSON, for `replay`.
+    notes
+        What the user should know about this result, as sentences.
+    hot_pixels
+        How many were filled in. It is None if they were not looked for, or not yet.
     """
 
     image: Array
@@ -39,6 +47,8 @@ class Result:
     converged: bool
     settings: Json
     _cut: Callable[[float], tuple[np.ndarray, Json]] | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    hot_pixels: int | None = field(default=None, kw_only=True)
 
     def relabel(self, merge: float) -> "Result":
         """This result with its labels merged (above 1) or split (below 1), without solving again.

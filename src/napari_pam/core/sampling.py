@@ -19,11 +19,10 @@ SEARCH, LAZY_SEARCH = 1 << 16, 1 << 10
 
 
 def block_shape(layout: Layout, points: int) -> tuple[int, ...]:
-    """A shape of about `points` points that fits in a frame, and is flatter along a first of 3."""
+    """A shape of about `points` points that fits in a frame, and is flatter across its planes."""
     frame, shape = layout.frame_shape, [1] * len(layout.frame_shape)
     thickness = [min(step, 8) for step in layout.steps]
-    if len(frame) == 3:
-        thickness[0] = max(thickness[0], 2)
+    thickness[:-2] = [max(step, 2) for step in thickness[:-2]]
     while math.prod(shape) < points and tuple(shape) != frame:
         room = [a for a in reversed(range(len(frame))) if shape[a] < frame[a]]
         a = min(room, key=lambda a: shape[a] * thickness[a])

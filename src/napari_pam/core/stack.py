@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,10 @@ class Stack:
         return cls(
             array, Layout.of(array.shape, named_axes(image) if axes is None else axes, spacing)
         )
+
+    def led_by(self, leading: str) -> "Stack":
+        """The same array, in frames that begin with these axes."""
+        return Stack(self.array, replace(self.layout, leading=leading))
 
     @property
     def lazy(self) -> bool:

@@ -1,7 +1,7 @@
 """Carry out a recipe on an array in memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -13,9 +13,9 @@ from ..core.progress import Callback, Monitor, Reporter
 from ..core.result import Result
 from ..core.stack import Stack
 from ..core.threads import thread_map
-from ..core.types import Json
+from ..core.types import Json, Region
 from ..solver.problem import Solution, result_type
-from .recipe import Hierarchy, Method, Recipe, Record
+from .recipe import Filled, Hierarchy, Method, Recipe, Record
 from .tiles import Tile, Tiling
 
 #: Frames and tiles of fewer points get a thread each, instead of sharing all threads in turn.
@@ -26,14 +26,20 @@ LABELLING_BYTES = 56
 
 
 def solve_part(
-    block: np.ndarray, layout: Layout, method: Method, threads: int, monitor: Monitor | None
+    block: np.ndarray,
+    layout: Layout,
+    method: Method,
+    threads: int,
+    monitor: Monitor | None,
+    wanted: Region,
 ) -> Solution:
     """Solve one frame or tile of shape (samples, ...), and pass any alpha through."""
-    solution = method.solve(block[: layout.colours], layout.steps, threads, monitor)
+    extra = (wanted[1:],) if hasattr(method, "refinement") else ()
+    solution = method.solve(block[: layout.colours], layout.steps, threads, monitor, *extra)
     if layout.colours == layout.samples:
         return solution
     image = np.concatenate([solution.image, block[layout.colours :]], dtype=solution.image.dtype)
-    return Solution(image, solution.edges, solution.energy, solution.converged)
+    return replace(solution, image=image)
 
 
 def run_eager(
@@ -51,17 +57,19 @@ def run_eager(
     reporter = Reporter(callback, len(parts), iterations)
     outputs = _Outputs(stack, whole=len(parts) == 1)
 
-    def solve_one(k: int) -> tuple[np.ndarray, bool]:
+    def solve_one(k: int) -> tuple[np.ndarray, bool, int | None]:
         index, tile = parts[k]
         method = recipe.methods[layout.channel(index)]
         block = frames[index][tile.outer]
         monitor = reporter.monitor(k) if callback else None
-        solution = solve_part(block, layout, method, threads // side_by_side, monitor)
+        solution = solve_part(block, layout, method, threads // side_by_side, monitor, tile.trim)
         outputs.put(index, tile, solution)
         reporter.finish(k)
-        return solution.energy, solution.converged
+        return solution.energy, solution.converged, _spikes_in(tile, solution)
 
-    energies, converged = zip(*thread_map(solve_one, range(len(parts)), side_by_side), strict=True)
+    energies, converged, spikes = zip(
+        *thread_map(solve_one, range(len(parts)), side_by_side), strict=True
+    )
 
     def label_one(k: int) -> Hierarchy:
         index, part = indices[k], (k + 1) * len(tiling) - 1
@@ -81,7 +89,16 @@ def run_eager(
         converged=all(converged),
         settings=settings.to_json(),
         _cut=cut,
+        hot_pixels=None if set(spikes) == {None} else sum(filter(None, spikes)),
     )
+
+
+def _spikes_in(tile: Tile, solution: Solution) -> int | None:
+    """Those in its overlap belong to another tile."""
+    if not isinstance(solution, Filled) or solution.spikes is None:
+        return None
+    pairs = zip(solution.spikes, tile.trim[1:], strict=True)
+    return int(np.all([(span.start <= at) & (at < span.stop) for at, span in pairs], axis=0).sum())
 
 
 class _Outputs:

@@ -89,7 +89,8 @@ class _TileSolver:
         lead = len(layout.stack_shape)
         channel = layout.channel(block_id[:lead])
         source = np.asarray(block)[(0,) * lead]
-        solution = solve_part(source, layout, recipe.methods[channel], self.threads, None)
+        trim = self.tiling.tile(block_id[lead + 1 :]).trim
+        solution = solve_part(source, layout, recipe.methods[channel], self.threads, None, trim)
         outputs = [solution.image, solution.edges[None]]
         if recipe.labellers:
             source, smooth = source[: layout.colours], solution.image[: layout.colours]
@@ -97,7 +98,6 @@ class _TileSolver:
                 source, smooth, solution.edges, layout.steps, _no_check
             )
             outputs.append(tree.cut(recipe.merge)[None])
-        trim = self.tiling.tile(block_id[lead + 1 :]).trim
         return tuple(np.ascontiguousarray(output[trim])[(None,) * lead] for output in outputs)
 
 

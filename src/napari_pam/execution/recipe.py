@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
@@ -12,6 +12,13 @@ import numpy as np
 from ..core.progress import CancelCheck, Monitor
 from ..core.types import Json
 from ..solver.problem import Solution
+
+
+@dataclass(frozen=True)
+class Filled(Solution):
+    """A solution for which hot pixels may have been looked for."""
+
+    spikes: tuple[np.ndarray, ...] | None = field(default=None, kw_only=True)  # their indices
 
 
 class Method(Protocol):
@@ -64,6 +71,10 @@ class Recipe:
     seamless: bool = False
     labellers: Sequence[Labeller] = ()
     merge: float = 1.0
+    #: The `Layout.leading` that the methods expect.
+    leading: str = ""
+    #: The overlap along each axis of a frame, in points, where `halo` does not describe it.
+    margins: tuple[int, ...] = ()
 
 
 class Record(Protocol):

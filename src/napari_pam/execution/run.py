@@ -11,6 +11,7 @@ from .recipe import Recipe, Record
 def run(
     stack: Stack, recipe: Recipe, settings: Record, threads: int | None, callback: Callback | None
 ) -> Result:
+    stack = stack.led_by(recipe.leading)
     if not stack.lazy:
         return run_eager(stack, recipe, settings, thread_count(threads), callback)
 

@@ -45,15 +45,16 @@ class Tiling:
         shape = layout.frame_shape
         if recipe.halo is None:
             return cls(shape, shape, (0,) * len(shape))
+        spread = max(recipe.halo - STENCIL, 0)
+        overlap = [2 * math.ceil((STENCIL + spread / step) / 2) for step in layout.steps]
+        overlap = list(recipe.margins or overlap)
         most = LAZY_TILE if lazy else TILE
         whole = most if lazy and recipe.seamless else WHOLE
-        if recipe.seamless and not lazy and layout.dimensions == 2 and recipe.halo <= NARROW_HALO:
+        if recipe.seamless and not lazy and layout.dimensions == 2 and max(overlap) <= NARROW_HALO:
             most, whole = min(most, CACHED_TILE), min(whole, LAZY_TILE)
         if math.prod(shape) * layout.colours <= whole:
             return cls(shape, shape, (0,) * len(shape))
 
-        spread = max(recipe.halo - STENCIL, 0)
-        overlap = [2 * math.ceil((STENCIL + spread / step) / 2) for step in layout.steps]
         size = list(shape)
         while math.prod(size) * layout.colours > most:
             # Cut where the overlap costs least, at a power of two to line up with stored chunks.

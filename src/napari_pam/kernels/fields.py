@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import overload
 
 from .intrinsics import where
-from .jit import OPTIONS
+from .jit import OPTIONS, inline
 from .lattice import ZERO, Axis, Pointer, Readable, Real, has, neighbours
 
 _INLINED: dict[str, Any] = {"jit_options": {"forceinline": True, **OPTIONS}, "strict": False}
@@ -62,14 +62,20 @@ def links_at(links: Readable, i: int, start: int, axis: Axis) -> tuple[Real, Rea
     raise NotImplementedError("only compiled code can read a field")
 
 
+@inline
+def _flags(axes: tuple[Axis, ...], a: int) -> Pointer:
+    """Through one pointer for the axes that share them, so that a flag is loaded once."""
+    return axes[a // 3 * 3].flags
+
+
 def _switch(field: Switch, i: int, start: int) -> Real:
     return where(has(field.flags, i, field.flag), field.on, field.off)
 
 
 def _spread(field: Spread, i: int, start: int) -> Real:
-    total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
+    total = ZERO
     for a in range(len(field.axes)):
-        axis = field.axes[a]
+        axis, flags = field.axes[a], _flags(field.axes, a)
         ahead, behind = neighbours(axis, start)
         front, back = field.x[i + ahead], field.x[i + behind]
         front = where(has(flags, i, axis.forward), front, back)
@@ -79,9 +85,9 @@ def _spread(field: Spread, i: int, start: int) -> Real:
 
 
 def _pool(field: Pool, i: int, start: int) -> Real:
-    total, flags = ZERO, field.axes[0].flags  # one pointer, so that a flag is loaded once
+    total = ZERO
     for a in range(len(field.axes)):
-        axis = field.axes[a]
+        axis, flags = field.axes[a], _flags(field.axes, a)
         ahead, behind = neighbours(axis, start)
         front, back = field.x[i + ahead], field.x[i + behind]
         front = where(has(flags, i + ahead, axis.forward), front, front + front)

@@ -22,7 +22,8 @@ Readable = Pointer | Real | tuple
 # These are exact in float32, and take on the precision of whatever they meet.
 ZERO, HALF, ONE, TWO = np.array([0, 0.5, 1, 2], np.float32)
 
-#: The flag of a point that holds data. The lower bits are the axes' `forward` and `backward`.
+#: The flag of a point that holds data. The lower bits are three axes' `forward` and `backward`.
+#: A fourth axis has a byte of its own.
 OBSERVED = 64
 
 

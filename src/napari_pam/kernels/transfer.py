@@ -12,8 +12,10 @@ class Rows(NamedTuple):
 
     first: int  # the plane at which the array begins
     per_plane: int
+    per_sheet: int  # in 4D, a plane has several sheets of rows
     width: int
     plane_stride: int
+    sheet_stride: int
     row_stride: int
     red: int  # where each parity begins
     black: int
@@ -23,7 +25,9 @@ class Rows(NamedTuple):
 def _runs(rows: Rows, row: int) -> tuple[int, int]:
     """Where the even and the odd columns of a row begin in a field."""
     plane, line = divmod(row, rows.per_plane)
-    flat = (rows.first + plane) * rows.plane_stride + line * rows.row_stride
+    sheet, line = divmod(line, rows.per_sheet)
+    flat = (rows.first + plane) * rows.plane_stride + sheet * rows.sheet_stride
+    flat += line * rows.row_stride
     if flat & 1:
         return rows.black + (flat >> 1), rows.red + (flat >> 1) + 1
     return rows.red + (flat >> 1), rows.black + (flat >> 1)

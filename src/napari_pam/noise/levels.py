@@ -18,9 +18,17 @@ LEAST_GROWTH = 1.5
 
 def fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
     """The noise that the fine frequencies show, in an image whose values span so much."""
-    levels, variances, trust = _binned(patches)
+    levels, variances, trust, tilts = _binned(patches)
     if len(levels) < 3 or np.diff(levels).min() <= 0:
         return Noise(math.sqrt(variances.min()) * patches.unit)
+
+    # Texture that is commoner where the image is bright would pass for photon noise. Unlike noise,
+    # it tilts the spectrum, and adds to the variance about as much as it tilts.
+    usual = max(np.median(tilts[variances < 1.2 * variances.min()]), 0)
+    plain = variances * np.exp(-np.maximum(tilts - usual, 0))
+    low, high = np.quantile(plain, [0.1, 0.9])
+    if high < 1.3 * low and np.mean(variances / plain) > 1.1:
+        return Noise(math.sqrt(np.average(plain, weights=trust)) * patches.unit)
 
     # Try a straight line between each pair of bins. It runs on past the darkest and the
     # brightest bin, or else stays level from a knee on.
@@ -47,7 +55,7 @@ def fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
 
 
 def _binned(patches: Patches) -> tuple[np.ndarray, ...]:
-    """(signal, variance, trust) for groups of patches from dark to bright."""
+    """(signal, variance, trust, tilt of the spectrum) for groups of patches from dark to bright."""
     # Picking patches for their low power would make it read low, so other frequencies pick them.
     detail, middle, finest = patches.band_powers()
     noise = (middle + finest) / 2
@@ -62,8 +70,13 @@ def _binned(patches: Patches) -> tuple[np.ndarray, ...]:
 
     rows = []
     for members in np.split(order, cuts[:0:-1]):
-        flat = members[np.argsort(detail[members])[: max(len(members) // 3, FEWEST // 2)]]
-        flat = typical(flat, noise)
+        few = max(len(members) // 3, FEWEST // 2)
+        if patches.sparse[members].mean() > 0.5:
+            # Fewer counts have less power at all frequencies, so only its tilt tells detail apart.
+            tilts = detail[members] / (noise[members] + SILENT**2)
+            flat = members[np.argsort(tilts)[: 2 * few]]
+        else:
+            flat = typical(members[np.argsort(detail[members])[:few]], noise)
         level, variance = patches.means[flat].mean(), noise[flat].mean()
         tilt = math.log((middle[flat].sum() + SILENT**2) / (finest[flat].sum() + SILENT**2))
         rows.append((level, max(variance, SILENT**2), len(members), tilt, len(flat)))
@@ -75,4 +88,4 @@ def _binned(patches: Patches) -> tuple[np.ndarray, ...]:
     unlike = np.abs(tilts - np.average(tilts[quiet], weights=used[quiet]))
     trust = counts**0.25 * np.where(quiet | (unlike < 0.2 + 0.6 / np.sqrt(used)), 1, 0.3)
     kept = variances <= 4 * np.minimum.accumulate(variances[::-1])[::-1]
-    return levels[kept], variances[kept], trust[kept]
+    return levels[kept], variances[kept], trust[kept], tilts[kept]

@@ -35,6 +35,11 @@ class Noise:
         """Between neighbouring pixels, along the axis where it is highest."""
         return self.share * max(self.grain, default=0.0)
 
+    def correlations(self, axes: int) -> list[tuple[float, float]]:
+        """Along each of the last so many axes, between neighbours and at twice their distance."""
+        grain = ((0.0,) * axes + self.grain)[-axes:]
+        return [(self.share * rho, self.share * rho**4) for rho in grain]
+
     def variance(self, signal: np.ndarray) -> np.ndarray:
         if not self.gain:
             return np.full_like(signal, self.sigma**2)

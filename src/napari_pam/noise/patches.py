@@ -40,6 +40,8 @@ class Patches:
     unit: float
     #: For each patch, the index of the one behind it in the next plane, or -1.
     behind: np.ndarray
+    #: Which have many pixels at the very bottom of the range, as sparse counts do.
+    sparse: np.ndarray
 
     @classmethod
     def of(cls, blocks: np.ndarray) -> "Patches":
@@ -62,13 +64,17 @@ class Patches:
         behind = np.full_like(index, -1)
         behind[:, :-1] = index[:, 1:]
         coefficients = products(centred, _basis(height, width))
-        patches = cls((height, width), means, coefficients, unit, behind.ravel())
+        low, top = (f.reduce(pixels, axis=None) for f in (np.fmin, np.fmax))
+        sparse = 4 * np.count_nonzero(pixels == low, axis=1) > height * width
+        patches = cls((height, width), means, coefficients, unit, behind.ravel(), sparse)
 
         usable = np.isfinite(means) & ~patches._padded(pixels)
-        usable &= ~_spiked(centred, usable)
+        usable &= sparse | ~_spiked(centred, usable)
         # Saturation cuts the noise off. It shows as many pixels at the very top of the range.
-        top = np.fmax.reduce(pixels, axis=None, initial=-np.inf)
-        unsaturated = usable & (np.count_nonzero(pixels == top, axis=1) < 3)
+        # In a dark patch those are the noise's own peaks, and the rest would seem too quiet.
+        bright = np.flatnonzero(top - means < (top - low) / 4)
+        unsaturated = usable.copy()
+        unsaturated[bright] &= np.count_nonzero(pixels[bright] == top, axis=1) < 3
         return patches.select(unsaturated if 10 * unsaturated.sum() > usable.sum() else usable)
 
     def __len__(self) -> int:
@@ -97,6 +103,7 @@ class Patches:
             means=self.means[kept],
             coefficients=self.coefficients[kept],
             behind=renumbered[self.behind[kept]],
+            sparse=self.sparse[kept],
         )
 
     def _padded(self, pixels: np.ndarray) -> np.ndarray:

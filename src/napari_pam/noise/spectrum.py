@@ -10,9 +10,10 @@ from .patches import FEWEST, Patches, cosines, products, typical
 
 #: The correlations between neighbours that a grain may have along an axis.
 GRAINS = np.array([0, 0.3, 0.45, 0.55, 0.65, 0.72, 0.79])
-#: A slight grain is the mark of a scanning detector. Against averages of many frames, its noise is
-#: this much stronger than flat patches show: part of it is rare spikes, and part hides in detail.
-UNSEEN = 1.15
+WIDEST_GRAIN = 0.95
+#: A slight grain along one axis marks a scanning detector, whose noise has this much more variance
+#: than flat patches show: part of it is rare spikes, and part hides in detail.
+UNSEEN = 1.08
 
 
 def flat_spectrum(coefficients: np.ndarray, patches: Patches) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +64,7 @@ def fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, 
         # In a clean image the power goes on falling, and little of even the finest is noise.
         falling = detail * float(patches.bands[2] @ radius**-2)
         return min(white, 1.25 * finest * level / (level + falling)), 0.0, (0.0, 0.0)
-    unseen = UNSEEN if pairs[k].max() == GRAINS[1] and grainy < level else 1.0
+    unseen = UNSEEN if pairs[k].sum() == GRAINS[1] and grainy < level else 1.0
     return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 
 
@@ -82,4 +83,4 @@ def between_planes(coefficients: np.ndarray, flat: np.ndarray, behind: np.ndarra
     here, there = (np.sign(coefficients[index]) for index in (flat, behind[flat]))
     # The correlation of Gaussian values follows from how often their signs agree.
     correlation = math.sin(math.pi / 2 * float((here * there).mean()))
-    return min(correlation, float(GRAINS[-1])) if correlation > GRAINS[1] else 0.0
+    return min(correlation, WIDEST_GRAIN) if correlation > GRAINS[1] else 0.0

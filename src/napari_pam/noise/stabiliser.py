@@ -55,6 +55,11 @@ class Curve:
     def encode(self, x: np.ndarray) -> np.ndarray:
         return _apply(curves.encode, x, self.dark, self.floor, self.bend, self.top)
 
+    def spread(self, x: np.ndarray) -> np.ndarray:
+        """The standard deviation at a signal x, over `floor`."""
+        y = np.clip((x - self.dark) / self.floor, 0, self.top).astype(np.float32)
+        return np.sqrt(1 + np.float32(self.bend) * y)
+
     def decode(self, z: np.ndarray) -> np.ndarray:
         return _apply(curves.decode, z, self.dark, self.floor, self.bend, self.top, self.lift)
 

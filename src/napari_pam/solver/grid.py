@@ -56,18 +56,23 @@ class Grid:
         self._margin = margin = aligned(self._stride // 2 + 1)
         #: Where the red and the black points begin.
         self.origins = margin, 2 * margin + self.size
-        self._rows = math.prod(shape[1:-1]), shape[-1], strides[0], strides[-2], *self.origins
+        middle = shape[-2] if len(shape) > 2 else 1
+        self._rows: tuple[int, ...]
+        self._rows = math.prod(shape[1:-1]), middle, shape[-1], strides[0], strides[1], strides[-2]
+        self._rows += self.origins
         self._count = 0
         self._block = np.empty(0, np.uint8)
 
-        self.flags = self.field(dtype=np.dtype(np.uint8))
+        flags = [self.field(dtype=np.dtype(np.uint8)) for _ in strides[::3]]
+        self.flags = flags[0]
         self.axes = tuple(
-            Axis(stride, margin + self.size, self.flags, 1 << 2 * a, 2 << 2 * a)
+            Axis(stride, margin + self.size, flags[a // 3], 1 << 2 * (a % 3), 2 << 2 * (a % 3))
             for a, stride in enumerate(strides)
         )
         #: Most stages take these, and packing them anew would outlast a small image's sweeps.
         self.packed = {id(axes): pack(axes, real.char) for axes in (self.axes, *self.axes)}
-        self._mark_neighbours()
+        for field in flags:
+            self._mark_neighbours(field)
 
     def field(self, parities: Parities = BOTH, dtype: np.dtype | None = None) -> Field:
         """A new field of zeros at the points of some parities. It has no room for the others."""
@@ -124,24 +129,25 @@ class Grid:
         flags[missing] &= ~np.uint8(OBSERVED)
         self.store(slab, flags, self.flags)
 
-    def _mark_neighbours(self) -> None:
+    def _mark_neighbours(self, field: Field) -> None:
         """Write the flags. The inner planes are all alike, so the pattern repeats every two."""
         along = []
         for length, axis in zip(self.shape, self.axes, strict=True):
             along.append(np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8))
             along[-1][0] ^= axis.backward
             along[-1][-1] ^= axis.forward
+            along[-1] *= axis.flags is field
         plane = reduce(np.bitwise_or.outer, along[1:])[None]
         length, stride = self.shape[0], self._stride
 
         def write(k: int, flags: np.ndarray) -> None:
-            self.store(slice(k, k + 1), plane | flags, self.flags)
+            self.store(slice(k, k + 1), plane | flags, field)
 
         if length > 2:
             write(0, along[0][1])
             write(1, along[0][1])
             for origin in self.origins:
-                pairs = self.flags.values[origin:][: length // 2 * stride].reshape(-1, stride)
+                pairs = field.values[origin:][: length // 2 * stride].reshape(-1, stride)
                 pairs[1:] = pairs[0].copy()
         write(0, along[0][0])
         write(length - 1, along[0][-1])

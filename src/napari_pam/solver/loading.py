@@ -10,21 +10,20 @@ from .transform import IntensityTransform
 
 
 class View:
-    """The image as the grid wants it: no idle third axis, and the longer of Z and Y first.
+    """The image as the grid wants it: no idle axes beyond two, and the longest but X first.
 
     The wavefront travels along the first axis, so this makes its planes small and its bands many.
     """
 
     def __init__(self, shape: tuple[int, ...], spacing: Sequence[float] | None) -> None:
-        self.idle = [shape.index(1)] if len(shape) == 3 and 1 in shape else []
-        self.order = [a for a in range(len(shape)) if a not in self.idle]
-        if len(self.order) == 3 and shape[1] > shape[0]:
-            self.order = [1, 0, 2]
+        self.idle = [a for a, length in enumerate(shape) if length == 1][: len(shape) - 2]
+        *others, last = (a for a in range(len(shape)) if a not in self.idle)
+        self.order = [*sorted(others, key=lambda a: -shape[a]), last]
         self.spacing = tuple(float(spacing[a]) if spacing else 1.0 for a in self.order)
 
     def of(self, image: np.ndarray) -> np.ndarray:
         moved = image.transpose(0, *(a + 1 for a in self.order + self.idle))
-        return moved[..., 0] if self.idle else moved
+        return moved[(..., *[0] * len(self.idle))]
 
 
 def load(

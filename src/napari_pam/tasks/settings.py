@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..core import schema
@@ -59,9 +59,21 @@ class Settings(schema.Tagged, ABC):
         """What was found in the image, in one plain line."""
         return ""
 
-    def cautions(self, stack: Stack, *, replayed: bool) -> list[str]:
-        """Why their result on `stack` may not be what the user expects."""
+    def warnings(self) -> list[str]:
+        """Why their result may not be what the user expects."""
         return []
+
+    def notes(self, result: Result) -> list[str]:
+        """What the user should know about a result of theirs."""
+        return self.warnings()
+
+    def cautions(self, stack: Stack) -> list[str]:
+        """Why they may not suit an image other than the one that they were made for."""
+        return []
+
+    def draft(self) -> Self | None:
+        """Settings for a much quicker first look, if there are any."""
+        return None
 
     def merged(self, merge: float) -> Self:
         """With another degree of merging for their labels, if they make any."""
@@ -73,7 +85,8 @@ class Settings(schema.Tagged, ABC):
     def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
         # By way of JSON, so that this very run is what `replay` repeats.
         stored = parse_settings(self.to_json())
-        return run(stack, stored.recipe(), stored, threads, callback)
+        result = run(stack, stored.recipe(), stored, threads, callback)
+        return replace(result, notes=tuple(stored.notes(result)))
 
 
 def parse_settings(entry: object) -> Settings:

@@ -1,14 +1,16 @@
 """The public call."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Literal, Unpack
 
 from numpy.typing import ArrayLike
 
 from ...core import checks
+from ...core.axes import default_axes
 from ...core.progress import Callback, planning
-from ...core.result import Result
-from ...core.stack import Stack
+from ...core.result import Result, ResultWarning
+from ...core.stack import Stack, as_array, named_axes
 from ...solver.models import HalfQuadratic
 from ...solver.options import SolverKeywords
 from .plan import plan_denoise
@@ -20,6 +22,10 @@ def denoise(
     strength: float = 1.0,
     model: str | HalfQuadratic = "hebert-leahy",
     noise: str | float | Sequence[float] = "auto",
+    refine: bool | Literal["auto"] = "auto",
+    temporal: bool = False,
+    hot_pixels: Literal["auto", "keep"] = "auto",
+    rician: bool = False,
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     threads: int | None = None,
@@ -29,9 +35,10 @@ def denoise(
 ) -> Result:
     """Remove noise and keep edges, with parameters that are chosen from the image itself.
 
-    The noise is measured and made even, and the model's two parameters are those of least
-    estimated error on samples of the image. Each C channel has its own; frames share theirs.
-    The result does not depend on the unit or the offset of the intensities.
+    The noise is measured and made even, and the model's parameters are those of least estimated
+    error on samples of the image. Each C channel has its own; frames share theirs. A small learned
+    stage then refines the solver's result. None of this depends on the unit or the offset of the
+    intensities. Where the noise cannot be measured, a `UserWarning` and `Result.notes` say so.
 
     Parameters
     ----------
@@ -47,6 +54,17 @@ def denoise(
     noise
         "auto", or the standard deviation in the image's units: one number, or one for each C
         channel. A given noise is taken to be white and the same at every intensity.
+    refine
+        False gives the solver's result alone, which is several times faster. "auto" is True,
+        unless `model` is an instance or a solver keyword is given.
+    temporal
+        Couple neighbouring frames along T, except across motion and sudden events. This can alter
+        fine kinetics. Without `axes`, three dimensions are then taken as TYX.
+    hot_pixels
+        "auto" fills in isolated spikes that are sharper than anything else in the image, and
+        `Result.hot_pixels` counts them. "keep" leaves them, as a model instance does.
+    rician
+        Remove the bias of a magnitude image, such as MRI, whose zero must be true zero.
     axes, spacing, threads, callback
         As for `minimize`.
     data_range
@@ -65,14 +83,24 @@ def denoise(
     True
     """
     checks.number("strength", strength)
+    if temporal is True and axes is None and not named_axes(image):
+        guess = default_axes(as_array(image).shape)
+        axes = guess if "T" in guess else guess.replace("Z", "T")
     stack = Stack.of(image, axes, spacing)
     plan = plan_denoise(
         stack,
         planning(callback),
         model=model,
         noise=noise,
+        refine=refine,
+        temporal=temporal,
+        hot_pixels=hot_pixels,
+        rician=rician,
         data_range=data_range,
         threads=threads,
         **solver,
     )
-    return plan(strength).run(stack, threads, callback)
+    settings = plan(strength)
+    for line in settings.warnings():
+        warnings.warn(line, ResultWarning, stacklevel=2)
+    return settings.run(stack, threads, callback)

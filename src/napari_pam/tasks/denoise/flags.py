@@ -1,6 +1,6 @@
 """The options of `napari-pam denoise`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ...core import checks
 from ...solver.models import DENOISERS
@@ -13,6 +13,10 @@ def from_flags(
     noise: Annotated[
         str | None, Flag("Its standard deviation, or one per channel. Default: auto.")
     ],
+    refine: Annotated[bool | None, Flag("The learned stage. --no-refine is the fast mode.")],
+    temporal: Annotated[bool | None, Flag("Let neighbouring frames help.", switch=True)],
+    hot_pixels: Annotated[Literal["auto", "keep"] | None, Flag("Default: auto, which fills them.")],
+    rician: Annotated[bool | None, Flag("Remove the bias of MRI magnitudes.", switch=True)],
     mu: Annotated[float | None, Flag("The model's μ. Give it with --lam.", advanced=True)],
     lam: Lam,
     isotropic: Annotated[
@@ -27,5 +31,9 @@ def from_flags(
         strength=positive("strength", strength),
         model=model_from(kind, mu=mu, lam=lam, isotropic=isotropic) or model,
         noise=None if noise is None or noise == "auto" else numbers("noise", noise),
+        refine=refine,
+        temporal=temporal,
+        hot_pixels=hot_pixels,
+        rician=rician,
         data_range=positive("data_range", data_range),
     )

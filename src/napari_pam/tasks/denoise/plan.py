@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Unpack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, Unpack
 
 import numpy as np
 
@@ -13,14 +14,19 @@ from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ...execution import tiles
+from ...noise.rician import rician_sigma
 from ...noise.stabiliser import EDGE
 from ...solver.models import DENOISERS, HalfQuadratic
 from ...solver.options import Options, SolverKeywords, given
 from ...solver.registry import registered
 from ...solver.transform import Scaling
+from .candidate import stronger
+from .refinement import LATEST, Refinement
+from .refinement.network import STRIDE
+from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
 from .survey import Survey
-from .tuning import first_options, tune
+from .tuning import tune
 
 #: From a strength to the settings of one channel, with its solver.
 Choice = Callable[[float], tuple[Options, TunedChannel | GivenChannel]]
@@ -32,28 +38,46 @@ def plan_denoise(
     *,
     model: str | HalfQuadratic = "hebert-leahy",
     noise: str | float | Sequence[float] = "auto",
+    refine: bool | Literal["auto"] = "auto",
+    temporal: bool = False,
+    hot_pixels: str = "auto",
+    rician: bool = False,
     data_range: float | None = None,
     threads: int | None = None,
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], DenoiseSettings]:
     """Study the image once, and return the function from `strength` to the settings of a run."""
+    stack = stack.led_by("TZ" if checks.flag("temporal", temporal) else "Z")
     layout = stack.layout
-    sigmas = cancellable(enumerate(_sigmas(noise, layout.channels)), check_cancel)
-    if data_range is not None:
-        data_range = checks.number("data_range", data_range)
-    if isinstance(model, str):
-        kind, threads = DENOISERS[checks.choice("model", model, DENOISERS)], thread_count(threads)
-        choices = [_tuned(Survey.of(stack, c, sigma), kind, solver, threads) for c, sigma in sigmas]
-    elif isinstance(model, HalfQuadratic):
-        tiled = layout.colours * math.prod(layout.frame_shape) > tiles.WHOLE
-        # Tiles must not stop at different iterations.
-        options = (Options(tol=0) if tiled else Options()).but(solver)
-        choices = [_given(stack, c, registered(model), data_range, options) for c, _ in sigmas]
-    else:
+    if temporal and not layout.temporal:
+        raise ValueError(
+            f"temporal=True needs a time axis before Y and X, but the axes are {layout.axes!r}: "
+            "name it T, as in 'TYX'"
+        )
+    if not isinstance(model, str | HalfQuadratic):
         raise TypeError(
             f"model must be one of {', '.join(map(repr, DENOISERS))} or an instance such as "
             f"HebertLeahy(mu, lam), not {model!r}"
         )
+    if not isinstance(refine, bool | np.bool_):
+        if not isinstance(refine, str) or refine != "auto":
+            raise checks.BadValue("refine", f"must be True, False or 'auto', not {refine!r}")
+        refine = isinstance(model, str) and not given(solver)
+    planner = _Planner(
+        stack,
+        solver,
+        thread_count(threads),
+        refine=bool(refine) and min(layout.frame_shape[-2:]) >= STRIDE,
+        fill=checks.choice("hot_pixels", hot_pixels, ("auto", "keep")) == "auto",
+        rician=checks.flag("rician", rician),
+    )
+    data_range = None if data_range is None else checks.number("data_range", data_range)
+    sigmas = cancellable(enumerate(_sigmas(noise, layout.channels)), check_cancel)
+    if isinstance(model, str):
+        kind = DENOISERS[checks.choice("model", model, DENOISERS)]
+        choices = [planner.tuned(*channel, kind) for channel in sigmas]
+    else:
+        choices = [planner.given(*channel, registered(model), data_range) for channel in sigmas]
 
     def settings(strength: float) -> DenoiseSettings:
         strength = checks.number("strength", strength)
@@ -64,47 +88,91 @@ def plan_denoise(
             spacing=layout.spacing,
             solver=first,
             strength=strength,
+            temporal=layout.temporal,
             channels=tuple(c if own == first else replace(c, solver=own) for own, c in chosen),
         )
 
     return settings
 
 
-def _tuned(
-    survey: Survey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
-) -> Choice:
-    fixed = given(solver).keys() & {"sweeps", "max_iter", "relaxation"}
-    best, found = tune(survey, kind, first_options(kind, survey, solver), bool(fixed), threads)
+@dataclass(frozen=True)
+class _Planner:
+    """What the channels have in common."""
 
-    def choose(strength: float) -> tuple[Options, TunedChannel]:
-        model, options = _stronger(best, strength), found
-        if options.relaxation < 1 < strength and "relaxation" not in fixed:
-            options = replace(options, relaxation=min(options.relaxation * strength, 1.0))
-        stabiliser = survey.keeping_mean(model, options, threads)
-        stabiliser = replace(stabiliser, edge_ratio=min(model.threshold / EDGE, 1.0))
-        return options, TunedChannel(
-            model=model, noise=survey.noises, stabiliser=stabiliser, weights=survey.weights
+    stack: Stack
+    solver: SolverKeywords
+    threads: int
+    refine: bool
+    fill: bool
+    rician: bool
+
+    def tuned(self, channel: int, sigma: float | None, kind: type[HalfQuadratic]) -> Choice:
+        layout, threads, keywords = self.stack.layout, self.threads, given(self.solver)
+        survey = Survey.of(self.stack, channel, sigma, self.fill)
+        survey, best = tune(survey, kind, self.solver, threads, measured=sigma is None)
+        fallback = not (sigma or keywords) and loses_to_a_blur(survey, best, threads)
+        if fallback:
+            survey, best = light_blur(survey, kind)
+        rician = self._rician(survey, sigma)
+
+        def choose(strength: float) -> tuple[Options, TunedChannel]:
+            own = best.stronger(strength)
+            if own.options.relaxation < 1 < strength and "relaxation" not in keywords:
+                relaxation = min(own.options.relaxation * strength, 1.0)
+                own = replace(own, options=replace(own.options, relaxation=relaxation))
+            stabiliser = survey.keeping_mean(partial(own.solve, survey=survey, threads=threads))
+            # Binning lowers the noise by its factor, and fainter edges show.
+            factor = own.binning.factor if own.binning else 1
+            edge_ratio = min(own.model.threshold * factor**2 / EDGE, 1.0)
+            return own.options, TunedChannel(
+                model=own.model,
+                noise=survey.noises,
+                stabiliser=replace(stabiliser, edge_ratio=edge_ratio),
+                weights=survey.weights,
+                t_stretch=own.stretch[0] if layout.temporal else 1.0,
+                z_stretch=own.stretch[-1] if len(layout.spacing) == 3 else 1.0,
+                hot_pixels=survey.spikes,
+                binning=own.binning,
+                refinement=None if fallback else self._refinement(survey, strength),
+                rician=rician,
+                fallback=fallback,
+            )
+
+        return choose
+
+    def given(
+        self, channel: int, sigma: float | None, model: HalfQuadratic, data_range: float | None
+    ) -> Choice:
+        layout = self.stack.layout
+        tiled = layout.colours * math.prod(layout.frame_shape) > tiles.WHOLE
+        # Tiles must not stop at different iterations.
+        options = (Options(tol=0) if tiled else Options()).but(self.solver)
+        low, width = robust_range(sample_blocks(self.stack.led_by(""), channel, 4096, 64))
+        survey = Survey.of(self.stack, channel, sigma) if self.refine or self.rician else None
+        return lambda strength: (
+            options,
+            GivenChannel(
+                model=stronger(model, strength),
+                scaling=Scaling(low, data_range or width),
+                refinement=survey and self._refinement(survey, strength),
+                rician=survey and self._rician(survey, sigma),
+            ),
         )
 
-    return choose
+    def _refinement(self, survey: Survey, strength: float) -> Refinement | None:
+        if not (self.refine and survey.noise.sigma):
+            return None
+        levels = tuple(max(level, 0.05) * strength for level in survey.levels)
+        return Refinement(LATEST, survey.stabiliser, levels, survey.noise.share, survey.noise.grain)
 
-
-def _given(
-    stack: Stack, channel: int, model: HalfQuadratic, data_range: float | None, options: Options
-) -> Choice:
-    low, width = robust_range(sample_blocks(stack, channel, 4096, 64))
-    scaling = Scaling(low, data_range or width)
-    return lambda strength: (
-        options,
-        GivenChannel(model=_stronger(model, strength), scaling=scaling),
-    )
-
-
-def _stronger(model: HalfQuadratic, strength: float) -> HalfQuadratic:
-    """The height grows as the noise's variance would: half by stiffness, half by threshold."""
-    if strength == 1:
-        return model
-    return model.shaped(model.stiffness * strength, model.threshold * strength, model.isotropic)
+    def _rician(self, survey: Survey, sigma: float | None) -> float | None:
+        if not self.rician:
+            return None
+        if (lowest := survey.blocks.min()) < -3 * survey.noise.sigma:
+            raise ValueError(
+                f"rician=True is for magnitudes, but the image goes down to {lowest:g}"
+            )
+        return sigma or rician_sigma(survey.blocks[0], survey.noises[0])
 
 
 def _sigmas(noise: str | float | Sequence[float], channels: int) -> list[float | None]:

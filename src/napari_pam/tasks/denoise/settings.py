@@ -1,47 +1,81 @@
 """The settings of a denoising run, and the work that they stand for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
 
 from ...core import checks
+from ...core.axes import Layout
+from ...core.result import Result
+from ...core.schema import format_version, optional
 from ...core.stack import Stack
 from ...execution.recipe import Recipe
+from ...execution.tiles import STENCIL
 from ...noise import Noise
+from ...noise.spikes import Spikes
 from ...noise.stabiliser import Stabiliser
 from ...solver.options import Options
 from ...solver.problem import Problem
 from ...solver.transform import Scaling
 from ..settings import Channel, Settings
+from .binning import Binning
+from .method import Denoiser
+from .refinement.network import STRIDE
+from .refinement.stage import DEPTH, HALO, Refinement
 from .survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True)
-class GivenChannel(Channel):
+class DenoiseChannel(Channel):
+    """The stages around the solver. Their defaults leave the paper's model alone."""
+
+    #: Factors on the step along Z, and on a pixel as the step along T.
+    z_stretch: float = optional(1.0, since=2)
+    t_stretch: float = optional(1.0, since=2)
+    refinement: Refinement | None = optional(None, since=2)
+    rician: float | None = optional(None, since=2)  # the σ whose bias is removed
+
+    def __post_init__(self) -> None:
+        checks.number("z_stretch", self.z_stretch)
+        checks.number("t_stretch", self.t_stretch)
+        checks.number("rician", self.rician or 0.0, zero=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenChannel(DenoiseChannel):
     """A model whose parameters the caller gave, for scaled intensities."""
 
     scaling: Scaling
 
-    def problem(self, options: Options) -> Problem:
-        return Problem(self.model, options, self.scaling)
+    def method(self, options: Options) -> Denoiser:
+        return Denoiser(Problem(self.model, options, self.scaling))
 
 
 @dataclass(frozen=True, kw_only=True)
-class TunedChannel(Channel):
+class TunedChannel(DenoiseChannel):
     """A model that was tuned in units of the noise."""
 
     noise: tuple[Noise, ...] = ()  # of each colour
     stabiliser: Stabiliser
     weights: tuple[float, ...]  # of each component's data term
+    hot_pixels: Spikes | None = optional(None, since=2)
+    binning: Binning | None = optional(None, since=2)
+    fallback: bool = optional(False, since=2)  # whether the model stands for a light blur
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for k, weight in enumerate(self.weights):
             checks.number(f"weights[{k}]", weight)
-        if len(self.weights) != (colours := self.stabiliser.colours):
-            raise checks.BadValue("weights", f"must have an entry for each of {colours} colour(s)")
+        for name in ("weights", "noise") if self.hot_pixels else ("weights",):
+            if len(getattr(self, name)) != (colours := self.stabiliser.colours):
+                raise checks.BadValue(name, f"must have an entry for each of {colours} colour(s)")
 
-    def problem(self, options: Options) -> Problem:
+    def method(self, options: Options) -> Denoiser:
         # In units of the noise, float32 has digits to spare.
-        return Problem(self.model, options, self.stabiliser, self.weights, single=True)
+        problem = Problem(self.model, options, self.stabiliser, self.weights, single=True)
+        return Denoiser(problem, noises=self.noise, spikes=self.hot_pixels, binning=self.binning)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,28 +83,40 @@ class DenoiseSettings(Settings):
     task = "denoise"
 
     strength: float = 1.0  # as given: it is already part of the models
+    temporal: bool = optional(False, since=2)
     channels: tuple[TunedChannel | GivenChannel, ...]
 
     def recipe(self) -> Recipe:
-        problems = [channel.problem(channel.solver or self.solver) for channel in self.channels]
+        layout = Layout.of([2] * len(self.axes), self.axes, self.spacing)
+        layout = replace(layout, leading="TZ" if self.temporal else "Z")
+        methods = [
+            replace(
+                c.method(c.solver or self.solver),
+                stretch=(c.t_stretch,) * layout.temporal
+                + (c.z_stretch,) * (len(self.spacing) == 3),
+                refinement=c.refinement,
+                rician=c.rician,
+            )
+            for c in self.channels
+        ]
         # With a stop rule, tiles would stop at different iterations.
-        seamless = not any(problem.options.tol for problem in problems)
-        return Recipe(problems, halo=max(map(_reach, problems)), seamless=seamless)
+        seamless = not any(method.problem.options.tol for method in methods)
+        recipe = Recipe(methods, max(_reach(m.problem) for m in methods), seamless)
+        if format_version(self) == 1:
+            return recipe
+        margins = np.max([_margins(method, layout.steps) for method in methods], axis=0)
+        return replace(recipe, leading=layout.leading, margins=tuple(margins.tolist()))
 
-    @property
-    def noises(self) -> list[Noise]:
-        return [noise for c in self.channels if isinstance(c, TunedChannel) for noise in c.noise]
-
-    @property
-    def noise_free(self) -> bool:
-        """Whether noise was looked for, and none found."""
-        return bool(self.noises) and not any(noise.sigma for noise in self.noises)
+    def draft(self) -> Self | None:
+        if not any(channel.refinement for channel in self.channels):
+            return None
+        return replace(self, channels=tuple(replace(c, refinement=None) for c in self.channels))
 
     def summary(self) -> str:
-        noises = self.noises
+        noises = [n for c in self.channels if isinstance(c, TunedChannel) for n in c.noise]
         if not noises:
             return "The parameters were given, so the noise was not measured."
-        if self.noise_free:
+        if not any(noise.sigma for noise in noises):
             return "No noise was found."
         sizes = [f"±{_rounded(noise.sigma)}" for noise in noises]
         remarks = [f"Noise of about {', '.join(sizes[:4])}{', …' * (len(sizes) > 4)}"]
@@ -80,19 +126,42 @@ class DenoiseSettings(Settings):
             remarks.append("in grains wider than a pixel")
         return ", ".join(remarks) + "."
 
-    def cautions(self, stack: Stack, *, replayed: bool) -> list[str]:
+    def warnings(self) -> list[str]:
+        lines = []
+        for k, c in enumerate(self.channels):
+            where = f" in channel {k}" * (len(self.channels) > 1)
+            if isinstance(c, TunedChannel) and c.fallback:
+                lines.append(
+                    f"The noise{where} is of a kind that could not be measured, so the result is "
+                    "only a light blur. Giving the noise's standard deviation may do better."
+                )
+            elif isinstance(c, TunedChannel) and c.noise and not any(n.sigma for n in c.noise):
+                lines.append(
+                    f"No noise was found{where}, so nothing was removed. If you see some, give its "
+                    "standard deviation as the noise."
+                )
+        return lines
+
+    def notes(self, result: Result) -> list[str]:
+        count, about = result.hot_pixels, ""
+        if count is None:  # a lazy result has not run yet
+            rules = [c.hot_pixels for c in self.channels if isinstance(c, TunedChannel)]
+            share = sum(rule.share for rule in rules if rule) / len(self.channels)
+            count, about = round(float(_rounded(share * result.edge_field.size))), "about "
+        filled = f"Filled in {about}{count:,} hot or dead pixel{'s' * (count != 1)}."
+        return self.warnings() + [filled] * bool(count)
+
+    def cautions(self, stack: Stack) -> list[str]:
         for k, channel in enumerate(self.channels):
-            if not isinstance(channel, TunedChannel) or not channel.noise:
+            if not isinstance(channel, TunedChannel) or not channel.noise or channel.fallback:
                 continue
             assumed = max(noise.sigma for noise in channel.noise)
-            found = Survey.of(stack, k, None).noise.sigma if replayed else assumed
+            found = Survey.of(stack, k, None).noise.sigma
             if found > 4 * assumed or 0 < 4 * found < assumed:
                 return [
                     f"The settings are for noise of about ±{_rounded(assumed)}, but this image has "
                     f"±{_rounded(found)}. Is it in other intensity units?"
                 ]
-            if not assumed:
-                return ["No noise was found. If you see some, give its standard deviation."]
         return []
 
 
@@ -108,3 +177,19 @@ def _reach(problem: Problem) -> float:
     steps = 2 * problem.options.sweeps * problem.options.max_iter
     length = math.sqrt(problem.model.stiffness / min(problem.weights or [1]))
     return 4 + min(3 * math.sqrt(steps), 6 * length + 2 * math.sqrt(problem.options.max_iter))
+
+
+def _margins(method: Denoiser, spacing: tuple[float, ...]) -> list[int]:
+    """The overlap of tiles along each axis, which keeps parity, bins and the network in step."""
+    spread, steps = max(_reach(method.problem) - STENCIL, 0), method.steps(spacing)
+    margins = [STENCIL + spread / step for step in steps]
+    multiple = 2
+    if method.binning:
+        multiple = 2 * method.binning.factor
+        margins[-2:] = [(margin + 2) * method.binning.factor for margin in margins[-2:]]
+    if method.refinement:
+        # Both influences fade, so that the longer one nearly covers the other.
+        multiple = max(multiple, STRIDE)
+        margins = [max(m, DEPTH) + 2 for m in margins[:-2]] + [max(m, HALO) for m in margins[-2:]]
+    multiples = [2] * (len(steps) - 2) + [multiple] * 2
+    return [n * math.ceil(margin / n) for margin, n in zip(margins, multiples, strict=True)]

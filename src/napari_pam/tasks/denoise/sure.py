@@ -7,14 +7,16 @@ on f plus a little n, tells how much noise the result still follows.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...noise import Noise
-from ...solver.models import Model
-from ...solver.options import Options
 from ...solver.problem import Trials
 from ...solver.transform import mix
+from .binning import Binning
+from .candidate import Candidate
+from .scales import bin_planes
 from .survey import Survey, joint, mosaic
 
 #: The risk is measured on so many of a survey's blocks.
@@ -23,16 +25,26 @@ BLOCKS = 8
 PROBE_SIZE = 0.05
 
 
+class Risk(NamedTuple):
+    """In units of the noise's variance."""
+
+    residual: float  # the mean of (u − f)²
+    followed: float  # the share of the noise that the result follows
+
+    @property
+    def error(self) -> float:
+        return self.residual + 2 * self.followed - 1
+
+
 class MonteCarloSURE:
-    """Call it with a model to get the error on some of a survey's blocks.
+    """Call it with a candidate to get its risk on some of a survey's blocks."""
 
-    It is in units of the noise's variance, and includes a constant.
-    """
-
-    def __init__(self, survey: Survey, threads: int) -> None:
-        chosen, odds = survey.representatives(BLOCKS)
+    def __init__(self, survey: Survey, threads: int, count: int = BLOCKS) -> None:
+        self._survey, self._threads = survey, threads
+        chosen, odds = survey.representatives(count)
         blocks = survey.blocks[:, chosen]
         draw = _draw(survey.noise, blocks.shape)
+        self._draw = draw[0]
         if survey.stabiliser.basis:
             draw = mix(np.transpose(survey.stabiliser.basis) * survey.levels, draw)
         # For photons, Stein's identity holds with the variance that goes with the noisy value.
@@ -42,26 +54,56 @@ class MonteCarloSURE:
         curves = survey.stabiliser.curves
         darks, unit = [curve.dark for curve in curves], max(curve.floor for curve in curves)
         centred = tuple(replace(curve, dark=0.0, floor=curve.floor / unit) for curve in curves)
-        stabiliser = replace(survey.stabiliser, curves=centred)
+        self._stabiliser = stabiliser = replace(survey.stabiliser, curves=centred)
         self._noisy = ((mosaic(blocks).T - darks).T / unit).astype(np.float32)
         self._probe = (mosaic(probe) / unit).astype(np.float32)
 
-        # Both runs are one image, mirrored about a middle row so that nothing else differs.
         self._axis = axis = joint(blocks)
-        nudged = np.flip(self._noisy + PROBE_SIZE * self._probe, axis)
-        pair = np.concatenate([self._noisy, self._noisy.take([-1], axis), nudged], axis)
-        self._solve = Trials(pair, stabiliser, survey.weights, survey.spacing, threads)
+        plain, nudged = map(
+            stabiliser.encode, [self._noisy, self._noisy + PROBE_SIZE * self._probe]
+        )
+        # Blocks of equal mean leave fainter seams, which would count against smoothing.
+        pieces = np.array(np.split(plain, len(chosen), axis)).swapaxes(0, 1)
+        means = pieces.mean(axis=tuple(range(2, pieces.ndim)), keepdims=True)
+        self._means = mosaic(np.broadcast_to(means, pieces.shape))
+        self._stable = plain - self._means, nudged - self._means
         counted = survey.present[chosen] & _judged(blocks[0], axis)
         weight = mosaic((counted.T / odds).T[None])
         self._weight = (weight / (np.sum(weight * self._probe**2) or 1)).astype(np.float32)
+        self._loaded: dict[object, tuple[Trials, tuple[np.ndarray, ...]]] = {}
+        self._risks: dict[Candidate, Risk] = {}
 
-    def __call__(self, model: Model, options: Options) -> float:
-        pair = self._solve(model, options)
-        rows = self._noisy.shape[self._axis]
-        plain, _, nudged = np.split(pair, [rows, rows + 1], self._axis)
-        followed = self._probe * (np.flip(nudged, self._axis) - plain)
-        terms = np.square(plain - self._noisy) + 2 / PROBE_SIZE * followed
-        return float(np.sum(terms * self._weight))
+    def __call__(self, candidate: Candidate) -> Risk:
+        if candidate not in self._risks:
+            plain, nudged = (
+                self._stabiliser.decode(u + self._means) for u in self._solve(candidate)
+            )
+            self._risks[candidate] = Risk(
+                float(np.sum(np.square(plain - self._noisy) * self._weight)),
+                float(np.sum(self._probe * (nudged - plain) * self._weight)) / PROBE_SIZE,
+            )
+        return self._risks[candidate]
+
+    def variance(self, binning: Binning | None) -> float:
+        """What is left of the noise's after binning."""
+        return float(np.mean(np.square(bin_planes(self._draw, binning.factor)))) if binning else 1.0
+
+    def _solve(self, candidate: Candidate) -> list[np.ndarray]:
+        """Both runs are one image, mirrored about a middle row so that nothing else differs."""
+        axis, binning, key = self._axis, candidate.binning, (candidate.binning, candidate.stretch)
+        if key not in self._loaded:
+            halves, details = self._stable, ()
+            if binning:
+                halves, details = zip(*map(binning.split, halves), strict=True)
+            pair = [halves[0], halves[0].take([-1], axis), np.flip(halves[1], axis)]
+            trials = candidate.trials(np.concatenate(pair, axis), self._survey, self._threads)
+            self._loaded[key] = trials, details
+        trials, details = self._loaded[key]
+        solved = trials(candidate.model, candidate.options)
+        rows = solved.shape[axis] // 2
+        plain, _, nudged = np.split(solved, [rows, rows + 1], axis)
+        both = [plain, np.flip(nudged, axis)]
+        return list(map(binning.join, both, details)) if binning else both
 
 
 def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What denoising learns about one channel before it chooses parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,16 +9,17 @@ import numpy as np
 from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from ...noise import Noise, estimate_noise
+from ...noise.estimate import between_frames
+from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
-from ...solver.grid import is_volumetric
 from ...solver.loading import fill_gaps
-from ...solver.models import Model
-from ...solver.options import Options
-from ...solver.problem import Trials
-from ...solver.transform import IntensityTransform, mix
+from ...solver.transform import mix
 
-#: The points that are sampled from a channel, and those in one block of an image and a volume.
-SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 18, 1 << 12, 1 << 13
+#: The points that are sampled from a channel, and those in one block, by its number of axes.
+SAMPLE, BLOCK = 1 << 18, {3: 1 << 13, 4: 1 << 14}
+PLANE_BLOCK = 1 << 12
+#: If frames differ by less than this share of the noise that one frame shows, the rest is detail.
+STILL = 0.85
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,30 @@ class Survey:
     #: Of each stabilised component: the weight of its data term, and the noise that is left in it.
     weights: tuple[float, ...] = (1.0,)
     levels: tuple[float, ...] = (1.0,)
+    spikes: Spikes | None = None
 
     @classmethod
-    def of(cls, stack: Stack, channel: int, sigma: float | None) -> Self:
-        """Sample a channel. With `sigma`, its noise is taken to be white and of that size."""
-        points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
-        blocks = sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
-        noises = tuple(Noise(sigma) if sigma else estimate_noise(colour) for colour in blocks)
+    def of(cls, stack: Stack, channel: int, sigma: float | None, fill: bool = False) -> Self:
+        """Sample a channel. With `sigma`, its noise is taken to be white and of that size.
+
+        With `fill`, hot pixels are looked for and left out.
+        """
+        blocks = _sample(stack, channel)
+        noises = (Noise(sigma),) * len(blocks) if sigma else _measure(stack, channel, blocks)
+        spikes = None
+        if fill and any(noise.sigma for noise in noises):
+            spikes = Spikes.of(blocks, noises)
+            if spikes.share:
+                blocks = spikes.fill(blocks, noises)[0]
+                noises = noises if sigma else _measure(stack, channel, blocks)
+        present = np.isfinite(blocks).all(axis=0)
+        filled = blocks if present.all() else fill_gaps(blocks, ~present)
+        survey = cls(filled, present, stack.layout.steps, (), Stabiliser(()), spikes=spikes)
+        return survey.assuming(noises, known=bool(sigma))
+
+    def assuming(self, noises: tuple[Noise, ...], known: bool = False) -> Self:
+        """With this noise, and the transform that stabilises it."""
+        blocks = self.blocks
         ranges = [robust_range(colour.ravel()[:: colour.size // 8191 + 1]) for colour in blocks]
         # A colour without noise, such as an empty one, must not dwarf the others.
         least = max(noise.sigma for noise in noises) / 8
@@ -47,19 +66,13 @@ class Survey:
             for noise, span in zip(noises, ranges, strict=True)
         )
 
-        present = np.isfinite(blocks).all(axis=0)
-        filled = blocks if present.all() else fill_gaps(blocks, ~present)
-        survey = cls(filled, present, stack.layout.steps, noises, Stabiliser(curves))
-        return survey._with_colour_basis(known=bool(sigma)) if len(blocks) > 1 else survey
+        survey = replace(self, noises=noises, stabiliser=Stabiliser(curves))
+        return survey._with_colour_basis(known) if len(blocks) > 1 else survey
 
     @property
     def noise(self) -> Noise:
         """That of the noisiest colour."""
         return max(self.noises, key=lambda noise: noise.sigma)
-
-    @property
-    def is_volumetric(self) -> bool:
-        return is_volumetric(self.present.shape[1:], self.spacing)
 
     def _with_colour_basis(self, known: bool) -> Self:
         """Turn the colours onto their principal axes, and smooth the weaker ones more.
@@ -75,7 +88,7 @@ class Survey:
         levels = np.ones(len(stable))
         if not known:  # the colours may share their noise, as in a grey picture stored as RGB
             masked = np.where(self.present, components, np.nan)
-            own = [estimate_noise(component).sigma for component in masked]
+            own = [estimate_noise(c.reshape(-1, *c.shape[1:][-3:])).sigma for c in masked]
             levels = np.array(own) / (np.sqrt(np.mean(np.square(own))) or 1)
         # As in a Wiener filter, the data count in proportion to their signal-to-noise ratio.
         clarity = np.array([_detail(c) for c in components]) / np.maximum(levels, 0.05) ** 2
@@ -102,8 +115,8 @@ class Survey:
         chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
         return chosen, odds[chosen]
 
-    def keeping_mean(self, model: Model, options: Options, threads: int) -> Stabiliser:
-        """The stabiliser, with the lift that keeps the mean of the samples under a model."""
+    def keeping_mean(self, solve: Callable[[np.ndarray], np.ndarray]) -> Stabiliser:
+        """The stabiliser, with the lift that keeps the samples' mean when they are solved so."""
         # A bent curve loses some per cent of the mean, which takes all samples to measure.
         bent = any(curve.bend for curve in self.stabiliser.curves)
         chosen, _ = self.representatives(len(self.present) if bent else 8)
@@ -111,10 +124,7 @@ class Survey:
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
         present = mosaic(np.pad(self.present[None, chosen], rims))[0]
-        solve = Trials(
-            self.stabiliser.encode(image), IntensityTransform(), self.weights, self.spacing, threads
-        )
-        stable = solve(model, options).astype(float)  # the offset may be large
+        stable = solve(self.stabiliser.encode(image)).astype(float)  # the offset may be large
         curves = []
         for curve, x, z in zip(
             self.stabiliser.curves, image, self.stabiliser.unmix(stable), strict=True
@@ -124,6 +134,23 @@ class Survey:
             most = 0.1 + curve.bend  # whatever hot pixels or a poor sample say
             curves.append(replace(curve, lift=min(max(lift, -most), most)))
         return replace(self.stabiliser, curves=tuple(curves))
+
+
+def _sample(stack: Stack, channel: int) -> np.ndarray:
+    points = BLOCK.get(stack.layout.dimensions, PLANE_BLOCK)
+    return sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
+
+
+def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[Noise, ...]:
+    """The noise of each colour: within a frame, or between frames where that is surer."""
+    temporal, movie = stack.layout.temporal, stack.led_by("TZ")
+    noises = [estimate_noise(c.reshape(-1, *c.shape[1 + temporal :])) for c in blocks]
+    if movie.layout.temporal and movie.layout.frame_shape[0] > 1:
+        for k, colour in enumerate(blocks if temporal else _sample(movie, channel)):
+            changing = between_frames(colour) if colour.shape[1] > 1 else Noise(0.0)
+            if not noises[k].sigma or 0 < changing.sigma < STILL * noises[k].sigma:
+                noises[k] = changing
+    return tuple(noises)
 
 
 def joint(blocks: np.ndarray) -> int:

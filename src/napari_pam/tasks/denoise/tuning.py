@@ -7,12 +7,15 @@ images, and the height follows it slowly. The search runs across that curve, alo
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
+from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
-from .sure import MonteCarloSURE
+from .binning import FACTORS, Binning
+from .candidate import Candidate
+from .sure import BLOCKS, MonteCarloSURE, Risk
 from .survey import Survey
 
 
@@ -39,56 +42,162 @@ TOO_FEW_SWEEPS = 1.0
 MOST_SWEEPS = 20
 #: Noise that is more correlated than this has most of its power in wide grains.
 GRAINY = 0.3
+#: A result that follows less of the noise than this is dim: its residual measures the noise too.
+DIM = 0.25
+#: Binning is tried once the result follows less than this.
+FAINT = 0.1
+#: The step between the stretches that are tried, and their limits, as logarithms.
+STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
+#: This stretch parts the planes altogether.
+APART = 1000.0
 
 
-def first_options(kind: type[HalfQuadratic], survey: Survey, solver: SolverKeywords) -> Options:
-    """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
-    poolable = solver.get("scheme") in (None, "sffd") and not issubclass(kind, GemanYang)
-    pooling = given(solver).get("pooling", poolable)
-    options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
-    if survey.noise.correlation > GRAINY:
-        options = replace(options, sweeps=2, max_iter=16)
-    elif not pooling:
-        options = replace(options, max_iter=16)
-    elif survey.noise.gain:
-        # A microscope's image is soft. Short steps then keep more of what each pixel measured.
-        options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
-    elif survey.is_volumetric:  # six neighbours settle the weights sooner than four
-        options = replace(options, max_iter=4)
-    return options.but(solver)
+class Point(NamedTuple):
+    """A candidate, by where it lies in the search."""
+
+    along: float  # the prior's curve
+    across: float
+    stretch: tuple[float, ...]  # as logarithms
+    binning: Binning | None = None
+    extra: int = 0  # rounds of more sweeps
+
+
+class Search:
+    """The estimated error of each point, on some blocks of a survey."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        kind: type[HalfQuadratic],
+        solver: SolverKeywords,
+        threads: int,
+        blocks: int = BLOCKS,
+    ) -> None:
+        self.survey, self.kind, self.solver = survey, kind, solver
+        self.prior = next((PRIORS[k] for k in kind.__mro__ if k in PRIORS), PRIORS[HebertLeahy])
+        self.sure = MonteCarloSURE(survey, threads, blocks)
+        self.variance = cache(self.sure.variance)
+
+    def candidate(self, point: Point) -> Candidate:
+        prior, stretch = self.prior, tuple(map(math.exp, point.stretch))
+        threshold = prior.threshold * math.exp(point.along * prior.step)
+        height = (prior.base + prior.rise * threshold) * math.exp(point.across)
+        model = self.kind.shaped(height / threshold, threshold * self.variance(point.binning))
+        return Candidate(model, self._options(point, stretch), stretch, point.binning)
+
+    def risk(self, point: Point) -> Risk:
+        return self.sure(self.candidate(point))
+
+    def cost(self, point: Point) -> float:
+        """The risk is only as good as the noise at the frequencies where detail hides it. The
+        grainier the noise, the more that is a guess, and the more the prior is trusted instead."""
+        expected = self.correlation(point)
+        departure = (point.across - expected) ** 2 + (0.4 * point.along) ** 2
+        return (
+            self.risk(point).error + 0.7 * min(expected, self.risk(point).followed * 4) * departure
+        )
+
+    def correlation(self, point: Point) -> float:
+        noise, factor = self.survey.noise, point.binning.factor if point.binning else 1
+        return noise.correlation**factor
+
+    def best(self, point: Point, name: str, step: float, bounds: tuple[float, float]) -> Point:
+        """The best point along one coordinate."""
+
+        def moved(value: float) -> Point:
+            return point._replace(**{name: value})  # type: ignore[arg-type]
+
+        return moved(
+            _line_minimum(lambda v: self.cost(moved(v)), getattr(point, name), step, bounds)
+        )
+
+    def best_stretch(self, point: Point, axis: int) -> Point:
+        def moved(value: float) -> Point:
+            return point._replace(
+                stretch=(*point.stretch[:axis], value, *point.stretch[axis + 1 :])
+            )
+
+        found = _line_minimum(
+            lambda v: self.cost(moved(v)), point.stretch[axis], STRETCH_STEP, STRETCHES
+        )
+        if found < STRETCH_STEP:
+            return moved(found)
+        points = [moved(found), moved(math.log(APART))]
+        return min((self.best(p, "across", COARSE, HEIGHTS) for p in points), key=self.cost)
+
+    def _options(self, point: Point, stretch: tuple[float, ...]) -> Options:
+        """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
+        survey, solver = self.survey, self.solver
+        poolable = solver.get("scheme") in (None, "sffd") and not issubclass(self.kind, GemanYang)
+        pooling = given(solver).get("pooling", poolable)
+        options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
+        steps = [h * s for h, s in zip(survey.spacing, (*stretch, 1, 1), strict=True)]
+        if self.correlation(point) > GRAINY:
+            options = replace(options, sweeps=2, max_iter=16)
+        elif not pooling:
+            options = replace(options, max_iter=16)
+        elif survey.noise.gain or point.binning:
+            # A microscope's image is soft. Short steps then keep more of what each pixel measured.
+            options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
+        elif is_volumetric(survey.present.shape[1:], steps):
+            options = replace(options, max_iter=4)  # six neighbours settle the weights sooner
+        options = options.but(solver)
+        for _ in range(point.extra):
+            sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
+            options = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
+        return options
 
 
 def tune(
-    survey: Survey, kind: type[HalfQuadratic], options: Options, fixed: bool, threads: int
-) -> tuple[HalfQuadratic, Options]:
-    """The model of least risk, and its options: with more sweeps if need be, unless `fixed`."""
-    risk, correlation = MonteCarloSURE(survey, threads), survey.noise.correlation
-    prior = next((PRIORS[k] for k in kind.__mro__ if k in PRIORS), PRIORS[HebertLeahy])
-    # The risk is only as good as the noise at the frequencies where detail hides it. The grainier
-    # the noise, the more that is a guess, and the more the prior is trusted instead.
-    expected, doubt = correlation, 0.7 * correlation
+    survey: Survey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int, measured: bool
+) -> tuple[Survey, Candidate]:
+    """The candidate of least risk, and the survey, with more noise if its `measured` one is low.
 
-    def model(along: float, across: float) -> HalfQuadratic:
-        threshold = prior.threshold * math.exp(along * prior.step)
-        height = (prior.base + prior.rise * threshold) * math.exp(across)
-        return kind.shaped(height / threshold, threshold)
+    With any `solver` keyword the grid stays as it is, and with one about sweeps so does the work.
+    """
+    lengths, keywords = survey.present.shape[1:], given(solver).keys()
+    search = Search(survey, kind, solver, threads)
+    point = Point(0.0, survey.noise.correlation, (0.0,) * (len(lengths) - 2))
+    point = search.best(point, "across", COARSE, HEIGHTS)
 
-    @cache
-    def cost(options: Options, along: float, across: float) -> float:
-        departure = (across - expected) ** 2 + (0.4 * along) ** 2
-        return risk(model(along, across), options) + doubt * departure
+    # Noise that reads a few per cent low passes for a white signal, and part of it is kept. That
+    # matters in a dim image, where the residual of a good filter, σ²(1 − followed), corrects it.
+    residual, followed = search.risk(point._replace(across=point.across + COARSE))
+    grainy = survey.noise.correlation > GRAINY
+    if measured and not grainy and followed < DIM and (excess := residual / (1 - followed)) > 1.05:
+        factor = math.sqrt(min(excess, 1.5))
+        survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
+        search = Search(survey, kind, solver, threads)
+        point = search.best(point, "across", COARSE, HEIGHTS)
 
-    across = _line_minimum(partial(cost, options, 0.0), expected, COARSE, HEIGHTS)
-    while across > TOO_FEW_SWEEPS and not fixed and 3 * options.sweeps <= MOST_SWEEPS:
-        sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
-        more = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
-        lower = _line_minimum(partial(cost, more, 0.0), COARSE, COARSE, HEIGHTS)
-        if cost(more, 0.0, lower) >= cost(options, 0.0, across):
+    for axis, length in enumerate(lengths[:-2]):
+        if length > 1 and survey.noise.sigma:
+            point = search.best_stretch(point, axis)
+    while point.across > TOO_FEW_SWEEPS and not keywords & {"sweeps", "max_iter", "relaxation"}:
+        more = search.best(
+            point._replace(across=COARSE, extra=point.extra + 1), "across", COARSE, HEIGHTS
+        )
+        if search.candidate(more).options.sweeps > MOST_SWEEPS or search.cost(more) >= search.cost(
+            point
+        ):
             break
-        options, across = more, lower
-    along = _line_minimum(partial(cost, options, across=across), 0.0, 1.0, (-1.0, 3.0))
-    across = _line_minimum(partial(cost, options, along), across, FINE, HEIGHTS)
-    return model(along, across), options
+        point = more
+
+    def polished(point: Point) -> Point:
+        return search.best(search.best(point, "along", 1.0, (-1.0, 3.0)), "across", FINE, HEIGHTS)
+
+    point = polished(point)
+    for factor in FACTORS if survey.noise.sigma and not keywords else ():
+        start = Point(0.0, 0.0, point.stretch, Binning(factor))
+        # Grain leaves the risk too unsure to bin by, except where it is wider than the bins.
+        worthwhile = search.correlation(start) > 0.5 if grainy else followed < FAINT
+        if not worthwhile or 4 * factor > min(lengths[-2:]):
+            break
+        coarser = polished(search.best(start, "across", COARSE, HEIGHTS))
+        if search.risk(coarser).error >= search.risk(point).error:
+            break
+        point = coarser
+    return survey, search.candidate(point)
 
 
 def _line_minimum(

@@ -7,11 +7,12 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ... import Result
-from ...engine import DENOISERS, TASKS, DenoiseSettings, Settings
+from ...engine import DENOISERS, TASKS, Settings
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.fields import Factor, Note, Numbers, choice, form, wrapped
 from ..layers.outputs import EdgeOutput, Output, ResidualOutput
 from ..layers.subject import Subject
+from ..running.worker import EXPLAINED
 from .dock import Dock, Outputs
 
 #: The paper's (μ, λ) for each model and noise level, on intensities from 0 to 1.
@@ -56,6 +57,28 @@ class DenoiseDock(Dock):
         strength = Factor("Strength", "1 suits the noise that was found. More is smoother.")
         super().__init__(napari_viewer, strength)
         self.noise_note = Note()
+        self.quality = choice(
+            "Quality",
+            [("Best", "auto"), ("Fast", False)],
+            "Best adds a small learned stage, which restores fine detail. Fast is the solver "
+            "alone, and so is any run with a model or solver that you set under Advanced.",
+        )
+        self.temporal = CheckBox(
+            text="Use neighbouring frames",
+            tooltip=wrapped(
+                "Frames help each other, except where something moves or flashes. This removes "
+                "much more noise, but can alter fine kinetics."
+            ),
+        )
+        self.hot_pixels = choice(
+            "Hot pixels",
+            [("fill in", "auto"), ("keep", "keep")],
+            "What to do with single pixels that are far sharper than anything else in the image.",
+        )
+        self.rician = CheckBox(
+            text="Remove the Rician bias",
+            tooltip=wrapped("For MRI magnitudes, whose noise makes dark parts too bright."),
+        )
         self.noise = Numbers(
             "Noise σ",
             "The standard deviation of the noise, in the image's own units, if the estimate is "
@@ -84,8 +107,11 @@ class DenoiseDock(Dock):
         model = [self.model, self.mu, self.lam, self.isotropic, self.data_range]
         self.presets = Presets(PRESETS, [model, self.solver])
         self._arrange(
-            form(strength),
-            {"Noise": form(self.noise), "Model": form(self.presets.box, *model)},
+            form(strength, self.quality, self.temporal),
+            {
+                "Noise": form(self.noise, self.hot_pixels, self.rician),
+                "Model": form(self.presets.box, *model),
+            },
             self.noise_note,
             extras=[self.residual],
         )
@@ -99,9 +125,24 @@ class DenoiseDock(Dock):
         return {
             "model": model,
             "noise": noise[0] if len(noise) == 1 else noise,
+            "refine": self.quality.value,
+            "temporal": self.temporal.value and self._has_time(),
+            "hot_pixels": self.hot_pixels.value,
+            "rician": self.rician.value,
             "data_range": self.data_range.number(),
             "threads": self.threads.number(),
         }
+
+    def _has_time(self) -> bool:
+        try:
+            layout = self.picker.subject().stack().led_by("TZ").layout
+        except EXPLAINED:
+            return False
+        return layout.temporal and layout.frame_shape[0] > 1
+
+    def _on_subject(self) -> None:
+        self.temporal.visible = self._has_time()
+        super()._on_subject()
 
     def _outputs(self) -> Outputs:
         return partial(_outputs, residual=self.residual.value)
@@ -109,12 +150,16 @@ class DenoiseDock(Dock):
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
         # The contrast slider, Save and the other dock should act on the image, not its edges.
         self.viewer.layers.selection.active = layers[-2]
+        shown = self.noise_note.text()
+        self.noise_note.say(
+            " ".join([shown, *(note for note in result.notes if note not in shown)])
+        )
         self.status.say(f"{self.status.text()} The orange edges are a layer that you can hide.")
 
     def _used(self, settings: Settings | None) -> None:
         line = "" if settings is None else settings.summary()
         if line and self.settings_file.loaded:
             line = f"Where these settings were made: {line[0].lower()}{line[1:]}"
-        elif isinstance(settings, DenoiseSettings) and settings.noise_free:
-            line += " If you see some, give its σ under Advanced."
+        elif settings and (warnings := settings.warnings()):
+            line = " ".join(warnings)
         self.noise_note.say(line)

@@ -1,0 +1,111 @@
+"""Hot and dead pixels, and cosmic rays: points that are sharper than anything real."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..core import checks
+from ..solver.transform import as_real
+from .model import Noise
+
+#: No spike is lower than this many standard deviations of the noise.
+LOWEST = 8.0
+#: A spike stands this many times higher over its neighbours than they stand over one another. For
+#: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 2.2.
+ISOLATION = 3.5
+#: Pixels that are searched at a time, so that NumPy's temporaries stay in cache.
+SLAB = 1 << 16
+
+_RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
+
+Points = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """The rule that finds them in the planes of one channel."""
+
+    height: float  # in standard deviations of the noise
+    share: float = 0.0  # of the sampled pixels that were spikes
+
+    def __post_init__(self) -> None:
+        checks.number("height", self.height)
+
+    @classmethod
+    def of(cls, blocks: np.ndarray, noises: tuple[Noise, ...]) -> Self:
+        """The rule for an image with these samples, of shape (colours, ..., Y, X).
+
+        A sharp image needs higher spikes: twice the sharpest of what else it holds.
+        """
+        rest, found = cls(LOWEST).fill(blocks, noises)
+        if not len(found[0]):
+            rest = rest[:, :: max(rest.shape[1] // 8, 1)]
+        height = LOWEST
+        for colour, noise in zip(rest, noises, strict=True):
+            centre = colour[..., 1:-1, 1:-1]
+            around = colour[..., :-2, 1:-1] + colour[..., 2:, 1:-1]
+            around += colour[..., 1:-1, :-2] + colour[..., 1:-1, 2:]
+            if noise.sigma and np.isfinite(around + centre).any():
+                variance = noise.variance(np.maximum(centre, around / 4))
+                sharpness = np.abs(centre - around / 4) / np.sqrt(variance)
+                height = max(height, 2 * np.quantile(sharpness[np.isfinite(sharpness)], 0.999))
+        if len(found[0]):
+            found = cls(height).fill(blocks, noises)[1]
+        return cls(float(height), len(found[0]) / blocks[0].size)
+
+    def fill(self, image: np.ndarray, noises: tuple[Noise, ...]) -> tuple[np.ndarray, Points]:
+        """`image` with each spike at the median of its neighbours, and where they were.
+
+        Without any, it is not copied.
+        """
+        filled, places = image, [np.empty(0, np.intp)]
+        for k, noise in enumerate(noises):
+            if not noise.sigma or min(image.shape[-2:]) < 3:
+                continue
+            with np.errstate(invalid="ignore", over="ignore"):
+                at, medians = self._find(image[k], noise)
+            if len(at):
+                filled = np.array(as_real(image)) if filled is image else filled
+                filled[k][np.unravel_index(at, image.shape[1:])] = medians
+                places.append(at)
+        return filled, np.unravel_index(np.unique(np.concatenate(places)), image.shape[1:])
+
+    def _find(self, image: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+        """The flat indices of the spikes, and the medians of their neighbours."""
+        at = self._candidates(image, noise)
+        *lead, y, x = np.unravel_index(at, image.shape)
+        rows, columns = (
+            length - 1 - abs(length - 1 - abs(index + steps[:, None]))  # mirrored at the border
+            for index, steps, length in zip((y, x), _RING, image.shape[-2:], strict=True)
+        )
+        centre, ring = image[*lead, y, x].astype(float), image[*lead, rows, columns].astype(float)
+        ring = np.sort(np.where(np.isfinite(ring), ring, np.nan), axis=0)
+        last, each = np.isfinite(ring).sum(axis=0) - 1, np.arange(len(at))
+        median = (ring[last // 2, each] + ring[(last + 1) // 2, each]) / 2
+        # The second neighbour in line counts, so that two may touch, but a thin line is safe.
+        hot = centre > median
+        near, far = (ring[np.where(hot, *ranks), each] for ranks in ((last - 1, 1), (1, last - 1)))
+        rise = np.where(hot, centre - near, near - centre)
+        high = rise > self.height * np.sqrt(noise.variance((centre + near) / 2))
+        spike = high & (rise > ISOLATION * abs(near - far)) & (last > 2) & np.isfinite(centre)
+        return at[spike], median[spike]
+
+    def _candidates(self, image: np.ndarray, noise: Noise) -> np.ndarray:
+        """A quick first pass: what lies well above or below the pixels two to each side."""
+        found, done = [], 0
+        rows = max(SLAB // image[0].size, 1)
+        for start in range(0, len(image), rows):
+            values = as_real(image[start : start + rows]).ravel()
+            steps = np.subtract(values[2:], values[:-2], dtype=np.result_type(values, "f4"))
+            steps *= 2 / (self.height * noise.sigma)
+            product = steps[2:] * steps[:-2]
+            least = (noise.floor / noise.sigma) ** 2 if noise.gain else 1.0
+            at = np.flatnonzero(~(product > -least))
+            if noise.gain:
+                variance = noise.variance((values[at] + values[at + 2]) / 2) / noise.sigma**2
+                at = at[~(product[at] > -variance)]
+            at = np.concatenate([[0, 1], at + 2, len(values) - np.array([2, 1])])
+            found.append(done + at[np.isfinite(values[at])])
+            done += len(values)
+        return np.unique(np.concatenate(found))

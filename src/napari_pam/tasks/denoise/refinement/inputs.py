@@ -1,0 +1,114 @@
+"""What the network sees of one plane. Training and use share it.
+
+Everything is a difference over the noise's standard deviation, so neither the scale nor the offset
+of the intensities can matter.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.types import Region
+from ....noise.stabiliser import Stabiliser
+from ....solver.transform import mix
+from ..scales import blur, low_pass
+
+#: The planes that are averaged into each further input, by their distance.
+NEIGHBOURS = ((-1,), (1,), (-3, -2, 2, 3), (-7, -6, -5, -4, 4, 5, 6, 7))
+#: Planes that lie more pixels apart than this have nothing to tell one another.
+FARTHEST = 24.0
+#: A difference of more standard deviations than this is no noise.
+LIMIT = 12.0
+#: The pilot's detail is compressed to within this many.
+CONTRAST = 16.0
+CONDITIONS = 8 + len(NEIGHBOURS)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A noisy frame and its pilot, of shape (colours, ..., Y, X) and without gaps."""
+
+    noisy: np.ndarray
+    pilot: np.ndarray
+    stabiliser: Stabiliser
+    #: Of each component: the noise that the stabiliser leaves in it, times the strength.
+    levels: Sequence[float]
+    #: Of each axis: the noise's correlation at distances 1 and 2, and the step as it was solved.
+    correlations: Sequence[tuple[float, float]]
+    steps: Sequence[float]
+    binning: int
+
+    def inputs(self, plane: tuple[int, ...], window: Region) -> "Inputs":
+        """For a window (rows, columns) of one plane."""
+        stabiliser, pilot = self.stabiliser, self.pilot[:, *plane, *window]
+        spreads = [
+            c.spread(p) if c.bend else 1.0 for c, p in zip(stabiliser.curves, pilot, strict=True)
+        ]
+        sigmas = [c.floor * s for c, s in zip(stabiliser.curves, spreads, strict=True)]
+
+        def standardised(differences: np.ndarray) -> np.ndarray:
+            own = np.array([d / s for d, s in zip(differences, sigmas, strict=True)], np.float32)
+            return self._per_level(mix(stabiliser.basis, own) if stabiliser.basis else own)
+
+        averages = list(self._neighbours(plane))
+        depth = any(averages)
+        planes = np.zeros((len(pilot), 4 + depth * len(NEIGHBOURS), *pilot.shape[1:]), np.float32)
+        # Counts are skewed, the more so the fewer they are. Differences of colours are not.
+        planes[0, 0] = sum(c.bend / s for c, s in zip(stabiliser.curves, spreads, strict=True))
+        planes[0, 0] /= len(pilot)
+        residual = standardised(self.noisy[:, *plane, *window] - pilot)
+        planes[:, 1] = residual.clip(-LIMIT, LIMIT)
+        stable = self._per_level(stabiliser.encode(pilot).astype(np.float32))
+        blurred = blur(stable)
+        for k, detail in enumerate([stable - blurred, blurred - low_pass(stable, 8)], 2):
+            planes[:, k] = detail / (1 + abs(detail) / CONTRAST)
+        for k, others in enumerate(averages, 4):
+            if others:
+                total = sum(w * (self.noisy[:, *at, *window] - pilot) for at, w in others.items())
+                planes[:, k] = standardised(np.asarray(total)).clip(-LIMIT, LIMIT)
+        return Inputs(planes, self._conditions(averages), residual, sigmas)
+
+    def _per_level(self, components: np.ndarray) -> np.ndarray:
+        components /= np.array(self.levels, np.float32)[:, None, None]
+        return components
+
+    def _couplings(self) -> dict[int, float]:
+        """The share that each axis across the planes has in their averages."""
+        pixel, lengths = min(self.steps[-2:]), self.noisy.shape[1:-2]
+        steps = {a: self.steps[a] / pixel for a, length in enumerate(lengths) if length > 1}
+        weights = {a: step**-2 for a, step in steps.items() if step < FARTHEST}
+        return {a: weight / sum(weights.values()) for a, weight in weights.items()}
+
+    def _neighbours(self, plane: tuple[int, ...]) -> Iterator[dict[tuple[int, ...], float]]:
+        """For each entry of NEIGHBOURS, the planes that exist and their weights."""
+        for distances in NEIGHBOURS:
+            weights = {
+                (*plane[:a], plane[a] + d, *plane[a + 1 :]): share
+                for a, share in self._couplings().items()
+                for d in distances
+                if 0 <= plane[a] + d < self.noisy.shape[1 + a]
+            }
+            yield {at: weight / sum(weights.values()) for at, weight in weights.items()}
+
+    def _conditions(self, averages: list[dict[tuple[int, ...], float]]) -> np.ndarray:
+        """What is the same all over a plane. The entries for Y and X come first."""
+        shares, pixel = self._couplings().items(), min(self.steps[-2:])
+        across = sum(share * self.correlations[a][0] for a, share in shares)
+        distance = sum(share * math.log(self.steps[a] / pixel) for a, share in shares)
+        noises = [math.hypot(*others.values()) for others in averages]
+        own = [across, distance / 2, bool(shares), math.log2(self.binning) / 2, *noises]
+        return np.array([*self.correlations[-2], *self.correlations[-1], *own], np.float32)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The network's answer is in the same units as `residual`."""
+
+    #: (components, inputs, Y, X): the skew, the residual, the pilot's fine and coarse detail, and
+    #: the averages of NEIGHBOURS less the pilot, where there are any.
+    planes: np.ndarray
+    conditions: np.ndarray
+    residual: np.ndarray  # (components, Y, X), not clipped
+    sigmas: Sequence[np.ndarray | float]  # of each colour

@@ -1,0 +1,66 @@
+"""A check on the tuned solver that relies on neither the truth nor the model of the noise.
+
+Some pixels are hidden, and a result is judged by how well it predicts them. White noise cannot be
+predicted, so the better prediction is the one nearer to the truth (Batson and Royer, Noise2Self).
+"""
+
+import math
+
+import numpy as np
+
+from ...noise import Noise
+from ...solver.models import HalfQuadratic
+from ...solver.options import Options
+from .candidate import Candidate
+from .scales import blur
+from .survey import Survey, mosaic
+
+#: Every so many pixels along Y and X are hidden.
+GAP = 4
+#: The blur must win by so many standard errors.
+SURE_ENOUGH = 3.0
+#: Noise that correlates more than this can be predicted, which would reward keeping it.
+WHITE = 0.15
+
+
+def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
+    """Whether a light blur does clearly better, in the smoother and in the busier half alike.
+
+    Fine texture is hard to predict too, but unlike noise it is not everywhere.
+    """
+    if survey.noise.correlation > WHITE or min(survey.blocks.shape[-2:]) < 2 * GAP:
+        return False
+    chosen, _ = survey.representatives(8)
+    stable = survey.stabiliser.encode(mosaic(survey.blocks[:, chosen])).astype(np.float32)
+    rows, columns = stable.shape[-2:]
+    planes = tuple(slice(None, None, 2) for _ in stable.shape[1:-2])
+
+    def shifted(y: int = 0, x: int = 0) -> tuple[slice, ...]:
+        return (
+            slice(None),
+            *planes,
+            slice(2 + y, rows - 2 + y, GAP),
+            slice(2 + x, columns - 2 + x, GAP),
+        )
+
+    hidden, truth = shifted(), stable[shifted()].copy()
+    around = [stable[shifted(*step)] for step in ((0, 1), (1, 0), (0, -1), (-1, 0))]
+    stable[hidden] = np.mean(around, axis=0)
+    ours, light = candidate.solve(stable, survey, threads), blur(blur(stable))
+    losses = [np.square(result[hidden] - truth).sum(axis=0) for result in (ours, light)]
+    present = mosaic(survey.present[None, chosen])[hidden][0]
+    busy = blur(blur(np.square(stable - light)))[hidden].sum(axis=0)[present]
+    excess = (losses[0] - losses[1])[present][np.argsort(busy, kind="stable")]
+    return len(excess) > 50 and all(
+        half.mean() > SURE_ENOUGH * half.std() / math.sqrt(len(half))
+        for half in np.array_split(excess, 2)
+    )
+
+
+def light_blur(survey: Survey, kind: type[HalfQuadratic]) -> tuple[Survey, Candidate]:
+    """The safe choice: smoothing by about a pixel within planes, with no edges."""
+    # `blur` leaves 0.64 of white noise's variance in what it takes away.
+    sigmas = np.std(survey.blocks - blur(survey.blocks), axis=tuple(range(1, survey.blocks.ndim)))
+    survey = survey.assuming(tuple(Noise(float(sigma) / 0.8) for sigma in sigmas), known=True)
+    options = Options(sweeps=1, max_iter=4, tol=0, proximal=False, relaxation=0.4)
+    return survey, Candidate(kind.shaped(4.0, 100.0), options, (1e3,) * (len(survey.spacing) - 2))

@@ -1,0 +1,170 @@
+"""The learned stage improves on the solver wherever that runs, and invents nothing."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from images import best_blur, blobs, decibels, grainy, noisy, photons, rms
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+from scipy.signal import correlate
+
+import napari_pam as pam
+from napari_pam.tasks.denoise.refinement import network, stage
+from napari_pam.tasks.denoise.refinement.inputs import CONDITIONS
+
+CLEAN = gaussian_filter(blobs((160, 176), size=5), 0.8)
+VOLUME = gaussian_filter(blobs((16, 64, 72)), 0.8)
+TINTED = CLEAN[..., None] * [1, 0.8, 0.5]
+
+
+def with_gaps(image):
+    image = np.where(np.random.default_rng(2).random(image.shape) < 0.03, np.nan, image)
+    image[40:70, 50:90] = np.nan
+    return image
+
+
+@pytest.mark.parametrize(
+    ("image", "clean", "options"),
+    [
+        (noisy(CLEAN), CLEAN, {}),
+        (photons(CLEAN, 0.05), CLEAN, {}),
+        (CLEAN + 0.08 * grainy(CLEAN.shape, 0.8), CLEAN, {}),
+        (noisy(TINTED), TINTED, {}),
+        (noisy(VOLUME), VOLUME, {}),
+        (noisy(VOLUME).T, VOLUME.T, {"axes": "XYZ"}),
+        (noisy(VOLUME[::3]), VOLUME[::3], {"spacing": (3, 1, 1)}),
+        (with_gaps(noisy(CLEAN)), CLEAN, {}),
+        (noisy(CLEAN), CLEAN, {"model": "geman-yang"}),
+        (noisy(CLEAN), CLEAN, {"model": pam.HebertLeahy(0.005, 0.001), "data_range": 1}),
+    ],
+    ids=[
+        "white",
+        "photons",
+        "grainy",
+        "colour",
+        "volume",
+        "turned",
+        "thick",
+        "gaps",
+        "other",
+        "given",
+    ],
+)
+def test_it_beats_the_solver_and_keeps_its_edges_and_the_mean(image, clean, options):
+    fast, best = (pam.denoise(image, refine=refine, **options) for refine in (False, True))
+    there = np.isfinite(image)
+    assert_array_equal(np.isfinite(best.image), there)
+    assert decibels(fast.image[there], best.image[there], clean[there]) > 0.4
+    assert best.image[there].mean() == pytest.approx(image[there].mean(), rel=0.002)
+    assert_array_equal(best.edge_field, fast.edge_field)
+    assert_array_equal(best.energy, fast.energy)
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        noisy(np.full((256, 256), 100.0), 10),
+        photons(np.full((256, 256), 4.0), 1),
+        100 + 10 * grainy((256, 256), 0.9),
+    ],
+    ids=["white", "photons", "grainy"],
+)
+def test_a_flat_field_comes_back_flat(image):
+    left = (pam.denoise(image).image - image.mean()) / image.std()
+    assert left.std() < 0.08
+    assert np.abs(left[4:-4, 4:-4]).max() < 0.3, "a spot or a filament"
+    assert np.ptp(left.reshape(32, 8, 32, 8).mean(axis=(0, 2))) < 0.03, "a grid"
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_very_dim_image_is_as_good_as_its_best_blur(refine):
+    clean = 0.3 + 2 * gaussian_filter(blobs((256, 256), size=14), 6)
+    image = photons(clean, 1, read=1)
+    result = pam.denoise(image, refine=refine)
+    assert decibels(best_blur(image, clean), result.image, clean) > -0.5
+    assert result.settings["channels"][0]["binning"]["factor"] > 1
+
+
+def test_binning_keeps_what_is_small_and_bright():
+    clean = gaussian_filter(blobs((256, 256), size=14), 6)
+    settings = pam.denoise(noisy(clean, 0.7), refine=False).settings
+    assert "binning" in settings["channels"][0]
+    clean[100:102, 100:102] += 20
+    assert pam.replay(noisy(clean, 0.7), settings).image[100:102, 100:102].min() > 17
+
+
+@pytest.mark.parametrize("options", [{"sweeps": 2}, {"model": pam.GemanYang(3, 0.01)}])
+def test_the_papers_model_runs_alone_unless_asked(options):
+    image = noisy(CLEAN)
+    alone = pam.denoise(image, **options)
+    assert_array_equal(alone.image, pam.denoise(image, refine=False, **options).image)
+    assert "refinement" not in alone.settings["channels"][0]
+
+
+@pytest.mark.parametrize(
+    "image", [noisy(blobs((301, 403))), noisy(VOLUME)], ids=["plane", "volume"]
+)
+def test_threads_change_no_bit(image):
+    one, three = (pam.denoise(image, threads=threads).image for threads in (1, 3))
+    assert_array_equal(one, three)
+
+
+def test_windows_leave_no_seam(monkeypatch):
+    image = noisy(blobs((301, 403)))
+    whole = pam.denoise(image)
+    monkeypatch.setattr(stage, "WINDOW", 128)
+    assert_allclose(pam.replay(image, whole.settings).image, whole.image, atol=0.02 * 0.1)
+
+
+def test_it_reports_progress_and_can_be_cancelled():
+    image, seen = noisy(blobs((20, 128, 128))), []
+    pam.denoise(image, callback=lambda progress: seen.append(progress.fraction), threads=1)
+    assert seen == sorted(seen)
+    assert len({fraction for fraction in seen if 0.2 < fraction < 0.9}) > 5
+    with pytest.raises(pam.Cancelled):
+        pam.denoise(image, callback=lambda progress: 0.5 < progress.fraction < 0.9)
+
+
+def test_unknown_weights_are_refused():
+    settings = pam.denoise(noisy(CLEAN)).settings
+    assert settings["channels"][0]["refinement"]["weights"] == stage.LATEST
+    settings["channels"][0]["refinement"]["weights"] = "../other"
+    with pytest.raises(ValueError, match=r"channels\[0\].refinement.weights"):
+        pam.replay(CLEAN, settings)
+
+
+@pytest.mark.parametrize("version", stage.VERSIONS)
+def test_the_weights_are_small(version):
+    assert Path(network.__file__).with_name(f"{version}.npz").stat().st_size < 1e6
+
+
+@pytest.mark.parametrize("inputs", [4, 8])
+def test_the_kernels_agree_with_plain_convolutions(inputs):
+    w, random = network.load_weights(stage.LATEST), np.random.default_rng(0)
+    planes = random.standard_normal((inputs, 24, 40), np.float32)
+    conditions = random.random(CONDITIONS, np.float32)
+
+    def convolve(name, x, stride=1):
+        filters = w[f"{name}.weight"][:, : len(x)]
+        x = np.pad(x, [(0, 0), *[(filters.shape[-1] // 3,) * 2] * 2])
+        maps = np.concatenate([correlate(x, f, "valid") for f in filters])
+        return maps[:, ::stride, ::stride] + w[f"{name}.bias"][:, None, None]
+
+    def blocks(name, x):
+        for layer in sorted({key.rpartition(".")[0] for key in w if key.startswith(name)}):
+            x = x + np.maximum(convolve(layer, x), 0)
+        return x
+
+    hidden = np.maximum(w["conditions.weight"] @ conditions + w["conditions.bias"], 0)
+    x, skips = planes.reshape(-1, 12, 2, 20, 2).transpose(0, 2, 4, 1, 3).reshape(-1, 12, 20), []
+    for level, name in enumerate(["enter", "down1", "down2"]):
+        shift = w[f"{name}_shift.weight"] @ hidden + w[f"{name}_shift.bias"]
+        x = blocks(f"encode{level}", convolve(name, x, 1 + (level > 0)) + shift[:, None, None])
+        skips.append(x)
+    for level in 1, 0:
+        up = np.einsum("iyx,iojk->oyjxk", x, w[f"up{level}.weight"]).reshape(skips[level].shape)
+        x = blocks(f"decode{level}", skips[level] + up + w[f"up{level}.bias"][:, None, None])
+    expected = convolve("leave", x).reshape(2, 2, 12, 20).transpose(2, 0, 3, 1).reshape(24, 40)
+    found = network.Network(stage.LATEST, planes.shape, 1)(planes, conditions, lambda: None)
+    assert rms(found - expected) < 1e-4 * rms(expected)

@@ -1,0 +1,119 @@
+"""Fit the refinement's weights on generated images: python training/train.py OUT.npz
+
+It is seeded, and needs Torch: pip install ".[train]". Processors round differently, so another one
+gives weights that are as good but not the same.
+"""
+
+import argparse
+import math
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from examples import Example, examples
+from model import Network
+
+SCENES, STEPS = 2800, 18_000
+BATCH, SIDE = 16, 80
+RATE, DECAY, WARM_UP = 2e-3, 0.1, 200
+#: The share of batches from volumes and movies.
+DEEP = 0.3
+#: Errors count by their logarithm, as in PSNR, from this many variances of the noise on. A lower
+#: value favours smooth scenes, and the network then wipes out faint texture.
+NEGLIGIBLE = 0.1
+#: Without instructions for it, bfloat16 is emulated, and slower.
+PRECISION = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum, with each layer's step made nearly orthogonal (Jordan et al. 2024).
+
+    Torch's own takes matrices only, and these are filters.
+    """
+
+    def __init__(self, filters: list[torch.nn.Parameter]) -> None:
+        super().__init__(filters, {"lr": 0.0})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        group = self.param_groups[0]
+        for p in group["params"]:
+            mean = self.state[p].setdefault("mean", torch.zeros_like(p)).lerp_(p.grad, 0.07)
+            x = p.grad.lerp(mean, 0.93).permute(0, 2, 3, 1).flatten(1).to(PRECISION)
+            x /= x.norm() + 1e-12
+            for _ in range(5):  # Newton-Schulz
+                gram = x @ x.T
+                x = torch.addmm(
+                    x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
+                )
+            step = x.view(p.permute(0, 2, 3, 1).shape).permute(0, 3, 1, 2)
+            p.mul_(1 - DECAY * group["lr"]).sub_(step, alpha=0.2 * group["lr"] * x.shape[1] ** 0.5)
+
+
+def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[torch.Tensor, torch.Tensor]:
+    """Crops of some examples, turned and mirrored at random."""
+    crops, conditions = [], []
+    for k in rng.integers(len(pool), size=BATCH):
+        planes, own = pool[k]
+        y, x = (rng.integers(length - SIDE + 1) for length in planes.shape[1:])
+        crop = planes[:, y : y + SIDE, x : x + SIDE][
+            :, :: rng.choice([1, -1]), :: rng.choice([1, -1])
+        ]
+        if rng.random() < 0.5:
+            crop, own = crop.swapaxes(1, 2), np.r_[own[2:4], own[:2], own[4:]]
+        crops.append(crop)
+        conditions.append(own)
+    return torch.from_numpy(np.array(crops)), torch.from_numpy(np.array(conditions))
+
+
+def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
+    """Raise the mean PSNR of the crops, at a rate that falls to nothing."""
+    rng = np.random.default_rng(0)
+    pools = [[e for e in found if (len(e.planes) > 6) == deep] for deep in (False, True)]
+    network.to(memory_format=torch.channels_last)
+    filters = [p for name, p in network.named_parameters() if p.ndim == 4 and "leave" not in name]
+    others = [p for p in network.parameters() if all(p is not q for q in filters)]
+    optimisers = [Muon(filters), torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)]
+    began, gains = time.perf_counter(), [[], []]
+    for step in range(steps):
+        rate = RATE * min(step / WARM_UP, 1, (1 - step / steps) / 0.8)
+        deep = rng.random() < DEEP
+        planes, conditions = batch(rng, pools[deep])
+        wanted, weight = planes[:, -2].float(), planes[:, -1].float()
+        with torch.autocast("cpu", enabled=PRECISION is torch.bfloat16):
+            answer = network(planes[:, :-2].to(PRECISION), conditions)
+        errors = torch.stack([answer - wanted, wanted]).square().mul(weight).mean(dim=(2, 3))
+        after, before = (errors / weight.mean(dim=(1, 2)) + NEGLIGIBLE).log().mean(dim=1)
+        network.zero_grad()
+        after.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate
+            optimiser.step()
+        gains[deep].append(10 / math.log(10) * (before - after).item())
+        if (step + 1) % 500 == 0:
+            flat, solid = (np.mean(own[-350:]) for own in gains)
+            print(
+                f"step {step + 1}, {time.perf_counter() - began:.0f} s: the loss is {flat:.2f} dB "
+                f"under the pilot's in planes, {solid:.2f} in volumes and movies",
+                flush=True,
+            )
+            save(network, out)
+
+
+def save(network: Network, path: Path) -> None:
+    arrays = {name: x.contiguous().half().numpy() for name, x in network.state_dict().items()}
+    np.savez_compressed(path, **arrays)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    out = parser.parse_args().out
+    with ProcessPoolExecutor(2) as workers:
+        found = [e for own in workers.map(examples, range(SCENES), chunksize=20) for e in own]
+    torch.set_num_threads(1)  # the maps are too small for more to pay
+    torch.manual_seed(0)
+    fit(Network(), found, STEPS, out)
