@@ -103,7 +103,7 @@ class Processing:
         )
         used = parse_settings(result.settings)
         solved = Stack.of(image, used.axes, used.spacing)
-        return used.cautions(solved, replayed=self.settings is not None)
+        return [*result.notes, *(used.cautions(solved) if self.settings else ())]
 
     def _read(self, source: io.Source) -> Array:
         if self.scheduler:

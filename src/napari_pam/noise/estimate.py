@@ -36,7 +36,7 @@ def estimate_noise(blocks: np.ndarray) -> Noise:
     third or fourth pixel it is nearly white again, and unlike detail it is the same everywhere.
     """
     finest = _look(blocks)
-    if finest.fall < STEEP:
+    if finest.fall < STEEP and finest.explained > 0.25:
         return finest.noise
     for stride in range(2, min(min(blocks.shape[-2:]) // SIDE, 4) + 1):
         noise, fall, explained = _look(blocks[..., ::stride, ::stride])

@@ -11,8 +11,8 @@ from .model import Noise
 
 #: No spike is lower than this many standard deviations of the noise.
 LOWEST = 8.0
-#: A spike stands this many times higher over its neighbours than they stand over one another. For
-#: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 2.2.
+#: A spike stands this many times higher over its neighbours than they stand over the ground. For
+#: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 1.3.
 ISOLATION = 3.5
 #: Pixels that are searched at a time, so that NumPy's temporaries stay in cache.
 SLAB = 1 << 16
@@ -75,37 +75,41 @@ class Spikes:
         """The flat indices of the spikes, and the medians of their neighbours."""
         at = self._candidates(image, noise)
         *lead, y, x = np.unravel_index(at, image.shape)
-        rows, columns = (
-            length - 1 - abs(length - 1 - abs(index + steps[:, None]))  # mirrored at the border
-            for index, steps, length in zip((y, x), _RING, image.shape[-2:], strict=True)
-        )
-        centre, ring = image[*lead, y, x].astype(float), image[*lead, rows, columns].astype(float)
-        ring = np.sort(np.where(np.isfinite(ring), ring, np.nan), axis=0)
-        last, each = np.isfinite(ring).sum(axis=0) - 1, np.arange(len(at))
-        median = (ring[last // 2, each] + ring[(last + 1) // 2, each]) / 2
+        centre, each = image[*lead, y, x].astype(float), np.arange(len(at))
+
+        def ring(distance: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            """The second lowest, the median and the second highest of eight pixels around each."""
+            rows, columns = (
+                length - 1 - abs(length - 1 - abs(index + distance * steps[:, None]))  # mirrored
+                for index, steps, length in zip((y, x), _RING, image.shape[-2:], strict=True)
+            )
+            values = image[*lead, rows, columns].astype(float)
+            values = np.sort(np.where(np.isfinite(values), values, np.nan), axis=0)
+            last = np.isfinite(values).sum(axis=0) - 1
+            median = (values[last // 2, each] + values[(last + 1) // 2, each]) / 2
+            return values[1, each], median, values[last - 1, each]
+
         # The second neighbour in line counts, so that two may touch, but a thin line is safe.
-        hot = centre > median
-        near, far = (ring[np.where(hot, *ranks), each] for ranks in ((last - 1, 1), (1, last - 1)))
-        rise = np.where(hot, centre - near, near - centre)
-        high = rise > self.height * np.sqrt(noise.variance((centre + near) / 2))
-        spike = high & (rise > ISOLATION * abs(near - far)) & (last > 2) & np.isfinite(centre)
+        (low, median, high), ground = ring(1), ring(2)[1]
+        near = np.where(centre > median, high, low)
+        rise = (centre - near) * np.sign(centre - median)
+        spike = rise > self.height * np.sqrt(noise.variance((centre + near) / 2))
+        spike &= (rise > ISOLATION * abs(near - ground)) & np.isfinite(centre)
         return at[spike], median[spike]
 
     def _candidates(self, image: np.ndarray, noise: Noise) -> np.ndarray:
-        """A quick first pass: what lies well above or below the pixels two to each side."""
-        found, done = [], 0
+        """A quick first pass: both ends of every large step to the next pixel but one."""
+        found, done, least = [], 0, 0.75 * self.height
         rows = max(SLAB // image[0].size, 1)
         for start in range(0, len(image), rows):
             values = as_real(image[start : start + rows]).ravel()
-            steps = np.subtract(values[2:], values[:-2], dtype=np.result_type(values, "f4"))
-            steps *= 2 / (self.height * noise.sigma)
-            product = steps[2:] * steps[:-2]
-            least = (noise.floor / noise.sigma) ** 2 if noise.gain else 1.0
-            at = np.flatnonzero(~(product > -least))
+            steps = values[2:] - values[:-2]
+            np.abs(steps, out=steps)
+            at = np.flatnonzero(steps > least * (noise.floor if noise.gain else noise.sigma))
             if noise.gain:
-                variance = noise.variance((values[at] + values[at + 2]) / 2) / noise.sigma**2
-                at = at[~(product[at] > -variance)]
-            at = np.concatenate([[0, 1], at + 2, len(values) - np.array([2, 1])])
-            found.append(done + at[np.isfinite(values[at])])
+                at = at[
+                    steps[at] > least * np.sqrt(noise.variance(values[at] / 2 + values[at + 2] / 2))
+                ]
+            found += [done + at, done + at + 2]
             done += len(values)
         return np.unique(np.concatenate(found))

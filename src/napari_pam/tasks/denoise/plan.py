@@ -113,7 +113,7 @@ class _Planner:
         fallback = not (sigma or keywords) and loses_to_a_blur(survey, best, threads)
         if fallback:
             survey, best = light_blur(survey, kind)
-        rician = self._rician(survey, sigma)
+        rician, trust = self._rician(survey, sigma), self._trust(channel, sigma)
 
         def choose(strength: float) -> tuple[Options, TunedChannel]:
             own = best.stronger(strength)
@@ -133,7 +133,7 @@ class _Planner:
                 z_stretch=own.stretch[-1] if len(layout.spacing) == 3 else 1.0,
                 hot_pixels=survey.spikes,
                 binning=own.binning,
-                refinement=None if fallback else self._refinement(survey, strength),
+                refinement=None if fallback else self._refinement(survey, strength, trust),
                 rician=rician,
                 fallback=fallback,
             )
@@ -149,21 +149,28 @@ class _Planner:
         options = (Options(tol=0) if tiled else Options()).but(self.solver)
         low, width = robust_range(sample_blocks(self.stack.led_by(""), channel, 4096, 64))
         survey = Survey.of(self.stack, channel, sigma) if self.refine or self.rician else None
+        trust = self._trust(channel, sigma)
         return lambda strength: (
             options,
             GivenChannel(
                 model=stronger(model, strength),
                 scaling=Scaling(low, data_range or width),
-                refinement=survey and self._refinement(survey, strength),
+                refinement=survey and self._refinement(survey, strength, trust),
                 rician=survey and self._rician(survey, sigma),
             ),
         )
 
-    def _refinement(self, survey: Survey, strength: float) -> Refinement | None:
+    def _refinement(self, survey: Survey, strength: float, trust: float) -> Refinement | None:
         if not (self.refine and survey.noise.sigma):
             return None
-        levels = tuple(max(level, 0.05) * strength for level in survey.levels)
-        return Refinement(LATEST, survey.stabiliser, levels, survey.noise.share, survey.noise.grain)
+        levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
+        noise, amount = survey.noise, min(strength * trust, 1.0)
+        return Refinement(LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount)
+
+    def _trust(self, channel: int, sigma: float | None) -> float:
+        """1, or less if the caller wants clearly less removed than the image seems to hold."""
+        seen = self.refine and sigma and Survey.of(self.stack, channel, None).noise.sigma
+        return min(1.1 * sigma / seen, 1.0) ** 2 if sigma and seen else 1.0
 
     def _rician(self, survey: Survey, sigma: float | None) -> float | None:
         if not self.rician:

@@ -18,13 +18,13 @@ from .survey import Survey, mosaic
 #: Every so many pixels along Y and X are hidden.
 GAP = 4
 #: The blur must win by so many standard errors.
-SURE_ENOUGH = 3.0
+SURE_ENOUGH = 2.5
 #: Noise that correlates more than this can be predicted, which would reward keeping it.
 WHITE = 0.15
 
 
 def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
-    """Whether a light blur does clearly better, in the smoother and in the busier half alike.
+    """Whether a light blur does clearly better, in the smoothest quarter and in the rest alike.
 
     Fine texture is hard to predict too, but unlike noise it is not everywhere.
     """
@@ -52,8 +52,8 @@ def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
     busy = blur(blur(np.square(stable - light)))[hidden].sum(axis=0)[present]
     excess = (losses[0] - losses[1])[present][np.argsort(busy, kind="stable")]
     return len(excess) > 50 and all(
-        half.mean() > SURE_ENOUGH * half.std() / math.sqrt(len(half))
-        for half in np.array_split(excess, 2)
+        part.mean() > SURE_ENOUGH * part.std() / math.sqrt(len(part))
+        for part in np.split(excess, [len(excess) // 4])
     )
 
 

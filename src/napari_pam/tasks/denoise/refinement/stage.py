@@ -15,7 +15,7 @@ from ....execution.tiles import Tile
 from ....noise import Noise
 from ....noise.stabiliser import Stabiliser
 from ....solver.loading import fill_gaps
-from ..scales import low_pass
+from ..scales import blur, low_pass
 from .inputs import LIMIT, Frame
 from .network import STRIDE, Network
 
@@ -28,6 +28,8 @@ HALO, DEPTH = 48, 7
 WINDOW = 1024
 #: What the stage takes from or adds to the mean is given back over about this many pixels.
 MEAN_SCALE = 32
+#: Where the solver took away less than this share of the noise, as in padding, nothing is done.
+UNTOUCHED = 0.005
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,11 @@ class Refinement:
     levels: tuple[float, ...]  # of each stabilised component, times the strength
     share: float = 0.0  # as in `Noise`
     grain: tuple[float, ...] = ()
+    #: The share of its correction that is applied. Told of less noise, it would still remove all.
+    amount: float = 1.0
 
     def __post_init__(self) -> None:
+        checks.number("amount", self.amount)
         checks.choice("weights", self.weights, VERSIONS)
         for k, level in enumerate(self.levels):
             checks.number(f"levels[{k}]", level)
@@ -91,8 +96,10 @@ class Refinement:
 
             at = plane + window.outer
             for k, colour in enumerate(self.stabiliser.unmix(change)):
-                pilot, step = frame.pilot[k][at], colour * np.asarray(inputs.sigmas[k], out.dtype)
-                step += low_pass(frame.noisy[k][at] - pilot - step, MEAN_SCALE)
+                pilot, sigma = frame.pilot[k][at], np.asarray(inputs.sigmas[k], out.dtype)
+                removed, step = frame.noisy[k][at] - pilot, colour * sigma
+                step += low_pass(removed - step, MEAN_SCALE)
+                step *= np.minimum(blur(abs(removed)) / (UNTOUCHED * sigma), 1) * self.amount
                 out[k][plane + window.inner] = (pilot + step)[window.trim]
             done = next(finished) / len(parts)
 
