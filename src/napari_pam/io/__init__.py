@@ -5,8 +5,9 @@ stores an array with its calibration in the format that the file name asks for.
 """
 
 from .calibration import Calibration
-from .reading import describe, read
+from .channels import Optics
+from .reading import describe, list_series, read
 from .source import Source
 from .writing import write
 
-__all__ = ["Calibration", "Source", "describe", "read", "write"]
+__all__ = ["Calibration", "Optics", "Source", "describe", "list_series", "read", "write"]

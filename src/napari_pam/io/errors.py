@@ -24,7 +24,5 @@ def explaining(path: Path) -> Iterator[None]:
     except BadFile as error:
         raise ReadError(f"cannot read {path}: {error}") from None
     except Exception as error:
-        if "requires the 'imagecodecs' package" in str(error):  # tifffile, on a missing codec
-            raise ImportError(f"{path} needs the imagecodecs package: {INSTALL_ALL}") from error
         reason = f"it is truncated, damaged or of another format ({error})"
         raise ReadError(f"cannot read {path}: {reason}") from error

@@ -12,7 +12,7 @@ from .calibration import UNNAMED, Calibration
 from .errors import BadFile, explaining
 from .limits import LARGEST_IMAGE
 from .notes import Assumption
-from .source import Array, Source
+from .source import Array, SeveralSeries, Source
 
 
 def describe(
@@ -36,9 +36,7 @@ def describe(
     ImportError
         If the format's library is not installed.
     """
-    path = Path(path).absolute()  # a Dask worker has another working directory
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist")
+    path = _existing(path)
     module = formats.for_reading(path).module()
     with explaining(path):
         source: Source = module.describe(path, series)
@@ -57,6 +55,25 @@ def read(
     """Read an image and its calibration. See `describe` and `Source.read` for the options."""
     source = describe(path, series=series, axes=axes)
     return source.read(lazy=lazy), source.calibration
+
+
+def list_series(path: str | PathLike[str]) -> list[str]:
+    """A few words on each image in a file, in the order in which `series` counts them."""
+    path = _existing(path)
+    module = formats.for_reading(path).module()
+    with explaining(path):
+        try:
+            source = module.describe(path, None)
+        except SeveralSeries as several:
+            return several.labels
+    return [source.name or str(source.shape)]
+
+
+def _existing(path: str | PathLike[str]) -> Path:
+    path = Path(path).absolute()  # a Dask worker has another working directory
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    return path
 
 
 def _check_image(source: Source) -> None:
@@ -84,9 +101,12 @@ def _guess_axes(source: Source) -> Source:
     """Name the axes that the file does not, as the API would, and say so."""
     stated, shape = source.calibration.axes, source.shape
     free = [letter for letter in "XYZTCRAPEH" if letter not in stated]
+    order = "RAPEHTCZYXS"
     if set(stated) == {UNNAMED} and default_axes(shape).endswith("S"):
-        free.insert(0, "S")
-    chosen = sorted(free[: stated.count(UNNAMED)], key="RAPEHTCZYXS".index)
+        last = "S" if shape[-1] == 3 else "C"  # a fourth colour would be alpha, and stay noisy
+        free = [last, *(letter for letter in free if letter != last)]
+        order = order.replace(last, "") + last
+    chosen = sorted(free[: stated.count(UNNAMED)], key=order.index)
     axes = "".join(chosen.pop(0) if letter == UNNAMED and chosen else letter for letter in stated)
     calibration = source.calibration.renamed(axes)
 

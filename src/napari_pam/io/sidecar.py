@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .calibration import RECORD_KEY, Calibration
+from .calibration import RECORD_KEY
 
 
 def path_of(image: Path) -> Path:
@@ -19,6 +19,6 @@ def load(image: Path) -> str | None:
         return None
 
 
-def save(image: Path, calibration: Calibration) -> None:
-    content = {RECORD_KEY: json.loads(calibration.to_record())}
+def save(image: Path, record: str) -> None:
+    content = {RECORD_KEY: json.loads(record)}
     path_of(image).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

@@ -34,6 +34,10 @@ class Source:
         The smallest block that can be decoded on its own; None if that is the whole image.
     axes_guessed
         Whether the file left some axes unnamed.
+    name
+        The image's own, in a file that can hold several.
+    coarser
+        The further levels of a pyramid.
     """
 
     path: Path
@@ -44,6 +48,8 @@ class Source:
     chunks: tuple[int, ...] | None = None
     notes: tuple[str, ...] = ()
     axes_guessed: bool = False
+    name: str = ""
+    coarser: tuple["Source", ...] = field(default=(), repr=False)
 
     #: Any thread or process may index this at any time, so a tile can read its own overlap.
     thread_safe: ClassVar[bool] = True
@@ -63,6 +69,7 @@ class Source:
 
     def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:
         region = tuple(i if isinstance(i, slice) else slice(i, i + 1 or None) for i in index)
+        region += (slice(None),) * (self.ndim - len(region))
         with explaining(self.path):
             pixels = np.asarray(self.load(region), dtype=self.dtype)
         return pixels[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
@@ -97,6 +104,20 @@ def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) 
     return tuple(block)
 
 
+class SeveralSeries(BadFile):
+    """The file holds the images that `labels` describe, and none of them was chosen."""
+
+    def __init__(self, labels: Sequence[str], wanted: int | None) -> None:
+        listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
+        listing += "; ..." * (len(labels) > 8)
+        problem = "" if wanted is None else f"there is no series {wanted}: "
+        super().__init__(
+            f"{problem}it holds {len(labels)} series ({listing}). "
+            "Choose one with --series N, or take each with --series all"
+        )
+        self.labels = list(labels)
+
+
 def choose_series(labels: Sequence[str], series: int | None) -> int:
     """The index of the image to read from a file that may hold several."""
     if not labels:
@@ -105,7 +126,4 @@ def choose_series(labels: Sequence[str], series: int | None) -> int:
         return 0
     if series is not None and 0 <= series < len(labels):
         return series
-    listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
-    listing += "; ..." * (len(labels) > 8)
-    problem = "" if series is None else f"there is no series {series}: "
-    raise BadFile(f"{problem}it holds {len(labels)} series ({listing}). Choose with --series")
+    raise SeveralSeries(labels, series)

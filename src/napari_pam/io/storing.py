@@ -1,9 +1,9 @@
 """Move pixels into their targets: at once, on local threads, or on a cluster."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import dask
 import numpy as np
@@ -14,16 +14,21 @@ from .raw import RawArray
 from .source import Array
 from .target import Target, ZarrArray
 
+if TYPE_CHECKING:
+    import dask.array as da
+    from distributed import Client
+
 Jobs = Sequence[tuple[Array, Target]]
+LazyJobs = Sequence[tuple["da.Array", Target]]
 Report = Callable[[float], None]
 
 
 def store(jobs: Jobs, scratch: Path, report: Report) -> None:
     """Fill each target from its array. All Dask arrays are computed as one graph."""
-    lazy = []
+    lazy: list[tuple[da.Array, Target]] = []
     for data, target in jobs:
         if dask.is_dask_collection(data):
-            lazy.append((data, target))
+            lazy.append((cast("da.Array", data), target))
         else:
             target[(slice(None),) * data.ndim] = np.asarray(data)
     if not lazy:
@@ -35,28 +40,35 @@ def store(jobs: Jobs, scratch: Path, report: Report) -> None:
         _on_this_machine(lazy, scheduler, report)
 
 
-def _graph(jobs: Sequence[tuple[Any, Any]]) -> Any:
+def local_threads() -> int:
+    """How many threads may work on an output: the command line tells Dask its `--threads`."""
+    return dask.config.get("num_workers", None) or default_threads()
+
+
+def _graph(jobs: LazyJobs) -> object:
     import dask.array as da
 
     arrays, targets = zip(*jobs, strict=True)
     return da.store(arrays, targets, lock=False, compute=False)
 
 
-def _on_this_machine(jobs: Jobs, scheduler: Any, report: Report) -> None:
-    def after_task(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
+def _on_this_machine(
+    jobs: LazyJobs, scheduler: Callable[..., object] | None, report: Report
+) -> None:
+    def after_task(
+        key: object, value: object, graph: object, state: Mapping[str, Sized], worker: object
+    ) -> None:
         done = len(state["finished"])
         report(done / (done + sum(len(state[kind]) for kind in ("waiting", "ready", "running"))))
 
     # Dask's own pool would go on writing after a failure, into a folder that is being removed.
-    pool = ThreadPoolExecutor(dask.config.get("num_workers", None) or default_threads())
+    pool = ThreadPoolExecutor(local_threads())
     options = {"scheduler": scheduler} if scheduler else {"scheduler": "threads", "pool": pool}
     with pool, Callback(posttask=after_task):
         dask.compute(_graph(jobs), **options)
 
 
-def _on_cluster(
-    jobs: Sequence[tuple[Any, Target]], client: Any, scratch: Path, report: Report
-) -> None:
+def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report) -> None:
     """Let the workers write Zarr only, and copy from there into any single file.
 
     Machines that write to one file over a network overwrite each other's pages.
@@ -65,7 +77,7 @@ def _on_cluster(
     import zarr
     from distributed import as_completed, futures_of
 
-    remote: list[tuple[Any, Any]] = []
+    remote: list[tuple[da.Array, Target]] = []
     copies = []
     for i, (data, target) in enumerate(jobs):
         if isinstance(target, RawArray):

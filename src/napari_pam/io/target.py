@@ -23,6 +23,14 @@ class Layout:
     blocks: tuple[int, ...] | None = None
     zarr_format: int = 3
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.calibration.axes, self.shape, strict=True))
+
+    @property
+    def record(self) -> str:
+        return self.calibration.to_record(self.shape)
+
 
 class Target(Protocol):
     """Takes the pieces, in any order and from any thread or process."""

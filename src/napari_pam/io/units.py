@@ -5,43 +5,65 @@ from typing import NamedTuple
 
 class Unit(NamedTuple):
     symbol: str  # as in OME-XML
-    size: float  # in metres or seconds
-    aliases: tuple[str, ...] = ()
+    size: float  # in the base unit
+    base: str
 
 
+_PREFIXES = {
+    **{"yocto": ("y", -24), "zepto": ("z", -21), "atto": ("a", -18), "femto": ("f", -15)},
+    **{"pico": ("p", -12), "nano": ("n", -9), "micro": ("µ", -6), "milli": ("m", -3)},
+    **{"centi": ("c", -2), "deci": ("d", -1), "": ("", 0), "hecto": ("h", 2), "kilo": ("k", 3)},
+    **{"mega": ("M", 6), "giga": ("G", 9), "tera": ("T", 12), "peta": ("P", 15)},
+    **{"exa": ("E", 18), "zetta": ("Z", 21), "yotta": ("Y", 24)},
+}
+#: All that OME-Zarr lists.
 UNITS = {
-    "picometer": Unit("pm", 1e-12),
-    "angstrom": Unit("Å", 1e-10, ("a", "\\u00c5", "\\u212b")),
-    "nanometer": Unit("nm", 1e-9),
-    # ImageJ writes characters beyond ASCII as Java escapes.
-    "micrometer": Unit("µm", 1e-6, ("um", "micron", "\\u00b5m", "\\u03bcm")),
-    "millimeter": Unit("mm", 1e-3),
-    "centimeter": Unit("cm", 1e-2),
-    "inch": Unit("in", 0.0254, ("inches",)),
-    "meter": Unit("m", 1.0),
-    "nanosecond": Unit("ns", 1e-9),
-    "microsecond": Unit("µs", 1e-6, ("us", "usec")),
-    "millisecond": Unit("ms", 1e-3, ("msec",)),
-    "second": Unit("s", 1.0, ("sec",)),
-    "minute": Unit("min", 60.0),
-    "hour": Unit("h", 3600.0, ("hr",)),
+    **{
+        prefix + base: Unit(letter + base[0], float(f"1e{power}"), base)
+        for base in ("meter", "second")
+        for prefix, (letter, power) in _PREFIXES.items()
+    },
+    "angstrom": Unit("Å", 1e-10, "meter"),
+    "inch": Unit("in", 0.0254, "meter"),
+    "foot": Unit("ft", 0.3048, "meter"),
+    "yard": Unit("yd", 0.9144, "meter"),
+    "mile": Unit("mi", 1609.344, "meter"),
+    "parsec": Unit("pc", 3.085677581491367e16, "meter"),
+    "minute": Unit("min", 60.0, "second"),
+    "hour": Unit("h", 3600.0, "second"),
+    "day": Unit("d", 86400.0, "second"),
+}
+# ImageJ writes characters beyond ASCII as Java escapes.
+_ALIASES = {
+    "angstrom": ("a", "\\u00c5", "\\u212b"),
+    "micrometer": ("um", "micron", "\\u00b5m", "\\u03bcm"),
+    "inch": ("inches",),
+    "foot": ("feet",),
+    "nanosecond": ("nsec",),
+    "microsecond": ("us", "usec"),
+    "millisecond": ("msec",),
+    "second": ("sec",),
+    "hour": ("hr",),
 }
 
+_SYMBOLS = {unit.symbol: name for name, unit in UNITS.items()}
+# In reverse, so that where case is ignored, MM is a millimetre and not a megametre.
 _SPELLINGS = {
     spelling.casefold(): name
-    for name, unit in UNITS.items()
-    for spelling in (name, name.replace("meter", "metre"), unit.symbol, *unit.aliases)
+    for name, unit in reversed(UNITS.items())
+    for spelling in (name, name.replace("meter", "metre"), unit.symbol, *_ALIASES.get(name, ()))
 }
 
 
 def unit_name(spelling: str | None) -> str | None:
     """The name of a unit as some file spells it; None for pixels and for unknown units."""
-    text = str(spelling).strip().casefold()
-    return _SPELLINGS.get(text) or _SPELLINGS.get(text.removesuffix("s"))
+    text = str(spelling).strip()
+    loose = text.casefold()
+    return _SYMBOLS.get(text) or _SPELLINGS.get(loose) or _SPELLINGS.get(loose.removesuffix("s"))
 
 
 def convert(value: float, unit: str | None, to: str | None) -> float:
-    """`value` in another unit, or unchanged if either unit is unknown."""
-    if unit is None or to is None or unit == to:
+    """`value` in another unit, or unchanged if either is unknown or they measure other things."""
+    if unit is None or to is None or unit == to or UNITS[unit].base != UNITS[to].base:
         return value
     return value * UNITS[unit].size / UNITS[to].size

@@ -4,17 +4,16 @@ import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import dask
 import numpy as np
 
 from . import formats, sidecar
 from .calibration import Calibration
+from .channels import channel_count
 from .limits import require_disk
 from .source import Array
 from .storing import store
@@ -66,7 +65,7 @@ def write_together(
                 kind = formats.for_writing(path)
                 jobs.append((data, files.enter_context(kind.module().create(drafts[path], layout))))
                 if kind.has_sidecar:
-                    sidecar.save(drafts[path], layout.calibration)
+                    sidecar.save(drafts[path], layout.record)
             store(jobs, next(iter(drafts.values())).parent, progress)
         for path in drafts:
             check_replaceable(path, overwrite)  # it may have appeared during a long run
@@ -82,9 +81,10 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
             f"the axes {axes} do not fit shape {tuple(shape)}: each axis needs its own letter, "
             "with Y and X among them"
         )
-    names = calibration.channel_names
-    if names and ("C" not in axes or len(names) != shape[axes.index("C")]):
-        raise ValueError(f"{len(names)} channel names do not fit axes {axes} of shape {shape}")
+    for field in ("channel_names", "channel_colours", "optics"):
+        if (count := len(getattr(calibration, field))) not in (0, channel_count(axes, shape)):
+            what = field.replace("_", " ")
+            raise ValueError(f"{count} {what} do not fit axes {axes} of shape {tuple(shape)}")
     if not kind.holds(dtype):
         raise ValueError(
             f"{kind.name} cannot hold {dtype} values, only {', '.join(kind.dtypes)}; "
@@ -97,6 +97,7 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
         raise ValueError(f"{kind.name} cannot hold the axes {axes} of shape {tuple(shape)}")
     require_disk(path, math.prod(shape) * dtype.itemsize // kind.compression)
     stored_shape = tuple(sizes[letter] for letter in stored)
+    calibration = replace(calibration, labels=calibration.labels and dtype.kind in "iu")
     return Layout(stored_shape, dtype.newbyteorder("="), calibration.select(stored))
 
 
@@ -111,12 +112,12 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{beside} is another program's; use --overwrite to replace it")
 
 
-def _arranged(data: Any, axes: str, stored: str) -> Array:
+def _arranged(data: Array, axes: str, stored: str) -> Array:
     kept = [letter for letter in axes if letter in stored]
     data = data[tuple(slice(None) if letter in stored else 0 for letter in axes)]
     data = data.transpose([kept.index(letter) for letter in stored])
     # Equal blocks, so that no two tasks share a Zarr chunk.
-    return data.rechunk(data.chunksize) if dask.is_dask_collection(data) else data
+    return data.rechunk(data.chunksize) if hasattr(data, "chunksize") else data
 
 
 @contextmanager
@@ -126,7 +127,8 @@ def _draft(path: Path) -> Iterator[Path]:
     parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(".partial", ".", parent, ignore_cleanup_errors=True) as folder:
         # Workers may run as another user, who can write wherever the parent lets them.
-        os.chmod(folder, parent.stat().st_mode | 0o700)
+        with suppress(OSError):  # SMB and exFAT have no permissions to set
+            os.chmod(folder, parent.stat().st_mode | 0o700)
         yield Path(folder, path.name)
 
 

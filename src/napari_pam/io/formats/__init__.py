@@ -14,13 +14,14 @@ and, if the format can be written,
 """
 
 import importlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from ..errors import INSTALL_ALL
+from ..errors import INSTALL_ALL, explaining
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Format:
     dtypes: tuple[str, ...] = ()  # those it can be written with
     compression: int = 1  # the most that can be hoped for, when checking the disk
     has_sidecar: bool = False
+    instead: str | None = None  # the ending of results, if it cannot be written
 
     def holds(self, dtype: np.dtype) -> bool:
         return dtype.name in self.dtypes
@@ -54,15 +56,19 @@ NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"), _WIDE)
 MRC = Format(
     "MRC",
     "mrc",
-    (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali"),
+    (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
     (*_SMALL, "float16"),
     has_sidecar=True,
 )
 PNG = Format("PNG", "picture", (".png",), ("uint8", "uint16"), has_sidecar=True)
-JPEG = Format("JPEG", "picture", (".jpg", ".jpeg"))
+JPEG = Format("JPEG", "picture", (".jpg", ".jpeg"), instead=".png")
 NPY = Format("NPY", "npy", (".npy",), _ANY, has_sidecar=True)
-DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"))
-FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM)
+DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), instead=".nii.gz")
+CZI = Format("CZI", "czi", (".czi",), instead=".ome.tif")
+ND2 = Format("ND2", "nd2", (".nd2",), instead=".ome.tif")
+LIF = Format("LIF", "lif", (".lif",), instead=".ome.tif")
+COMPANION = Format("OME companion", "tiff", (".companion.ome",), instead=".ome.tif")
+FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM, CZI, ND2, LIF, COMPANION)
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -101,6 +107,14 @@ def for_writing(path: Path) -> Format:
         return kind
     endings = ".tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .mrc, .png or .npy"
     raise ValueError(f"cannot write {path}: the name must end in {endings}")
+
+
+def files_of(path: Path) -> frozenset[Path]:
+    """All the files that are read when `path` is: an OME-TIFF may be one of a set."""
+    if by_name(path) in (TIFF, COMPANION):
+        with suppress(ValueError, OSError), explaining(path):  # reading it will say what is wrong
+            return TIFF.module().files_of(path)
+    return frozenset([path.resolve()])
 
 
 def zarr_format(path: Path) -> int | None:

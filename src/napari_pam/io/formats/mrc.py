@@ -1,11 +1,13 @@
 """MRC2014 and CCP4 maps. The array keeps the file's order: sections, rows, columns."""
 
 import math
+import struct
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import mrcfile
 import numpy as np
@@ -13,6 +15,8 @@ from mrcfile import utils
 
 from .. import sidecar
 from ..calibration import UNNAMED, Axis, Calibration
+from ..errors import BadFile
+from ..gzipped import is_zipped, read_zipped, require_room, zipping
 from ..notes import Assumption
 from ..raw import RawArray
 from ..source import Source, choose_series
@@ -20,6 +24,8 @@ from ..target import Layout, Target, in_order
 from ..units import convert
 
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")  # particles and tilt series
+_IMOD_STAMP, _IMOD_STAMP_AT, _IMOD_SIGNED, _IMOD_HALF_BYTES = 1146047817, 152, 1, 16
+_ODD_MODES = {3: "complex integers", 16: "IMOD's RGB colours", 101: "packed 4-bit values"}
 # With these a crystallographic map stays in its place in the unit cell.
 _PLACEMENT = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "mapc", "mapr", "maps", "ispg")
 
@@ -31,7 +37,10 @@ def describe(path: Path, series: int | None) -> Source:
         mrcfile.open(path, header_only=True, permissive=True) as file,
     ):
         header = file.header
-    pixels = _pixels(path, header).checked()
+    pixels = _pixels(path, header)
+    if header.mode == 0 and _has_unsigned_bytes(header):
+        pixels = replace(pixels, dtype=np.dtype(np.uint8))
+    require_room(path, pixels.end)
     choose_series([str(pixels.shape)], series)
 
     axes = []
@@ -52,25 +61,39 @@ def describe(path: Path, series: int | None) -> Source:
             )
     ndim = len(pixels.shape)
     calibration = Calibration.of([Axis(UNNAMED), *axes][-ndim:], header=_own(header))
-    calibration = calibration.completed_by(record)
-    return Source(
-        path, pixels.shape, pixels.dtype, calibration, pixels.read, (1,) * ndim, (*notes,)
-    )
+    calibration = calibration.completed_by(record, pixels.shape)
+    source = Source(path, pixels.shape, pixels.dtype, calibration, pixels.read, notes=(*notes,))
+    if is_zipped(path):
+        return replace(source, load=partial(read_zipped, pixels))
+    return replace(source, chunks=(1,) * ndim)
 
 
-def _pixels(path: Path, header: Any) -> RawArray:
+def _pixels(path: Path, header: np.recarray) -> RawArray:
+    if int(header.mode) in _ODD_MODES:
+        raise BadFile(f"it holds {_ODD_MODES[int(header.mode)]}, which are not read")
     offset = header.nbytes + int(header.nsymbt)
     shape = tuple(map(int, utils.data_shape_from_header(header)))
     return RawArray(path, offset, shape, utils.data_dtype_from_header(header))
 
 
-def _cell_axes(header: Any) -> str:
+def _has_unsigned_bytes(header: np.recarray) -> bool:
+    """The standard's bytes are signed. IMOD has a flag, and older files show it by their range."""
+    order = header.mode.dtype.str[0]
+    stamp, flags = struct.unpack_from(f"{order}2i", header.tobytes(), _IMOD_STAMP_AT)
+    if stamp != _IMOD_STAMP:
+        return bool(header.dmin >= 0 and 128 <= header.dmax <= 255)
+    if flags & _IMOD_HALF_BYTES:
+        raise BadFile(f"it holds {_ODD_MODES[101]}, which are not read")
+    return not flags & _IMOD_SIGNED
+
+
+def _cell_axes(header: np.recarray) -> str:
     """The edges of the unit cell along which sections, rows and columns run."""
     order = [int(header.maps), int(header.mapr), int(header.mapc)]
     return "".join("xyz"[i - 1] for i in order) if sorted(order) == [1, 2, 3] else "zyx"
 
 
-def _own(header: Any) -> dict[str, dict[str, Any]]:
+def _own(header: np.recarray) -> dict[str, dict[str, object]]:
     fields = {name: header[name].item() for name in (*_PLACEMENT, "cellb")}
     return {"mrc": {"shape": utils.data_shape_from_header(header), **fields}}
 
@@ -83,6 +106,15 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
 
 @contextmanager
 def create(path: Path, layout: Layout) -> Iterator[Target]:
+    with zipping(path) as plain:
+        pixels = _start(plain, layout)
+        yield pixels
+        with mrcfile.mmap(plain, "r+") as file:
+            header = file.header
+            header.dmin, header.dmax, header.dmean, header.rms = _statistics(pixels)
+
+
+def _start(path: Path, layout: Layout) -> RawArray:
     calibration = layout.calibration
     with mrcfile.new_mmap(path, layout.shape, utils.mode_from_dtype(layout.dtype)) as file:
         header = file.header
@@ -101,12 +133,7 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
         ):
             header.cella[along] = convert(step, unit, "angstrom") * header[f"m{along}"]
             header.origin[along] = convert(axis.origin, axis.unit, "angstrom")
-        pixels = _pixels(path, header)
-    pixels = RawArray(path, pixels.offset, layout.shape, pixels.dtype)
-    yield pixels
-    with mrcfile.mmap(path, "r+") as file:
-        header = file.header
-        header.dmin, header.dmax, header.dmean, header.rms = _statistics(pixels)
+        return replace(_pixels(path, header), shape=layout.shape)
 
 
 def _statistics(pixels: RawArray) -> tuple[float, float, float, float]:

@@ -1,26 +1,26 @@
 """NIfTI-1 and NIfTI-2. The file's order is XYZT, so the array's is TZYX."""
 
-import gzip
 import math
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import nibabel
 import numpy as np
+from nibabel.arrayproxy import ArrayProxy
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
-from ..limits import require_length
+from ..errors import BadFile
+from ..gzipped import is_zipped, require_room, zipping
 from ..raw import RawArray
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
 from ..units import convert, unit_name
 
-_DEFLATE_RATIO = 1032  # the best that gzip can do
+_ALIGNED = 2  # the code of a space that is neither the scanner's nor an atlas's
 _NIFTI1_LONGEST = 2**15 - 1
 _RECORD_PREFIX = f"{RECORD_KEY} ".encode()
 _SPACE_CODES = {"meter": "meter", "millimeter": "mm", "micrometer": "micron"}
@@ -29,12 +29,9 @@ _SLICE_TIMING = ("dim_info", "slice_code", "slice_start", "slice_end", "slice_du
 
 
 def describe(path: Path, series: int | None) -> Source:
-    image: Any = nibabel.load(path)
-    proxy, zipped = image.dataobj, path.suffix.lower() == ".gz"
+    image, proxy = _open(path)
     choose_series([str(proxy.shape)], series)
-    length = proxy.offset + math.prod(proxy.shape) * proxy.dtype.itemsize
-    if not zipped or length > _DEFLATE_RATIO * path.stat().st_size:
-        require_length(path, length)
+    require_room(path, proxy.offset + math.prod(proxy.shape) * proxy.dtype.itemsize)
 
     record = _record(image.header)
     axes = _axes(image.header, fifth=UNNAMED if record else "C")
@@ -49,9 +46,16 @@ def describe(path: Path, series: int | None) -> Source:
     oriented = image.header["sform_code"] or image.header["qform_code"]
     calibration = Calibration.of(
         axes, affine=image.affine if oriented else None, header={"nifti": _own_fields(image.header)}
-    ).completed_by(record)
-    chunks = None if zipped else (1,) * len(shape)
+    ).completed_by(record, shape)
+    chunks = None if is_zipped(path) else (1,) * len(shape)
     return Source(path, tuple(shape), dtype, calibration, partial(_load, path, kept), chunks)
+
+
+def _open(path: Path) -> tuple[nibabel.Nifti1Image, ArrayProxy]:
+    image = nibabel.load(path, mmap=False)
+    if not isinstance(image, nibabel.Nifti1Image):
+        raise BadFile("it holds CIFTI data on a surface, not an image")
+    return image, cast(ArrayProxy, image.dataobj)
 
 
 def _axes(header: nibabel.Nifti1Header, fifth: str) -> list[Axis]:
@@ -70,7 +74,7 @@ def _record(header: nibabel.Nifti1Header) -> str | None:
     return None
 
 
-def _own_fields(header: nibabel.Nifti1Header) -> dict[str, Any]:
+def _own_fields(header: nibabel.Nifti1Header) -> dict[str, object]:
     fields = {name: header[name].item() for name in ("sform_code", "qform_code", *_SLICE_TIMING)}
     if header["sform_code"] and header["qform_code"]:  # they may refer to different spaces
         fields["qform"] = header.get_qform().tolist()
@@ -78,7 +82,7 @@ def _own_fields(header: nibabel.Nifti1Header) -> dict[str, Any]:
 
 
 def _load(path: Path, kept: list[int], region: Region) -> np.ndarray:
-    proxy = nibabel.load(path, mmap=False).dataobj  # type: ignore[attr-defined]
+    proxy = _open(path)[1]
     parts = dict(zip(kept, region, strict=False))
     pixels = proxy[tuple(parts.get(i, 0) for i in range(proxy.ndim))].T
     return structured_to_unstructured(pixels)[..., region[-1]] if pixels.dtype.names else pixels
@@ -91,21 +95,15 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
 
 @contextmanager
 def create(path: Path, layout: Layout) -> Iterator[Target]:
-    zipped = path.suffix.lower() == ".gz"
-    plain = path.with_suffix("") if zipped else path
     header = _header(layout)
-    with plain.open("wb") as file:
-        header.write_to(file)
-    yield RawArray(plain, header.get_data_offset(), layout.shape, layout.dtype).allocated()
-    if zipped:
-        # Level 1, as in nibabel: noisy floats gain little from more effort.
-        with plain.open("rb") as file, gzip.open(path, "wb", compresslevel=1) as packed:
-            shutil.copyfileobj(file, packed)
+    with zipping(path) as plain:
+        with plain.open("wb") as file:
+            header.write_to(file)
+        yield RawArray(plain, header.get_data_offset(), layout.shape, layout.dtype).allocated()
 
 
 def _header(layout: Layout) -> nibabel.Nifti1Header:
-    calibration = layout.calibration
-    sizes = dict(zip(calibration.axes, layout.shape, strict=True))
+    calibration, sizes = layout.calibration, layout.sizes
     outermost = calibration.axes[0]
     letters = "XYZT".partition(outermost)[0] + outermost
     x, t = calibration.axis("X"), calibration.axis("T")
@@ -126,9 +124,13 @@ def _header(layout: Layout) -> nibabel.Nifti1Header:
     header.set_data_dtype(layout.dtype)
     header.set_data_shape([sizes.get(letter, 1) for letter in letters])
     header.set_xyzt_units(_SPACE_CODES.get(space or ""), _TIME_CODES.get(time or ""))
-    own = dict(calibration.header.get("nifti", {"sform_code": 2, "qform_code": 0}))
+    own = dict(calibration.header.get("nifti", {"sform_code": _ALIGNED, "qform_code": _ALIGNED}))
+    upright = _without_shear(affine)
+    if not np.allclose(upright, affine, atol=1e-4 * min(steps)):
+        # ITK takes no sheared sform, and then needs a qform to fall back on.
+        own["qform_code"] = own["qform_code"] or own["sform_code"]
     header.set_sform(affine)
-    header.set_qform(np.array(own.pop("qform", affine)))
+    header.set_qform(np.array(own.pop("qform", upright)))
     for name, value in own.items():
         header[name] = value
     for i, letter in enumerate("XYZ"):
@@ -136,6 +138,14 @@ def _header(layout: Layout) -> nibabel.Nifti1Header:
             header["pixdim"][i + 1] = steps[i]
     header["pixdim"][4] = convert(t.scale, t.unit, time)
     header["toffset"] = convert(t.origin, t.unit, time)
-    record = _RECORD_PREFIX + calibration.to_record().encode()
+    record = _RECORD_PREFIX + layout.record.encode()
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record))
     return header
+
+
+def _without_shear(affine: np.ndarray) -> np.ndarray:
+    """The first slice where it is, and the others square above it: all that a qform can say."""
+    directions, lengths = np.linalg.qr(affine[:3, :3])
+    upright = affine.copy()
+    upright[:3, :3] = directions * np.diag(lengths)
+    return upright

@@ -22,7 +22,7 @@ def describe(path: Path, series: int | None) -> Source:
     choose_series([str(shape)], series)
     if not dtype.hasobject:  # a pickle has no fixed length, and is refused for its type
         pixels.checked()
-    calibration = Calibration(UNNAMED * len(shape)).completed_by(sidecar.load(path))
+    calibration = Calibration(UNNAMED * len(shape)).completed_by(sidecar.load(path), shape)
     return Source(path, shape, dtype, calibration, pixels.read, chunks=(1,) * len(shape))
 
 

@@ -36,7 +36,7 @@ def describe(path: Path, series: int | None) -> Source:
         notes = ("The file holds palette indices; their colours are read.",) * (picture.mode == "P")
 
     shape = (height, width) if mode == "L" else (height, width, len(mode))
-    calibration = Calibration("YXS"[: len(shape)]).completed_by(sidecar.load(path))
+    calibration = Calibration("YXS"[: len(shape)]).completed_by(sidecar.load(path), shape)
     load = partial(_load_16_bit if deep else _load, path, mode)
     return Source(path, shape, np.dtype("u2" if deep else "u1"), calibration, load, notes=notes)
 

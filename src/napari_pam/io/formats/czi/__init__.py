@@ -1,0 +1,133 @@
+"""Zeiss's CZI: a heap of blocks, each of which says where in the image it lies.
+
+Each scene is a series, and so is each view, rotation, illumination and acquisition block. The
+tiles of a scene are laid out as one mosaic.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from xml.etree import ElementTree
+
+import czifile
+import numpy as np
+
+from ...calibration import Axis, Calibration
+from ...errors import BadFile
+from ...limits import require_length
+from ...patchwork import Patchwork
+from ...source import Source, choose_series
+from ...steps import regular_axis
+from . import metadata
+from .blocks import Block, Entry, decode, directory
+
+#: The file's letters for the axes of one series, and ours: its H counts phases.
+_AXES = {"T": "T", "Z": "Z", "H": "P", "C": "C", "Y": "Y", "X": "X"}
+_SERIES = {"S": "scene", "B": "block", "V": "view", "R": "rotation", "I": "illumination"}
+
+
+def describe(path: Path, series: int | None) -> Source:
+    with czifile.CziFile(path) as file:
+        header = file.header
+        require_length(path, max(header.directory_position, header.metadata_position) + 1)
+        root = ElementTree.fromstring(file.metadata() or "<ImageDocument/>")
+        groups = _by_series(directory(file, path))
+        names = _names(root, list(groups))
+        index = choose_series(names, series)
+        entries, zoom = _finest(list(groups.values())[index])
+        blocks = [entry.block(file, path) for entry in entries]
+
+        starts = np.array([[entry.starts.get(a, 0) for a in _AXES] for entry in entries])
+        sizes = np.array([[entry.stored.get(a, 1) for a in _AXES] for entry in entries])
+        corner = dict(zip(_AXES, starts.min(axis=0).tolist(), strict=True))
+        starts -= starts.min(axis=0)
+        starts[:, -2:] = (starts[:, -2:] * zoom).round()
+        lengths = dict(zip(_AXES, (starts + sizes).max(axis=0).tolist(), strict=True))
+        time, notes = _time(file, root, entries, blocks, lengths["T"])
+
+    known = {"T": time}
+    for letter, factor in zip("ZYX", (1, *zoom), strict=True):
+        step = metadata.voxel_size(root, letter)
+        known[letter] = Axis(letter, step / factor, "micrometer", corner[letter] * step)
+    kept = [letter for letter in _AXES if lengths[letter] > 1 or letter in "YX"]
+    axes = [known.get(letter, Axis(_AXES[letter])) for letter in kept]
+    notes += _gaps(starts[:, :-2], sizes[:, :-2])
+    columns = [list(_AXES).index(letter) for letter in kept]
+    starts, sizes = starts[:, columns], sizes[:, columns]
+    if colour := any(block.samples > 1 for block in blocks):
+        axes.append(Axis("S"))
+        starts, sizes = np.insert(starts, len(kept), 0, 1), np.insert(sizes, len(kept), 3, 1)
+
+    dtype = np.result_type(*{block.dtype for block in blocks})
+    pixels = Patchwork(blocks, starts, sizes, dtype, partial(decode, colour))
+    calibration = Calibration.of(axes)
+    channels = metadata.channels(root)[corner["C"] :][: lengths["C"]]
+    if len(channels) == lengths["C"]:
+        calibration = calibration.with_channels(channels)
+    return pixels.source(path, calibration, notes, names[index] if len(names) > 1 else "")
+
+
+def _by_series(entries: Sequence[Entry]) -> dict[tuple[int, ...], list[Entry]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[tuple(entry.starts.get(letter, 0) for letter in _SERIES)].append(entry)
+    return dict(sorted(groups.items()))
+
+
+def _names(root: ElementTree.Element, keys: Sequence[tuple[int, ...]]) -> list[str]:
+    scenes, varying = (
+        metadata.scene_names(root),
+        [len(set(column)) > 1 for column in zip(*keys, strict=True)],
+    )
+    return [
+        ", ".join(
+            (letter == "S" and scenes.get(k)) or f"{word} {k}"
+            for (letter, word), k, varies in zip(_SERIES.items(), key, varying, strict=True)
+            if varies
+        )
+        or "the image"
+        for key in keys
+    ]
+
+
+def _finest(entries: Sequence[Entry]) -> tuple[list[Entry], tuple[float, float]]:
+    """The blocks at full resolution, upper tiles last, and their stored pixels per nominal one.
+
+    That ratio is below 1 in a pyramid and in a fast Airyscan, and above 1 in a PALM image.
+    """
+    zoom = max(entry.zoom for entry in entries)
+    finest = [entry for entry in entries if np.allclose(entry.zoom, zoom, rtol=0.01)]
+    if {entry.plane for entry in finest} != {entry.plane for entry in entries}:
+        raise BadFile("its channels are stored at different resolutions; export them from ZEN")
+    return sorted(finest, key=lambda entry: entry.tile), zoom
+
+
+def _time(
+    file: czifile.CziFile,
+    root: ElementTree.Element,
+    entries: Sequence[Entry],
+    blocks: Sequence[Block],
+    count: int,
+) -> tuple[Axis, tuple[str, ...]]:
+    """By the list of time stamps, else by those of the blocks, else as it was planned."""
+    if count == 1:
+        return Axis("T"), ()
+    listed = metadata.time_stamps(file)
+    if len(listed) != count:
+        ordered = sorted(zip(entries, blocks, strict=True), key=lambda pair: pair[0].plane)
+        first = {entry.plane[0]: block for entry, block in reversed(ordered)}
+        listed = np.array([first[t].acquired() for t in sorted(first)])
+    axis, notes = regular_axis("T", listed, "second")
+    return axis if axis.calibrated else Axis("T", metadata.interval(root), "second"), notes
+
+
+def _gaps(starts: np.ndarray, sizes: np.ndarray) -> tuple[str, ...]:
+    """A note if some planes have no block, as when a channel is taken at one depth only."""
+    taken = np.zeros((starts + sizes).max(axis=0), bool)
+    for start, end in zip(starts, starts + sizes, strict=True):
+        taken[tuple(map(slice, start, end))] = True
+    blank = taken.size - taken.sum()
+    return (f"{blank} of its {taken.size} planes were not acquired, and are read as 0.",) * bool(
+        blank
+    )

@@ -1,0 +1,108 @@
+"""Put the frames of a series in order, in space and in time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from pydicom.valuerep import DT
+
+from ...calibration import UNNAMED, Axis
+from ...errors import BadFile
+from ...steps import regular_axis
+from .frames import Frame
+
+_LPS_TO_RAS = np.diag([-1, -1, 1, 1])
+_SAME_PLACE = 1e-3  # millimetres
+_COUNTERS = ("TemporalPositionIdentifier", "TemporalPositionIndex", "EchoNumbers", "InstanceNumber")
+#: The elements that may time a frame, the most exact first, and their unit.
+_CLOCKS = {
+    "TemporalPositionTimeOffset": "second",
+    "NominalCardiacTriggerDelayTime": "millisecond",
+    "TriggerTime": "millisecond",
+    "FrameReferenceTime": "millisecond",
+}
+_STAMPS = [
+    ["FrameAcquisitionDateTime"],
+    ["AcquisitionDateTime"],
+    ["AcquisitionDate", "AcquisitionTime"],
+]
+
+
+class Stack(NamedTuple):
+    frames: list[Frame]  # with the last axis changing fastest
+    sizes: dict[Axis, int]  # the axes before YX
+    affine: np.ndarray | None
+    notes: tuple[str, ...]
+
+
+def stack(frames: Sequence[Frame]) -> Stack:
+    frames = sorted(frames, key=lambda frame: [frame.number(key, 0) for key in _COUNTERS])
+    first = frames[0]
+    if any(frame.position is None for frame in frames):
+        axis, notes = _unplaced_axis(frames)
+        return Stack(frames, {axis: len(frames)} if len(frames) > 1 else {}, None, notes)
+
+    positions = np.array([frame.position for frame in frames])
+    order = _by_depth(positions @ first.normal)
+    positions = positions[order[0]]
+    depth, notes = regular_axis("Z", positions @ first.normal, "millimeter")
+    time, more = _time_axis([frames[k] for k in order[:, 0]])
+
+    step = first.normal * (first.number("SliceThickness", 0) or 1)
+    if len(positions) > 1:
+        span = positions[-1] - positions[0]
+        step = span * depth.scale / (span @ first.normal)
+        tilt = math.degrees(math.acos(min(1, depth.scale / float(np.linalg.norm(step)))))
+        if tilt > 0.5:
+            notes += (f"The gantry is tilted by {tilt:.1f}°; the affine holds the shear.",)
+    (along_row, along_column), (height, width) = first.directions, first.spacing or (1, 1)
+    affine = np.eye(4)
+    affine[:3] = np.transpose([along_row * width, along_column * height, step, positions[0]])
+    sizes = {axis: n for axis, n in zip((time, depth), order.shape, strict=True) if n > 1}
+    return Stack([frames[k] for k in order.flat], sizes, _LPS_TO_RAS @ affine, notes + more)
+
+
+def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
+    first = frames[0]
+    if not math.isnan(first.cine_time):
+        return _time_axis(frames)
+    if step := first.number("FrameTime", 0):
+        return Axis("T", step, "millisecond"), ()
+    if step := first.number("SpacingBetweenSlices", 0):
+        return Axis("Z", abs(step), "millimeter"), ()
+    time, notes = _time_axis(frames)
+    # The frames of one file that has a clock are a movie. Separate files may be anything.
+    return (
+        (time, notes) if time.calibrated and first.path == frames[-1].path else (Axis(UNNAMED), ())
+    )
+
+
+def _by_depth(depths: np.ndarray) -> np.ndarray:
+    """Frame numbers as a table: one column per position, and one row per repeat of the scan."""
+    order = np.argsort(depths)
+    places = np.split(order, np.flatnonzero(np.diff(depths[order]) > _SAME_PLACE) + 1)
+    if len({len(place) for place in places}) > 1:
+        raise BadFile("it has more slices at some positions than at others: are files missing?")
+    return np.sort(places, axis=1).T
+
+
+def _time_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
+    """By the first clock that runs through the frames of one slice."""
+    for times, unit in _times(frames):
+        axis, notes = regular_axis("T", times, unit)
+        if axis.calibrated:
+            return axis, notes
+    return Axis("T"), ()
+
+
+def _times(frames: Sequence[Frame]) -> Iterator[tuple[list[float], str]]:
+    yield [frame.cine_time for frame in frames], "millisecond"
+    for keyword, unit in _CLOCKS.items():
+        yield [frame.number(keyword) for frame in frames], unit
+    for parts in _STAMPS:
+        with suppress(ValueError, TypeError):  # missing, or garbled by an anonymiser
+            stamps: list[datetime] = [DT("".join(map(frame.text, parts))) for frame in frames]
+            yield [(stamp - stamps[0]).total_seconds() for stamp in stamps], "second"
