@@ -46,12 +46,16 @@ def create_venv(venv: Path = VENV) -> None:
 
 
 def install(extra: str) -> None:
-    """Install the checkout into .venv, unless that was done for the present pyproject.toml."""
+    """Install the checkout into .venv, unless that was done here for the present requirements."""
     create_venv()
-    stamp, wanted = VENV / f"napari-pam-{extra}.toml", (ROOT / "pyproject.toml").read_bytes()
-    if not stamp.exists() or stamp.read_bytes() != wanted:
+    import tomllib  # only now is Python known to have it
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    wanted = ascii((str(ROOT), project))
+    stamps = [VENV / f"napari-pam-{name}.txt" for name in (extra, "test")]  # test includes all
+    if not any(stamp.exists() and stamp.read_text() == wanted for stamp in stamps):
         run(tool("python"), "-m", "pip", "install", "--editable", f".[{extra}]", cwd=ROOT)
-        stamp.write_bytes(wanted)
+        stamps[0].write_text(wanted)
 
 
 def headless() -> bool:

@@ -1,11 +1,14 @@
 """The `napari-pam` command: one subcommand for each task, with the options that they share."""
 
+import codecs
 import inspect
 import signal
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -13,7 +16,7 @@ import typer
 from typer.models import OptionInfo
 
 from . import io, replay
-from .batch.jobs import find_jobs
+from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing
 from .batch.runner import run_jobs
 from .engine import TASKS, Json, Task, flags, load_settings
@@ -56,7 +59,7 @@ def _shared(
         str | None, _reading("The voxel size, such as 2,0.5,0.5, in place of the file's.")
     ] = None,
     series: Annotated[
-        int | None, _reading("Which image of a file that holds several, from 0.", min=0)
+        str | None, _reading("Which image of a file that holds several, from 0.", metavar="N|all")
     ] = None,
     suffix: Annotated[
         str | None,
@@ -144,7 +147,7 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
             extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
             sizes = flags.numbers("spacing", spacing) if spacing else None
             processing = Processing(call, extras, settings, spacing=sizes, **options)
-            jobs = find_jobs(inputs, output, series=series, suffix=suffix)
+            jobs = find_jobs(inputs, output, series=_series(series), suffix=suffix)
         with _reported(status=1):
             failures = run_jobs(jobs, processing, also_read=[path] if path else [])
         raise typer.Exit(1 if failures else 0)
@@ -160,6 +163,14 @@ def _as_option(parameter: inspect.Parameter) -> inspect.Parameter:
     names = [flags.spelling(parameter.name)] * flag.switch
     option = (_advanced if flag.advanced else _method)(flag.help, *names, min=flag.least)
     return parameter.replace(annotation=Annotated[kind, option], default=None)
+
+
+def _series(text: str | None) -> Series:
+    if text is None or text.lower() == "all":
+        return None if text is None else "all"
+    if not text.isdecimal():
+        raise ValueError(f"--series must be a number from 0, or all, not {text!r}")
+    return int(text)
 
 
 def _read_settings(path: Path) -> Json:
@@ -185,7 +196,19 @@ def _reported(status: int) -> Iterator[None]:
         raise typer.Exit(status) from error
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Greek letters by name, and an escape for whatever else an encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "").lower().replace("lamda", "lambda")
+    return name.split()[-1] if name.startswith("greek") else ascii(letter)[1:-1], error.start + 1
+
+
 def main() -> None:
+    codecs.register_error("spell-out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):  # a pipe on Windows takes only cp1252
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="spell-out")
     # A job scheduler ends a run with SIGTERM. As an exception, it clears away partial output.
     if sys.argv[1:2] != ["gui"]:  # Qt's event loop would keep Python from seeing the signal
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))

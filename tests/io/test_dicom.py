@@ -1,7 +1,12 @@
+from functools import partial
+
+import imagecodecs
 import numpy as np
+import pydicom
 import pytest
 from dicom_files import write_dicom
-from pydicom import Dataset
+from pydicom import Dataset, uid
+from pydicom.encaps import encapsulate
 
 from napari_pam import io
 
@@ -93,3 +98,77 @@ def test_an_absurd_number_of_frames(tmp_path):
     write_dicom(tmp_path / "a.dcm", plane(1), NumberOfFrames=2**30)
     with pytest.raises(ValueError, match=r"48\.00 GiB"):
         io.describe(tmp_path / "a.dcm")
+
+
+def test_monochrome1_is_inverted(tmp_path):
+    write_dicom(tmp_path / "a.dcm", plane(95), PhotometricInterpretation="MONOCHROME1")
+    found = io.describe(tmp_path / "a.dcm")
+    assert (found.read()[0, 0], found.dtype, "inverted" in found.notes[0]) == (4000, "uint16", True)
+
+
+def test_directions_are_compared_and_not_rounded(tmp_path):
+    for z, cosine in enumerate([0.1049995, 0.1050005]):
+        orientation = [0.994472, cosine, 0, -cosine, 0.994472, 0]
+        write_dicom(tmp_path / f"{z}.dcm", plane(z), z, ImageOrientationPatient=orientation)
+    assert io.describe(tmp_path).shape == (2, 4, 6)
+
+
+@pytest.mark.parametrize("offsets", [[0, -3], [9, 6]])
+def test_a_dose_grid_is_scaled_and_placed(tmp_path, offsets):
+    dose = {"DoseGridScaling": 0.25, "GridFrameOffsetVector": offsets}
+    write_dicom(tmp_path / "a.dcm", [plane(1), plane(2)], 9, **dose)
+    data, calibration = io.read(tmp_path / "a.dcm")
+    assert (data[:, 0, 0].tolist(), calibration.affine[2]) == ([0.5, 0.25], (0, 0, 3, 6))
+
+
+def test_a_siemens_mosaic_is_cut_into_slices(tmp_path):
+    path, mosaic = tmp_path / "a.dcm", np.kron([[1, 2], [3, 0]], plane(1))
+    write_dicom(path, mosaic, ImageType=["ORIGINAL", "MOSAIC"], SpacingBetweenSlices=3)
+    with pytest.raises(ValueError, match="Siemens mosaic"):
+        io.read(path)
+    header = pydicom.dcmread(path)
+    header.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(0x0A, "US", 3)
+    header.save_as(path)
+    data, calibration = io.read(path)
+    np.testing.assert_array_equal(data, [plane(1), plane(2), plane(3)])
+    assert np.array(calibration.affine)[:3, 2:].tolist() == [[0, -10.75], [0, -21], [3, 0]]
+
+
+@pytest.mark.parametrize("clock", [{"FrameTimeVector": [0, 40]}, {"CineRate": 25}, None])
+def test_the_time_step_by_any_clock(tmp_path, clock):
+    if clock:
+        write_dicom(tmp_path / "a.dcm", [plane(1), plane(2)], **clock)
+    else:
+        for k in range(2):
+            write_dicom(tmp_path / f"{k}.dcm", plane(k), TriggerTime=40 * k)
+    assert io.describe(tmp_path).calibration.axis("T")[1:3] == (40, "millisecond")
+
+
+@pytest.mark.parametrize(
+    ("syntax", "encode", "error"),
+    [
+        (uid.JPEGExtended12Bit, partial(imagecodecs.jpeg8_encode, level=100, bitspersample=12), 2),
+        (
+            uid.JPEGLosslessSV1,
+            partial(imagecodecs.jpeg8_encode, lossless=True, bitspersample=12),
+            0,
+        ),
+        (uid.JPEGLSLossless, imagecodecs.jpegls_encode, 0),
+    ],
+)
+def test_deep_jpeg(tmp_path, syntax, encode, error):
+    frames = np.arange(0, 4096, 8, dtype="u2").reshape(2, 16, 16)
+    write_dicom(tmp_path / "a.dcm", frames)
+    header = pydicom.dcmread(tmp_path / "a.dcm")
+    header.PixelData = encapsulate([bytes(encode(frame)) for frame in frames], has_bot=False)
+    header.file_meta.TransferSyntaxUID = syntax
+    header.save_as(tmp_path / "b.dcm", implicit_vr=False, little_endian=True, force_encoding=True)
+    np.testing.assert_allclose(io.read(tmp_path / "b.dcm")[0], frames.astype(int), atol=error)
+
+
+def test_the_header_is_read_once_however_many_frames(tmp_path, monkeypatch):
+    write_dicom(tmp_path / "a.dcm", [plane(k) for k in range(50)])
+    found = io.describe(tmp_path / "a.dcm")
+    monkeypatch.delattr(pydicom, "dcmread")
+    monkeypatch.delattr(pydicom.filereader, "read_dataset")
+    assert found.read()[:, 0, 0].tolist() == list(range(50))

@@ -1,10 +1,15 @@
+import nibabel
+import npe2
 import numpy as np
 import pytest
 from dicom_files import write_dicom
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_pam import io
+from napari_pam.io import formats, source
+from napari_pam.widgets import versions
 from napari_pam.widgets.files.reader import get_reader
+from napari_pam.widgets.files.writer import write_layer
 
 
 def layers(path):
@@ -27,7 +32,46 @@ def test_each_series_of_a_dicom_folder_is_a_layer(tmp_path):
     assert [layer.data.shape for layer in layers(tmp_path)] == [(2, 4, 6), (3, 4, 6)]
 
 
-def test_other_files_are_left_to_other_readers(tmp_path):
-    io.write(tmp_path / "a.tif", np.zeros((4, 4), "u1"), io.Calibration("YX"))
-    assert get_reader(str(tmp_path / "a.tif")) is None
+def test_it_is_offered_for_every_format_and_nothing_else(tmp_path):
+    (reader,) = npe2.PluginManifest.from_distribution("napari-pam").contributions.readers
+    patterns = tuple(pattern[1:] for pattern in reader.filename_patterns)
+    assert all(suffix.endswith(patterns) for kind in formats.FORMATS for suffix in kind.suffixes)
+    assert get_reader(str(tmp_path / "a.csv")) is None
     assert get_reader(str(tmp_path)) is None
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.ome.zarr"])
+def test_each_channel_is_a_layer_with_its_name_colour_and_optics(tmp_path, name):
+    stack = np.arange(120, dtype="u2").reshape(3, 2, 4, 5)
+    optics = (io.Optics(1.4, 0.46), io.Optics(1.4, 0.6))
+    channels = {"channel_names": ("DAPI", "actin"), "channel_colours": ("#0000FF", "#FF8000")}
+    io.write(tmp_path / name, stack, io.Calibration("ZCYX", optics=optics, **channels))
+    first, second = layers(tmp_path / name)
+    assert (first.name, first.colormap.name, second.name) == ("DAPI", "blue", "actin")
+    np.testing.assert_allclose(second.colormap.colors[-1], [1, 0.5, 0, 1], atol=0.01)
+    np.testing.assert_array_equal(second.data, stack[:, 1])
+    assert (second.blending, second.metadata["calibration"].optics) == ("additive", optics[1:])
+
+
+def test_large_labels_open_as_a_pyramid_of_labels(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "LAZY_ABOVE", 1000)
+    io.write(tmp_path / "a.zarr", np.ones((600, 40), "i4"), io.Calibration("YX", labels=True))
+    (layer,) = layers(tmp_path / "a.zarr")
+    assert isinstance(layer, Labels)
+    assert layer.level_shapes.tolist() == [[600, 40], [300, 20], [150, 10]]
+
+
+def test_a_layer_is_saved_as_it_has_been_rescaled_or_mirrored(tmp_path):
+    affine = np.diag([-1.0, 2, 3, 1])
+    nibabel.Nifti1Image(np.zeros((4, 5, 6), "f4"), affine).to_filename(tmp_path / "a.nii")
+    (opened,) = layers(tmp_path / "a.nii")
+    opened.scale = (6, 2, 1)
+    for layer in (opened, Image(opened.data, scale=(6, 2, -1))):
+        write_layer(str(tmp_path / "b.nii"), *layer.as_layer_data_tuple()[:2])
+        np.testing.assert_allclose(nibabel.load(tmp_path / "b.nii").affine, np.diag([-1, 2, 6, 1]))
+
+
+def test_an_old_napari_is_named_as_the_cause():
+    versions.require("0.10.0rc1")
+    with pytest.raises(ImportError, match=r"0\.6\.6 or later, and this is 0\.6\.5"):
+        versions.require("0.6.5")

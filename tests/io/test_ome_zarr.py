@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -36,7 +38,7 @@ def test_images_below_the_root_are_found(tmp_path):
     add_image(root.create_group("0"), STACK)
     data, calibration = io.read(tmp_path / "a.zarr")
     np.testing.assert_array_equal(data, STACK)
-    assert calibration == io.Calibration(
+    assert replace(calibration, header={}) == io.Calibration(
         "CYX", (1, 20, 30), (None, "nm", "nm"), (0, 50, 0), ("a", "b")
     )
 
@@ -82,3 +84,39 @@ def test_no_chunk_is_shared_between_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(ome_zarr, "_CHUNK_BYTES", 50)
     io.write(tmp_path / "a.zarr", da.ones((7, 30, 30), chunks=(7, 12, 9)), io.Calibration("ZYX"))
     assert zarr.open_array(tmp_path / "a.zarr/0").chunks == (1, 3, 9)
+
+
+def test_unusual_names_and_units_are_understood_and_kept(tmp_path):
+    stated = [
+        {"name": "age", "type": "time", "unit": "day"},
+        {"name": "delay", "type": "lifetime", "unit": "picosecond"},
+        {"name": "row", "type": "space", "unit": "foot"},
+        {"name": "column", "type": "space", "unit": "foot"},
+    ]
+    group = zarr.open_group(tmp_path / "a.zarr", zarr_format=2)
+    group.create_array("0", data=np.stack([STACK] * 2))
+    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [2, 3, 4, 5]}]}
+    group.attrs["multiscales"] = [{"axes": stated, "datasets": [level]}]
+    data, calibration = io.read(tmp_path / "a.zarr")
+    assert calibration.per_axis[:3] == [
+        ("T", 2, "day", 0),
+        ("R", 3, "picosecond", 0),
+        ("Y", 4, "foot", 0),
+    ]
+    io.write(tmp_path / "b.zarr", data, calibration)
+    assert zarr.open_group(tmp_path / "b.zarr").attrs["ome"]["multiscales"][0]["axes"] == stated
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("labels", [False, True])
+def test_a_pyramid_averages_intensities_and_samples_labels(tmp_path, monkeypatch, labels, version):
+    monkeypatch.setattr(ome_zarr, "_CHUNK_BYTES", 4000)
+    path, image = tmp_path / "a.zarr", np.random.default_rng(0).integers(0, 99, (2, 515, 8), "i4")
+    io.write(path, image, io.Calibration("ZYX", (3, 1, 1), labels=labels), zarr_format=version)
+    yaozarrs.validate_zarr_store(path)
+    half, quarter = io.describe(path).coarser
+    assert (half.shape, quarter.shape) == ((2, 258, 4), (1, 129, 2))
+    means = np.pad(image, [(0, 0), (0, 1), (0, 0)], "edge").reshape(2, 258, 2, 4, 2).mean((2, 4))
+    np.testing.assert_array_equal(half.read(), image[:, ::2, ::2] if labels else means.round())
+    attributes = zarr.open_group(path).attrs
+    assert ("image-label" in attributes.get("ome", attributes)) == labels

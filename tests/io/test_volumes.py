@@ -1,5 +1,7 @@
 """NIfTI and MRC, against their own libraries."""
 
+import struct
+
 import mrcfile
 import nibabel
 import numpy as np
@@ -81,3 +83,39 @@ def test_mrc_image_stacks(tmp_path, name, axes, notes):
         file.voxel_size = 2
     found = io.describe(tmp_path / name)
     assert (found.calibration.axes, len(found.notes)) == (axes, notes)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "flags", "limits", "value"),
+    [
+        (b"IMOD", 0, (0, 0), 200),
+        (b"IMOD", 1, (0, 200), -56),
+        (b"", 0, (0, 200), 200),
+        (b"", 0, (-56, 9), -56),
+    ],
+)
+def test_mrc_bytes_have_the_sign_that_imod_gives_them(tmp_path, stamp, flags, limits, value):
+    with mrcfile.new(tmp_path / "a.mrc", np.full((2, 3, 4), -56, "i1")) as file:
+        file.header.dmin, file.header.dmax = limits
+    with (tmp_path / "a.mrc").open("r+b") as file:
+        file.seek(152)
+        file.write(struct.pack("<4si", stamp, flags))
+    assert io.read(tmp_path / "a.mrc")[0].max() == value
+
+
+def test_a_gzipped_map(tmp_path):
+    mrcfile.write(tmp_path / "a.map.gz", VOLUME, voxel_size=2)
+    data, calibration = io.read(tmp_path / "a.map.gz")
+    assert calibration.spacing == (2, 2, 2)
+    io.write(tmp_path / "b.map.gz", data, calibration)
+    np.testing.assert_array_equal(mrcfile.read(tmp_path / "b.map.gz"), VOLUME)
+
+
+@pytest.mark.parametrize("ending", ["tif", "ome.tif", "ome.zarr", "mrc", "npy"])
+def test_a_mirrored_volume_keeps_its_place_by_way_of_any_format(tmp_path, ending):
+    calibration = io.Calibration("ZYX", (4, 3, 2), ("mm",) * 3, affine=SHEARED)
+    io.write(tmp_path / f"a.{ending}", VOLUME, calibration)
+    io.write(tmp_path / "b.nii", *io.read(tmp_path / f"a.{ending}"))
+    np.testing.assert_allclose(nibabel.load(tmp_path / "b.nii").affine, SHEARED, atol=1e-5)
+    io.write(tmp_path / "c.nii", *io.read(tmp_path / "b.nii", axes="XYZ"))
+    np.testing.assert_allclose(nibabel.load(tmp_path / "c.nii").affine, SHEARED[:, [2, 1, 0, 3]])

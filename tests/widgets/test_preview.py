@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
 from napari_pam.core.axes import Layout
+from napari_pam.widgets import versions
 from napari_pam.widgets.layers.view import Crop
 
 #: A tenth of the noise in `squares`.
@@ -41,10 +42,13 @@ def test_it_follows_the_camera(user, viewer, squares, options):
     source = viewer.add_image(squares(300, 320), **options)
     whole = pam.denoise(source.data).image
     dock = user.open("denoise")
-    layer, camera = user.preview(dock), viewer.scene.camera
+    layer, camera = user.preview(dock), versions.camera(viewer)
     for centre in [(100, 110), (201, 163)]:
         with user.wait(dock.preview.updated):
-            camera.zoom, camera.center = max(viewer.canvas.size) / 60, source.data_to_world(centre)
+            camera.zoom, camera.center = (
+                max(versions.canvas_size(viewer)) / 60,
+                source.data_to_world(centre),
+            )
         region = covered(layer, source)
         assert max(layer.data.shape) < 70
         assert_allclose([(span.start + span.stop - 1) / 2 for span in region], centre, atol=1)
@@ -79,12 +83,14 @@ def test_it_follows_the_sliders_of_a_hyperstack(user, viewer, squares, wrap):
 
 def test_it_lands_on_a_coarse_level_and_on_a_layer_in_other_units(user, viewer, squares):
     viewer.add_image(squares(8, 8), units="nm")
+    if versions.world_units(viewer) is None:
+        pytest.skip("this napari draws each layer in its own units")
     fine = squares(256, 256)
     source = viewer.add_image([fine, fine[::4, ::4]], units="um")
     dock = user.open("denoise")
     dock.picker.level.value = 1
-    viewer.scene.camera.center = (129_500, 65_500)
-    viewer.scene.camera.zoom = max(viewer.canvas.size) / 80_000
+    versions.camera(viewer).center = (129_500, 65_500)
+    versions.camera(viewer).zoom = max(versions.canvas_size(viewer)) / 80_000
     layer = user.preview(dock)
     middle = layer.data_to_world((np.array(layer.data.shape) - 1) / 2)
     assert_allclose(source.world_to_data(middle), (129.5, 65.5), atol=2)

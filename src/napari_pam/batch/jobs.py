@@ -4,11 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
-from ..io import formats
+from ..io import formats, list_series
 
-# What formats that cannot be written turn into.
-_INSTEAD = {formats.DICOM: ".nii.gz", formats.JPEG: ".png"}
+#: One image of each file, or every one.
+Series = int | Literal["all"] | None
+Image = tuple[Path, int | None]
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,16 @@ class Job:
 
 
 def find_jobs(
-    inputs: Sequence[Path], output: Path, *, series: int | None, suffix: str | None
+    inputs: Sequence[Path], output: Path, *, series: Series, suffix: str | None
 ) -> list[Job]:
     """One job per image. A path that holds none gets one too, which fails in its turn.
 
     Raises ValueError if `output` and `suffix` cannot name the results.
     """
-    images = list(dict.fromkeys(image for path in inputs for image in _images(path, series)))
+    chosen = None if series == "all" else series
+    images = _one_of_each_set(image for path in inputs for image in _images(path, chosen))
+    if series == "all":
+        images = [one for image in images for one in _every_series(*image)]
     if _names_a_file(output):
         formats.for_writing(output)
         if len(images) > 1:
@@ -49,6 +54,24 @@ def find_jobs(
     return [Job(path, index, output / _result_name(path, index, suffix)) for path, index in images]
 
 
+def _one_of_each_set(images: Iterable[Image]) -> list[Image]:
+    """Each file of an OME-TIFF set gives the whole image. A companion has the best name for it."""
+    sets: dict[tuple[frozenset[Path], int | None], Image] = {}
+    for path, index in images:
+        files = formats.files_of(path)
+        key = files if len(files) > 1 else frozenset([path]), index
+        if key not in sets or formats.by_name(path) is formats.COMPANION:
+            sets[key] = path, index
+    return list(sets.values())
+
+
+def _every_series(path: Path, index: int | None) -> list[Image]:
+    with suppress(ValueError, OSError, ImportError):
+        if index is None and (count := len(list_series(path))) > 1:
+            return [(path, k) for k in range(count)]
+    return [(path, index)]
+
+
 def _names_a_file(output: Path) -> bool:
     if output.is_dir():
         return formats.by_name(output) is formats.ZARR or formats.is_zarr(output)
@@ -56,7 +79,7 @@ def _names_a_file(output: Path) -> bool:
     return output.exists() or output.suffix[1:].isalpha() or formats.by_name(output) is not None
 
 
-def _images(path: Path, series: int | None) -> list[tuple[Path, int | None]]:
+def _images(path: Path, series: int | None) -> list[Image]:
     """`path` itself, or what lies directly in it if it is an ordinary folder."""
     # Whatever goes wrong here goes wrong again in the job, where it is reported.
     with suppress(OSError):
@@ -65,7 +88,7 @@ def _images(path: Path, series: int | None) -> list[tuple[Path, int | None]]:
     return [(path, series)]
 
 
-def _in_folder(folder: Path, series: int | None) -> Iterator[tuple[Path, int | None]]:
+def _in_folder(folder: Path, series: int | None) -> Iterator[Image]:
     if formats.identify(folder) is formats.DICOM:
         yield from _dicom_series(folder, series)
     for path in sorted(folder.iterdir()):
@@ -81,10 +104,10 @@ def _in_folder(folder: Path, series: int | None) -> Iterator[tuple[Path, int | N
             yield path, series
 
 
-def _dicom_series(folder: Path, series: int | None) -> list[tuple[Path, int | None]]:
+def _dicom_series(folder: Path, series: int | None) -> list[Image]:
     found = []
     with suppress(ValueError, ImportError):
-        found = formats.DICOM.module().list_series(folder)
+        found = formats.DICOM.module().series_files(folder)
     if series is not None or len(found) < 2:
         return [(folder, series)]
     files = [file for members in found for file in members]
@@ -98,14 +121,15 @@ def _result_name(path: Path, series: int | None, suffix: str | None) -> str:
     stem, own = formats.split_name(path.resolve() if path.name in ("", "..") else path)
     kind = formats.by_name(path) or (formats.ZARR if formats.is_zarr(path) else formats.DICOM)
     marked = stem if series is None else f"{stem}_series{series}"
-    return marked + (suffix or _INSTEAD.get(kind) or own or kind.suffixes[0])
+    return marked + (suffix or kind.instead or own or kind.suffixes[0])
 
 
 class Claims:
     """Keeps outputs off the inputs, and off one another."""
 
     def __init__(self, inputs: Iterable[Path]) -> None:
-        self._inputs = {_identity(path): path for path in inputs if path.exists()}
+        read = [file for path in set(inputs) for file in (*formats.files_of(path), path)]
+        self._inputs = {_identity(path): path for path in read if path.exists()}
         self._holders = {
             _identity(p): path for path in self._inputs.values() for p in path.resolve().parents
         }
@@ -125,7 +149,9 @@ class Claims:
             raise ValueError(f"{output} is also the output for {other.name}")
 
 
-def _identity(path: Path) -> tuple[int, int]:
+def _identity(path: Path) -> tuple[int, int] | str:
     """The same under every link and, where the disk ignores case, every spelling."""
     status = path.stat()
+    if not status.st_ino:  # SMB and exFAT may number no files, and they ignore case
+        return str(path.resolve()).casefold()
     return status.st_dev, status.st_ino

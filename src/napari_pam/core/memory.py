@@ -1,21 +1,16 @@
 """Refusing a job that cannot fit, before it starts."""
 
-from pathlib import Path
+from . import cgroups
 
 #: Smaller needs are not worth the look.
 UNCHECKED_BYTES = 1 << 28
 
 
 def available_memory() -> int:
-    """The bytes that can still be had, within a container's limit if there is one."""
+    """The bytes that can still be had, within the limit of a container or of a cluster's job."""
     import psutil
 
-    available = psutil.virtual_memory().available
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):  # no such file, or "max"
-        return available
-    return min(available, limit - psutil.Process().memory_info().rss)
+    return int(min(psutil.virtual_memory().available, cgroups.spare_memory()))
 
 
 def require_memory(needed: float, advice: str) -> None:

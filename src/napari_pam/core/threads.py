@@ -6,6 +6,7 @@ them. The caller always works too and never waits for a worker that has not star
 nested and simultaneous calls safe.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -14,17 +15,20 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
-from . import checks
+from . import cgroups, checks
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_core_quota = cache(cgroups.core_quota)  # every call of the API asks
 
 
 def default_threads() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS if that is fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("NUMBA_NUM_THREADS", "").strip()
-    return max(1, min(cores or 1, int(limit)) if limit.isdigit() else cores or 1)
+    most = min(cores or 1, _core_quota(), int(limit) if limit.isdigit() else math.inf)
+    return max(1, math.ceil(most))
 
 
 def thread_count(threads: int | None) -> int:

@@ -58,7 +58,7 @@ class Picker(QObject):
         self.axes.changed.connect(self._correct_axes)
         self.spacing.changed.connect(self._correct_spacing)
         events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+        for event in (events.inserted, events.removed, events.reordered):
             event.connect(self._list_layers)
         events.inserted.connect(self._leave_sample)
         self._list_layers()
@@ -98,6 +98,8 @@ class Picker(QObject):
 
     def _list_layers(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
+        for layer in images:
+            layer.events.name.connect(self._list_layers)
         choices = [(layer.name, layer) for layer in images]
         sources = [layer for layer in images if not is_result(layer)]
         preferred = [self._current, self._viewer.layers.selection.active, *sources[-1:], *images]

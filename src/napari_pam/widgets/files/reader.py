@@ -1,59 +1,121 @@
-"""napari's reader for the formats that it cannot open itself: NIfTI, DICOM and MRC."""
+"""napari's reader for every format that we read: a calibrated layer for each channel."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ...engine import Array
-from ...io import Source, describe, formats
+import numpy as np
 
-LayerData = tuple[Array, dict[str, object], str]
+from ...engine import Array
+from ...io import Calibration, Source, describe, formats, list_series
+from ...io.channels import COLOURS, channel_count
+from ..layers.calibration import CALIBRATION
+
+LayerData = tuple["Array | list[Array]", dict[str, object], str]
 Paths = str | Sequence[str]
+
+MOST_SERIES = 16  # a plate has thousands
+MOST_CHANNELS = 32  # more are a spectrum, and get a slider
+_COLORMAPS = {code: name for name, code in COLOURS.items()}
+_UNCOLOURED = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """The function that opens `path`, or None to leave it to another plugin."""
-    ours = (formats.NIFTI, formats.DICOM, formats.MRC)
-    return read_layers if all(formats.identify(one) in ours for one in _listed(path)) else None
+    return read_layers if all(formats.identify(one) for one in _listed(path)) else None
 
 
 def read_layers(path: Paths) -> list[LayerData]:
-    """One image layer for each file, and for each series in a DICOM folder."""
-    return [_layer(source) for one in _listed(path) for source in _sources(one)]
-
-
-def _sources(path: Path) -> list[Source]:
-    if path.is_dir() and formats.identify(path) is formats.DICOM:
-        count = len(formats.DICOM.module().list_series(path))
-        return [describe(path, series=index) for index in range(max(count, 1))]
-    try:
-        return [describe(path)]
-    except ValueError:
-        first = describe(path, series=0)  # any other trouble is raised again here
-        return [replace(first, notes=(*first.notes, "It holds several images; this is the first."))]
+    """The layers of each file. Of its several series, only the first is visible."""
+    return [
+        (data, options | {"visible": k == 0}, kind)
+        for one in _listed(path)
+        for k, (source, prefix) in enumerate(_sources(one))
+        for data, options, kind in _layers(source, prefix)
+    ]
 
 
 def _listed(path: Paths) -> list[Path]:
     return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
 
 
-def _layer(source: Source) -> LayerData:
-    name = formats.split_name(source.path)[0]
+def _sources(path: Path) -> list[tuple[Source, str]]:
+    """Each series that can be read, and its name if there are several."""
+    count, sources, errors = len(list_series(path)), [], []
+    if count > MOST_SERIES:
+        _warn(f"{path.name} holds {count} images; the first {MOST_SERIES} are opened.")
+    for index in range(min(count, MOST_SERIES)):
+        try:
+            source = describe(path, series=index)
+            sources.append((source, (source.name or f"series {index}") if count > 1 else ""))
+        except ValueError as error:
+            errors.append(error)
+    if not sources:
+        raise errors[0]
+    for error in errors:
+        _warn(str(error))
+    return sources
+
+
+def _layers(source: Source, series: str) -> Iterator[LayerData]:
+    name = f"{formats.split_name(source.path)[0]} {series}".strip()
     for note in source.notes:
-        warnings.warn(f"{name}: {getattr(note, 'fact', note)}", stacklevel=1)
-    data, axes = source.read(), source.calibration.axes
-    if axes.endswith("XC"):  # napari shows the last two axes
-        data, axes = data.transpose(-1, *range(data.ndim - 1)), f"C{axes[:-1]}"
-    colour = axes.endswith("S") and data.shape[-1] in (3, 4)
-    # The NIfTI affine is left out: napari cannot slice a volume that is oblique to the screen.
-    shown = source.calibration.select(axes[:-1] if colour else axes)
+        _warn(f"{name}: {getattr(note, 'fact', note)}")
+    levels = [source.read()]
+    if not isinstance(levels[0], np.ndarray):
+        levels += [level.read(lazy=True) for level in source.coarser]
+    stored = source.calibration.axes
+    axes = _display_order(stored, source.shape)
+    levels = [level.transpose([stored.index(a) for a in axes]) for level in levels]
+    calibration, count = source.calibration.select(axes), channel_count(stored, source.shape)
+
+    if "C" not in axes or count > MOST_CHANNELS:
+        yield _layer(levels, calibration, name, "gray", not source.axes_guessed)
+        return
+    for k in range(count):
+        own, where = calibration.channel(k), (slice(None),) * axes.index("C") + (k,)
+        title = next(iter(own.channel_names), "")
+        title = f"{series} {title}".strip() if title else f"{name} channel {k + 1}"
+        colour = _UNCOLOURED[k % len(_UNCOLOURED)] if count > 1 else "gray"
+        planes = [level[where] for level in levels]
+        data, options, kind = _layer(planes, own, title, colour, not source.axes_guessed)
+        yield data, options | ({"blending": "additive"} if k and kind == "image" else {}), kind
+
+
+def _display_order(axes: str, shape: Sequence[int]) -> str:
+    """napari shows the last two axes, or the two before a colour axis."""
+    sizes = dict(zip(axes, shape, strict=True))
+    side_view = sizes.get("Y") == 1 and sizes.get("Z", 1) > 1
+    shown = ("ZX" if side_view else "".join(a for a in axes if a in "YX")) + "S"
+    shown = shown if sizes.get("S") in (3, 4) else shown[:-1]
+    return "".join(sorted(axes, key=shown.find))
+
+
+def _layer(
+    levels: list[Array], calibration: Calibration, name: str, colour: str, named: bool
+) -> LayerData:
+    rgb = calibration.axes.endswith("S")
+    # The affine stays in the metadata: napari cannot slice a volume that is oblique to the screen.
+    shown = calibration.select(calibration.axes.removesuffix("S"))
+    if shown.spacing:  # in one unit, and with X's step where an axis has none
+        shown = shown.with_spacing(shown.spacing)
+    data = levels if len(levels) > 1 else levels[0]
     options: dict[str, object] = {
         "name": name,
-        "rgb": colour,
-        "axis_labels": None if source.axes_guessed else tuple(shown.axes),
+        "multiscale": len(levels) > 1,
+        "axis_labels": tuple(shown.axes) if named else None,
         "scale": shown.scale,
         "translate": shown.origin,
         "units": tuple(unit or "pixel" for unit in shown.units),
+        "metadata": {CALIBRATION: calibration},
     }
-    return data, options, "image"
+    if calibration.labels and levels[0].dtype.kind in "iu":
+        return data, options, "labels"
+    if len(calibration.channel_colours) == 1:
+        (colour,) = calibration.channel_colours
+    look = {} if rgb else {"colormap": _COLORMAPS.get(colour, colour)}
+    return data, {**options, **look, "rgb": rgb}, "image"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)

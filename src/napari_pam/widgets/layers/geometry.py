@@ -5,17 +5,18 @@ napari keeps neither when it opens a TIFF, so they are pieced together from what
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Layer
 
 from ...engine import SPATIAL, Settings, default_axes
-from ...io import describe
+from ...io import Calibration, describe
 from ...io.calibration import UNNAMED, Axis
 from ...io.units import UNITS, convert, unit_name
-from .placement import voxel_edges
+from .calibration import CALIBRATION, layer_calibration, spelt_axes
+from .placement import placement, voxel_edges
 
 GUESS, LAYER, FILE = "a guess", "from the layer", "from the file"
 LOADED, USER = "from the settings", "set by you"
@@ -30,6 +31,8 @@ class Geometry:
     unit: str | None = None
     axes_origin: str = GUESS
     size_origin: str = GUESS
+    #: What the file says, if the layer came from another reader.
+    stated: Calibration | None = field(default=None, compare=False)
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -80,10 +83,19 @@ def geometry_of(layer: Image) -> Geometry:
     if geometry is not None and state == _state(layer):
         return geometry
     geometry = _from_layer(layer)
-    if GUESS in (geometry.axes_origin, geometry.size_origin):
+    if CALIBRATION not in layer.metadata:
         geometry = _completed_from_file(geometry, layer)
     remember(layer, geometry)
     return geometry
+
+
+def calibration_of(layer: Image, geometry: Geometry) -> Calibration:
+    """All that is known of the finest level, with the axes and voxel size of `geometry`."""
+    known = layer.metadata.get(CALIBRATION, geometry.stated)
+    calibration = layer_calibration(placement(layer), layer.rgb, known).renamed(geometry.axes)
+    if geometry.size_origin == GUESS:
+        return calibration
+    return calibration.with_spacing(geometry.spacing)
 
 
 def _state(layer: Layer) -> object:
@@ -91,10 +103,8 @@ def _state(layer: Layer) -> object:
 
 
 def _from_layer(layer: Image) -> Geometry:
-    names = [str(label).upper() for label in layer.axis_labels]
-    letters = [{"TIME": "T", "CHANNEL": "C"}.get(name, name) for name in names]
-    spelt = all(len(a) == 1 and a.isalpha() for a in letters) and {"Y", "X"} <= set(letters)
-    axes = "".join(letters) if spelt else default_axes([1] * layer.ndim)
+    spelt = spelt_axes({"axis_labels": layer.axis_labels})
+    axes = spelt or default_axes([1] * layer.ndim)
 
     units = [unit_name(str(unit)) for unit in layer.units]
     unit = units[axes.index("X")]
@@ -111,6 +121,7 @@ def _from_layer(layer: Image) -> Geometry:
 
 
 def _completed_from_file(geometry: Geometry, layer: Image) -> Geometry:
+    """For a layer from another reader."""
     original = layer
     while original.source.parent is not None and (parent := original.source.parent()) is not None:
         original = parent  # it is a duplicate
@@ -119,29 +130,30 @@ def _completed_from_file(geometry: Geometry, layer: Image) -> Geometry:
     # A file that has gone, or that only another plugin can read, has nothing to add.
     with suppress(ValueError, OSError, ImportError):
         source = describe(original.source.path, series=0)
-        axes = _fitting(source.calibration.per_axis, source.shape, layer.data.shape)
-        if axes is None:
+        stated = _fitting(source.calibration, source.shape, layer.data.shape)
+        if stated is None:
             return geometry
         if geometry.axes_origin == GUESS and not source.axes_guessed:
-            geometry = replace(geometry, axes="".join(a.letter for a in axes), axes_origin=FILE)
+            geometry = replace(geometry, axes=stated.axes, axes_origin=FILE)
         letters = [a for a in geometry.axes if a in SPATIAL]
         spacing = source.calibration.select("".join(letters)).spacing
         if geometry.size_origin == GUESS and spacing is not None:
-            unit = source.calibration.axis("X").unit
-            geometry = replace(geometry.with_spacing(spacing, FILE), unit=unit)
+            geometry = replace(geometry.with_spacing(spacing, FILE), unit=stated.axis("X").unit)
+        geometry = replace(geometry, stated=stated)
     return geometry
 
 
 def _fitting(
-    axes: list[Axis], stored: tuple[int, ...], shape: tuple[int, ...]
-) -> list[Axis] | None:
-    """The file's axis for each of the layer's, if the layer is the file or one of its channels.
+    whole: Calibration, stored: tuple[int, ...], shape: tuple[int, ...]
+) -> Calibration | None:
+    """The file's calibration for the layer, if the layer is the file or one of its channels.
 
     Readers add and drop axes of length 1 as they please.
     """
     for split in ("", "C", "S"):
-        kept = [(a, n) for a, n in zip(axes, stored, strict=True) if n > 1 and a.letter != split]
+        pairs = zip(whole.per_axis, stored, strict=True)
+        kept = [(axis, n) for axis, n in pairs if n > 1 and axis.letter != split]
         if [n for _, n in kept] == [n for n in shape if n > 1]:
             found = (axis for axis, _ in kept)
-            return [next(found) if n > 1 else Axis(UNNAMED) for n in shape]
+            return whole.with_axes([next(found) if n > 1 else Axis(UNNAMED) for n in shape])
     return None

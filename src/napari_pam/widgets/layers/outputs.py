@@ -8,8 +8,10 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
 
-from ...engine import SPATIAL, Array, Json
+from ...engine import Array, Json
 from ...io import Calibration
+from ...io.channels import Channel
+from .calibration import CALIBRATION
 from .geometry import remember
 from .placement import placement, with_leading_axis
 from .subject import Subject
@@ -54,7 +56,7 @@ class Output:
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
         """A new layer, for data that covers the subject from `corner` on."""
         name = f"{subject.layer.name} {self.suffix}"
-        metadata = {"settings": deepcopy(self.settings), "calibration": self._calibration(subject)}
+        metadata = {"settings": deepcopy(self.settings), CALIBRATION: self._calibration(subject)}
         data, place = self.placed(subject, corner)
         layer = self._create(data, subject.layer, name=name, metadata=metadata, **place)
         if data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
@@ -69,20 +71,17 @@ class Output:
 
     def _calibration(self, subject: Subject) -> Calibration:
         """That of the data as its layer holds it, for saving."""
-        known = subject.geometry
-        units = tuple(known.unit if letter in SPATIAL else None for letter in known.axes)
-        return Calibration(known.axes, known.sizes, units)
+        return subject.calibration
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
         look = {name: getattr(source, name) for name in LOOK}
+        state = source.as_layer_data_tuple()[1]  # which has copies of the planes
         layer = Image(
             data,
             rgb=source.rgb,
             multiscale=False,
-            plane=source.plane.model_dump(),
-            experimental_clipping_planes=[
-                plane.model_dump() for plane in source.experimental_clipping_planes
-            ],
+            plane=state["plane"],
+            experimental_clipping_planes=state["experimental_clipping_planes"],
             **look,
             **options,
         )
@@ -99,6 +98,7 @@ class _Grey(Output):
         if len(axes) > subject.layer.ndim:
             axes = axes[-1] + axes[:-1]
         whole = super()._calibration(subject)
+        whole = whole.with_channels([Channel(name) for name in whole.channel_names])
         return whole if axes == whole.axes else whole.select(axes)
 
     def placed(

@@ -1,12 +1,23 @@
 """Where a layer's voxels lie in the world, and how to put a result on top of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import CompositeAffine
 from scipy.linalg import block_diag
+
+from .. import versions  # noqa: F401 (it refuses a napari that is too old)
+
+#: Keywords of a layer's constructor.
+Options = Mapping[str, Any]
+
+
+def data_to_world(options: Options) -> np.ndarray:
+    """The affine matrix of a layer with these options."""
+    parts = {name: np.array(options[name]) for name in ("scale", "translate", "rotate", "shear")}
+    return options["affine"] @ CompositeAffine(**parts).affine_matrix
 
 
 def voxel_edges(layer: Layer) -> np.ndarray:
@@ -14,12 +25,12 @@ def voxel_edges(layer: Layer) -> np.ndarray:
     return layer.affine.linear_matrix @ _before_affine(layer).linear_matrix
 
 
-def coarseness(layer: Image, level: int) -> np.ndarray:
+def coarseness(layer: Image | Labels, level: int) -> np.ndarray:
     """A voxel's size at one level, in voxels of the finest."""
     return np.asarray(layer.downsample_factors[level][: layer.ndim], float)
 
 
-def placement(layer: Image, level: int = 0, corner: Sequence[int] = ()) -> dict[str, Any]:
+def placement(layer: Image | Labels, level: int = 0, corner: Sequence[int] = ()) -> dict[str, Any]:
     """The layer options for an array that covers one `level` of `layer`, from `corner` on."""
     factors = coarseness(layer, level)
     # A coarse voxel is centred on the fine ones that it stands for.

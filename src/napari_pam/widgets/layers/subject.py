@@ -6,8 +6,9 @@ import numpy as np
 from napari.layers import Image
 
 from ...engine import Array, Stack
+from ...io import Calibration
 from ...io.calibration import UNNAMED
-from .geometry import Geometry
+from .geometry import Geometry, calibration_of
 from .placement import coarseness
 
 
@@ -20,6 +21,7 @@ class Subject:
     geometry: Geometry  # of this level
     array: Array
     each_plane: bool
+    calibration: Calibration  # of this level
 
     @classmethod
     def of(cls, layer: Image, level: int, geometry: Geometry, each_plane: bool) -> "Subject":
@@ -28,9 +30,10 @@ class Subject:
             import dask.array
 
             array = dask.array.from_array(array, name=False)  # such as HDF5: leave it on disk
-        sizes = np.array(geometry.sizes)
-        sizes[: layer.ndim] *= coarseness(layer, level)
-        return cls(layer, level, replace(geometry, sizes=tuple(sizes.tolist())), array, each_plane)
+        factors = np.r_[coarseness(layer, level), [1] * layer.rgb]
+        coarse = replace(geometry, sizes=tuple((factors * geometry.sizes).tolist()))
+        calibration = calibration_of(layer, geometry).coarsened(factors.tolist())
+        return cls(layer, level, coarse, array, each_plane, calibration)
 
     def stack(self) -> Stack:
         """The array as it is to be solved."""

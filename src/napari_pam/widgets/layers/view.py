@@ -8,6 +8,7 @@ import numpy as np
 from napari import Viewer
 
 from ...engine import Layout, Region
+from .. import versions
 from .placement import coarseness
 from .subject import Subject
 
@@ -17,11 +18,11 @@ MARGIN, SLAB = 32, 4
 
 def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
     """The part of the subject's array that the canvas shows, or None if there is none."""
-    layer, dims, camera = subject.layer, viewer.dims, viewer.scene.camera
+    layer, dims, camera = subject.layer, viewer.dims, versions.camera(viewer)
     shown = list(dims.displayed)
     corners = np.tile(np.array(dims.point, float), (4, 1))
     if len(shown) == 2:
-        reach = np.array(viewer.canvas.size) / (2 * camera.zoom)
+        reach = np.array(versions.canvas_size(viewer)) / (2 * camera.zoom)
         corners[:, shown] = camera.center[-2:] + np.array(list(product((-1, 1), repeat=2))) * reach
     corners = corners[:, -layer.ndim :] * _world_to_layer_units(viewer, subject)
     finest = np.array([layer.world_to_data(corner) for corner in corners])
@@ -42,7 +43,7 @@ def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
 
 def _world_to_layer_units(viewer: Viewer, subject: Subject) -> list[float]:
     """napari draws all layers in one unit for each axis, if their units allow it."""
-    own, world = subject.layer.units, viewer.layers.units
+    own, world = subject.layer.units, versions.world_units(viewer)
     if world is None:
         return [1.0] * len(own)
     return [(1.0 * w).m_as(o) for w, o in zip(world[-len(own) :], own, strict=True)]

@@ -12,6 +12,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ... import Result
 from ...engine import Plan, Region, Stack
+from .. import versions
 from ..docking import soon
 from ..layers.outputs import LOOK, PREVIEW, Output
 from ..layers.subject import Subject
@@ -73,6 +74,7 @@ class Preview(QObject):
         self._kind: tuple[Subject, type[Output]] | None = None  # of the layer
         self._source: Layer | None = None
         self._asked: tuple[Request, Region] | None = None
+        self._followed: list[EventEmitter] = []
         self._worker = Worker(self)
         self._worker.failed.connect(self._fail)
         self._debounce = QTimer(self)
@@ -82,14 +84,15 @@ class Preview(QObject):
     def start(self, show: Callable[[Result], Output], budget: int) -> None:
         """`show` picks what to display. At most `budget` points are solved for it."""
         self._render = _Renderer(show, budget)
-        for event in self._view_events():
-            event.connect(self.refresh)
+        self._followed = self._view_events()
+        for event in self._followed:
+            event.connect(self._on_view)
         self._viewer.layers.events.removed.connect(self._on_removed)
         self.refresh()
 
     def stop(self) -> None:
-        for event in self._view_events():
-            event.disconnect(self.refresh)
+        while self._followed:
+            self._followed.pop().disconnect(self._on_view)
         self._viewer.layers.events.removed.disconnect(self._on_removed)
         self._debounce.stop()
         self._clear()
@@ -99,9 +102,12 @@ class Preview(QObject):
         if self._render is not None:
             self._debounce.start(DEBOUNCE_MS)
 
+    def _on_view(self, event: Event) -> None:
+        self.refresh()
+
     def _view_events(self) -> list[EventEmitter]:
-        dims, camera = self._viewer.dims.events, self._viewer.scene.camera.events
-        size = self._viewer.canvas.events.size
+        dims, camera = self._viewer.dims.events, versions.camera(self._viewer).events
+        size = versions.canvas_resized(self._viewer)
         return [dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom, size]
 
     def _ask(self) -> None:

@@ -30,7 +30,8 @@ def describe(path: Path, series: int | None) -> Source:
         image = tiff.series[index]
         checks.require_whole_series(tiff, image)
         checks.require_codecs(path, image.keyframe)
-        if image.kind == "scanimage" and (source := scanimage.describe(path, tiff)):
+        streamed = image.keyframe.is_scanimage and image.kind in ("scanimage", "uniform", "generic")
+        if streamed and len(labels) == 1 and (source := scanimage.describe(path, tiff)):
             return source
 
         axes, notes = samples.name_axes(tiff, image)

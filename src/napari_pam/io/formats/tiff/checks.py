@@ -37,7 +37,7 @@ def _check_pages(tiff: tifffile.TiffFile) -> None:
     tiff.filehandle.seek(position)
     (following,) = struct.unpack(tiff.tiff.offsetformat, tiff.filehandle.read(tiff.tiff.offsetsize))
     # ScanImage writes each link before it knows whether another frame will come.
-    if following and not (tiff.is_scanimage and following == tiff.filehandle.size):
+    if following and not (tiff.pages.first.is_scanimage and following == tiff.filehandle.size):
         raise BadFile(f"it is truncated or damaged after page {len(tiff.pages)}")
 
 

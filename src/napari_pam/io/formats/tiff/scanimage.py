@@ -72,7 +72,7 @@ def describe(path: Path, tiff: tifffile.TiffFile) -> Source | None:
     count = saved.size or settings.count("acq.numberOfChannelsSave", default=0)
     if not count or page.ndim != 2:
         return None
-    pages = list(tiff.series[0])
+    pages = list(tiff.pages)
     frames, known, notes = _frames(settings, len(pages) // count)
     table = frames[..., None] * count + np.arange(count)
     sizes = {a: n for a, n in zip("TZRC", table.shape, strict=True) if n > 1}

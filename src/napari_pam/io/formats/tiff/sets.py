@@ -17,6 +17,10 @@ def open_set(path: Path) -> tifffile.TiffFile:
     """A TIFF, whose series are those of its whole set if it belongs to one."""
     if not _is_companion(path):
         tiff = tifffile.TiffFile(path)
+        if tiff.is_scanimage and not tiff.is_bigtiff and tiff.filehandle.size < 2**31:
+            # tifffile would work out its pages from the size of the file, and can miss the last.
+            tiff.close()
+            return tifffile.TiffFile(path, is_scanimage=False)
         if "BinaryOnly" not in (_xml(tiff) or ""):
             return tiff
         tiff.close()

@@ -1,0 +1,51 @@
+"""All that differs between the versions of napari that the plugin runs on."""
+
+import re
+from typing import TYPE_CHECKING
+
+import napari
+
+if TYPE_CHECKING:
+    from napari import Viewer
+    from napari.components import Camera
+    from napari.utils.events import EventEmitter
+    from pint import Unit
+
+OLDEST = (0, 6, 6)
+
+
+def require(version: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < OLDEST:
+        raise ImportError(
+            f"napari-pam needs napari {'.'.join(map(str, OLDEST))} or later, and this is "
+            f"{version}. Upgrade it with: pip install --upgrade napari"
+        )
+
+
+require(napari.__version__)
+
+
+def camera(viewer: "Viewer") -> "Camera":
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+def canvas_size(viewer: "Viewer") -> tuple[int, int]:
+    """The height and the width, which were private before 0.9."""
+    return viewer.canvas.size if hasattr(viewer, "canvas") else _bare(viewer)._canvas_size
+
+
+def canvas_resized(viewer: "Viewer") -> "EventEmitter":
+    """Before 0.9 this is vispy's emitter, whose callbacks must take the event."""
+    if hasattr(viewer, "canvas"):
+        return viewer.canvas.events.size
+    return _bare(viewer).window._qt_viewer.canvas.events.resize
+
+
+def world_units(viewer: "Viewer") -> "tuple[Unit, ...] | None":
+    """Those in which all layers are drawn. Before 0.7, each was drawn in its own."""
+    return getattr(viewer.layers, "units", None)
+
+
+def _bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's
+    """Without the proxy that napari hands to plugins, which warns of private names."""
+    return getattr(viewer, "__wrapped__", viewer)
