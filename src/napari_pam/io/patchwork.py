@@ -66,7 +66,7 @@ class Patchwork(Generic[Key]):
         high = last + 1
         pixels = np.zeros(high - low, self.dtype)
         ends = self.starts + self.sizes
-        met = np.flatnonzero(((self.starts < high) & (ends > low)).all(axis=1))
+        met = np.flatnonzero(((self.starts < high) & (ends > low)).all(axis=1)).tolist()
         for k, piece in zip(met, self.decode([self.keys[k] for k in met]), strict=True):
             shared = np.array([np.maximum(self.starts[k], low), np.minimum(ends[k], high)])
             within = tuple(map(slice, *(shared - self.starts[k])))

@@ -83,7 +83,7 @@ def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report)
         if isinstance(target, RawArray):
             path = scratch / f"staged-{i}"
             staged = zarr.create_array(
-                path, shape=data.shape, chunks=data.chunksize, dtype=data.dtype
+                path, shape=data.shape, chunks=tuple(map(int, data.chunksize)), dtype=data.dtype
             )
             remote.append((data, ZarrArray(path)))
             copies.append((da.from_zarr(staged), target))

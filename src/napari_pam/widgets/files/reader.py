@@ -52,8 +52,8 @@ def _sources(path: Path) -> list[tuple[Source, str]]:
             errors.append(error)
     if not sources:
         raise errors[0]
-    for error in errors:
-        _warn(str(error))
+    for message in map(str, errors):
+        _warn(message)
     return sources
 
 

@@ -59,10 +59,9 @@ def _repeated_labels(fields: Fields, count: int) -> list[str]:
 
 def _colours(fields: Fields, page: tifffile.TiffPage, count: int) -> list[str | None]:
     """The brightest entry of each channel's table, if that starts from black."""
-    if "LUTs" in fields:
-        tables = np.reshape(fields["LUTs"], (-1, 3, 256))
-    else:
-        tables = np.empty(0) if page.colormap is None else page.colormap[None] >> 8
+    tables = list(np.reshape(fields.get("LUTs", []), (-1, 3, 256)))
+    if not tables and page.colormap is not None:
+        tables = [page.colormap >> 8]
     if len(tables) != count:
         return [None] * count
     return [None if table[:, 0].any() else colour_code(table[:, -1]) for table in tables]

@@ -44,7 +44,7 @@ def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, t
 
     sizes = dict(zip(axes, shape, strict=True))
     planes = _planes(pixels) if set(axes) <= _OWN_AXES else {}
-    known, notes = {}, []
+    known, notes = {}, list[str]()
     for letter in _STEPS:
         known[letter], more = _axis(letter, sizes.get(letter, 1), pixels, planes)
         notes += more
@@ -189,7 +189,7 @@ def add_objective(path: Path, calibration: Calibration) -> None:
     objective = '<Objective ID="Objective:0"' + (f' LensNA="{na}"/>' if na else "/>")
     used = '<InstrumentRef ID="Instrument:0"/><ObjectiveSettings ID="Objective:0"'
     used += f' RefractiveIndex="{index}"/>' if index else "/>"
-    xml = tifffile.tiffcomment(path) or ""
+    xml = str(tifffile.tiffcomment(path))
     xml = xml.replace(
         "<Image ", f'<Instrument ID="Instrument:0">{objective}</Instrument><Image ', 1
     )
