@@ -58,7 +58,7 @@ def _plain_mode(picture: Image.Image) -> str:
     if picture.mode in ("LA", "RGBA") or (picture.mode == "P" and "transparency" in picture.info):
         return "RGBA"
     if picture.mode == "P" and picture.palette is not None:
-        colours = np.frombuffer(picture.palette.tobytes() or b"", np.uint8).reshape(-1, 3)
+        colours = np.frombuffer(bytes(picture.palette.getdata()[1]), np.uint8).reshape(-1, 3)
         return "RGB" if np.ptp(colours, axis=1).any() else "L"
     return "L" if Image.getmodebase(picture.mode) == "L" else "RGB"
 

@@ -26,8 +26,8 @@ from ...units import UNITS, convert, unit_name
 from . import tags
 from .sets import missing_files
 
-#: The attributes of each plane, by its T, Z and C.
-Planes = Mapping[tuple[int, ...], Mapping[str, str]]
+#: The attributes of each plane, by its `_key`.
+Planes = Mapping[str, Mapping[str, str]]
 
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _PLACES = {"X": "PositionX", "Y": "PositionY", "Z": "PositionZ", "T": "DeltaT"}
@@ -74,9 +74,14 @@ def _image(root: Element, tiff: tifffile.TiffFile, index: int) -> Element | None
     return images[index] if index < len(images) else None
 
 
+def _key(index: Mapping[str, int]) -> str:
+    """As text, so that a calibration can still be turned into JSON."""
+    return " ".join(f"{letter}{index.get(letter, 0)}" for letter in "TZC")
+
+
 def _planes(pixels: Element) -> Planes:
     return {
-        tuple(int(plane.get(f"The{letter}", 0)) for letter in "TZC"): {
+        _key({letter: int(plane.get(f"The{letter}", 0)) for letter in "TZC"}): {
             key: value for key, value in plane.items() if not key.startswith("The")
         }
         for plane in pixels.iterfind("{*}Plane")
@@ -91,7 +96,7 @@ def _axis(
     unit = unit_name(pixels.get(f"{_STEPS[letter]}Unit", _UNITS[letter]))
 
     def place(k: int) -> float:
-        plane = planes.get(tuple(k * (other == letter) for other in "TZC"), {})
+        plane = planes.get(_key({letter: k}), {})
         own = unit_name(plane.get(f"{key}Unit", _UNITS[letter]))
         return convert(float(plane.get(key, math.nan)), own, unit)
 
@@ -166,7 +171,7 @@ def _plane_fields(layout: Layout) -> list[Mapping[str, object]]:
     indices = [dict(zip(pages, i, strict=True)) for i in np.ndindex(*map(sizes.__getitem__, pages))]
     kept = calibration.header.get("ome", {})
     if kept.get("grid") == _grid(calibration, sizes):
-        return [kept["planes"].get(tuple(i.get(a, 0) for a in "TZC"), {}) for i in indices]
+        return [kept["planes"].get(_key(index), {}) for index in indices]
 
     axes = [calibration.axis(letter) for letter in _PLACES]
     if not any(axis.origin for axis in axes):
