@@ -64,7 +64,7 @@ def _colours(fields: Fields, page: tifffile.TiffPage, count: int) -> list[str | 
         tables = [page.colormap >> 8]
     if len(tables) != count:
         return [None] * count
-    return [None if table[:, 0].any() else colour_code(table[:, -1]) for table in tables]
+    return [None if table[:, 0].any() else colour_code([*table[:, -1]]) for table in tables]
 
 
 def straight_line(fields: Fields, stored: np.dtype) -> Rescale | None:
