@@ -36,7 +36,7 @@ def describe(path: Path, series: int | None) -> Source:
         notes = ("The file holds palette indices; their colours are read.",) * (picture.mode == "P")
 
     shape = (height, width) if mode == "L" else (height, width, len(mode))
-    calibration = Calibration("YXS"[: len(shape)]).completed_by(sidecar.load(path))
+    calibration = Calibration("YXS"[: len(shape)]).completed_by(sidecar.load(path), shape)
     load = partial(_load_16_bit if deep else _load, path, mode)
     return Source(path, shape, np.dtype("u2" if deep else "u1"), calibration, load, notes=notes)
 
@@ -58,7 +58,7 @@ def _plain_mode(picture: Image.Image) -> str:
     if picture.mode in ("LA", "RGBA") or (picture.mode == "P" and "transparency" in picture.info):
         return "RGBA"
     if picture.mode == "P" and picture.palette is not None:
-        colours = np.frombuffer(picture.palette.tobytes() or b"", np.uint8).reshape(-1, 3)
+        colours = np.frombuffer(bytes(picture.palette.getdata()[1]), np.uint8).reshape(-1, 3)
         return "RGB" if np.ptp(colours, axis=1).any() else "L"
     return "L" if Image.getmodebase(picture.mode) == "L" else "RGB"
 
