@@ -11,7 +11,7 @@ contributions:
       title: Mumford-Shah segmentation
       python_name: napari_pam.widgets.docks.segment:SegmentDock
     - id: napari-pam.read
-      title: Read NIfTI, DICOM or MRC
+      title: Read an image with its calibration
       python_name: napari_pam.widgets.files.reader:get_reader
     - id: napari-pam.write
       title: Save with axes, voxel size and settings
@@ -47,6 +47,21 @@ contributions:
         - "*.rec"
         - "*.st"
         - "*.ali"
+        - "*.mrc.gz"
+        - "*.map.gz"
+        - "*.tif"
+        - "*.tiff"
+        - "*.btf"
+        - "*.tf8"
+        - "*.companion.ome"
+        - "*.zarr"
+        - "*.czi"
+        - "*.nd2"
+        - "*.lif"
+        - "*.png"
+        - "*.jpg"
+        - "*.jpeg"
+        - "*.npy"
   writers:
     - command: napari-pam.write
       display_name: calibrated image

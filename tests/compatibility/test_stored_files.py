@@ -1,4 +1,4 @@
-"""What the command line wrote with file record version 1 opens whole. Never regenerate it."""
+"""What was written with each version of the record opens whole. Never regenerate it."""
 
 import json
 from dataclasses import asdict
@@ -10,21 +10,24 @@ import pytest
 import napari_pam as pam
 from napari_pam import io
 
-FOLDER = Path(__file__).with_name("record1")
-CALIBRATIONS = json.loads(FOLDER.with_suffix(".json").read_text("utf-8"))
-with np.load(FOLDER.with_suffix(".npz")) as stored:
-    PIXELS = dict(stored)
+HERE = Path(__file__).parent
+CALIBRATIONS, PIXELS = {}, {}
+for version in ("record1", "record2"):
+    listed = json.loads((HERE / f"{version}.json").read_text("utf-8"))
+    CALIBRATIONS |= {f"{version}/{name}": fields for name, fields in listed.items()}
+    with np.load(HERE / f"{version}.npz") as stored:
+        PIXELS |= {f"{version}/{name}": pixels for name, pixels in stored.items()}
 
 
 @pytest.mark.parametrize("name", CALIBRATIONS)
 def test_pixels_and_calibration(name):
-    image, calibration = io.read(FOLDER / name)
+    image, calibration = io.read(HERE / name)
     np.testing.assert_array_equal(image, PIXELS[name], strict=True)
     found = json.loads(json.dumps(asdict(calibration)))
     assert {key: found[key] for key in CALIBRATIONS[name]} == CALIBRATIONS[name]
 
 
 def test_the_stored_settings_give_the_stored_image():
-    image, calibration = io.read(FOLDER / "channels.ome.tif")
-    again = pam.replay(PIXELS["input"], calibration.settings)
+    image, calibration = io.read(HERE / "record1/channels.ome.tif")
+    again = pam.replay(PIXELS["record1/input"], calibration.settings)
     np.testing.assert_allclose(again.image, image, atol=0.05)

@@ -102,9 +102,9 @@ def test_the_viewer_opens_on_a_file_with_its_calibration(open_viewer, squares, t
     calibration = io.Calibration("ZCYX", (2, 1, 0.5, 0.5), ("um", None, "um", "um"))
     io.write(tmp_path / "a.tif", image, calibration)
     viewer = open_viewer(tmp_path / "a.tif")
-    assert_array_equal(viewer.layers[0].data, image)
+    assert_array_equal(viewer.layers[1].data, image[:, 1])
     dock = next(iter(viewer.window.dock_widgets.values()))
-    assert "ZCYX, voxel 2 × 0.5 × 0.5 µm" in dock.picker.note.text()
+    assert "ZYX, voxel 2 × 0.5 × 0.5 µm" in dock.picker.note.text()
 
 
 def test_a_bad_file_fails_before_any_window(tmp_path, monkeypatch):

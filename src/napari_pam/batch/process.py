@@ -87,14 +87,14 @@ class Processing:
             callback=lambda progress: report(progress.fraction),
         )
 
-        calibration = replace(source.calibration, settings=result.settings)
+        calibration = replace(source.calibration, settings=result.settings, labels=False)
         grey = calibration.select(calibration.axes.replace("S", ""))
         images = {
             "image": (convert(result.image, dtype), calibration),
             EDGES: (convert(result.edge_field, np.dtype(np.float32)), grey),
         }
         if result.labels is not None:
-            images[LABELS] = result.labels, grey
+            images[LABELS] = result.labels, replace(grey, labels=True)
         write_together(
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,

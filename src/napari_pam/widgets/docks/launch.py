@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import napari
+from napari.layers import Layer
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
@@ -24,8 +25,8 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
     """A viewer on the image at `path`, or on a sample, with both docks and the plot."""
     layers = [] if path is None else read_layers(str(path))  # a bad file fails before any window
     viewer = napari.Viewer()
-    for data, options, _ in layers:
-        viewer.add_image(data, **options)
+    for data, options, kind in layers:
+        viewer.add_layer(Layer.create(data, options, kind))
     if path is None:
         viewer.open_sample(PLUGIN, "cells")
 
