@@ -26,24 +26,29 @@ REPEATS = 15
 Change = Callable[[Dock, int], None]
 
 
-def latency(dock: Dock, change: Callable[[], None]) -> float:
-    """The milliseconds from `change` to the preview's update."""
+def latency(dock: Dock, change: Callable[[], None]) -> tuple[float, float]:
+    """The milliseconds from `change` to the preview's first update, and to its last."""
     loop, ends = QEventLoop(), []
 
     def finish() -> None:
         ends.append(time.perf_counter())
         loop.quit()
 
+    def note() -> None:
+        ends.append(time.perf_counter())
+
+    dock.preview.drafted.connect(note)
     dock.preview.updated.connect(finish)
     dock.preview.failed.connect(finish)
     began = time.perf_counter()
     change()
     loop.exec()
+    dock.preview.drafted.disconnect(note)
     dock.preview.updated.disconnect(finish)
     dock.preview.failed.disconnect(finish)
     if dock.status.is_error:
         raise SystemExit(dock.status.text())
-    return 1000 * (ends[0] - began)
+    return 1000 * (ends[0] - began), 1000 * (ends[-1] - began)
 
 
 def pause() -> None:
@@ -82,7 +87,8 @@ def measure(name: str, kind: type[Dock], change: Change, image: np.ndarray) -> l
         times.append(latency(dock, partial(change, dock, step)))
     shape = " × ".join(map(str, dock.preview.layer.data.shape[-2:]))
     viewer.close()
-    return [name, shape, f"{median(times):.0f}", f"{max(times):.0f}"]
+    first, last = zip(*times, strict=True)
+    return [name, shape, *(f"{ms:.0f}" for ms in (median(first), max(first), median(last)))]
 
 
 def main() -> None:
@@ -95,7 +101,9 @@ def main() -> None:
         ("Denoise, as a volume: the next plane", DenoiseDock, scroll, stack),
         ("Segmentation: detail", SegmentDock, slide, plane),
     ]
-    print_table(["change", "view", "median ms", "worst ms"], starmap(measure, cases))
+    print_table(
+        ["change", "view", "median ms", "worst ms", "until refined"], starmap(measure, cases)
+    )
 
 
 if __name__ == "__main__":

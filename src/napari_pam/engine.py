@@ -12,6 +12,7 @@ from .core.stack import Stack
 from .core.threads import default_threads
 from .core.types import Array, Json, Region
 from .execution.eager import LABELLING_BYTES
+from .execution.recipe import Recipe
 from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
 from napari_pam.core.axes import Layout
+from napari_pam.engine import Recipe
 from napari_pam.widgets import versions
 from napari_pam.widgets.layers.view import Crop
 
@@ -168,9 +169,19 @@ def test_it_recovers_from_a_bad_parameter(user, viewer, squares):
     assert (len(viewer.layers), dock.status.is_error) == (2, False)
 
 
+def test_the_fast_result_shows_first(user, viewer, squares):
+    image = viewer.add_image(squares(64, 64)).data
+    dock, drafts = user.open("denoise"), []
+    dock.preview.drafted.connect(lambda: drafts.append(dock.preview.layer.data))
+    assert_allclose(user.preview(dock).data, pam.denoise(image).image)
+    assert_allclose(drafts[0], pam.denoise(image, refine=False).image)
+
+
 def test_a_huge_view_is_cut_down_to_a_thin_slab_of_its_middle():
     layout = Layout.of((500, 9000, 9000), "ZYX", None)
-    crop = Crop.around((slice(101, 102), slice(0, 9000), slice(0, 9000)), layout, 64, 10**7)
+    crop = Crop.around(
+        (slice(101, 102), slice(0, 9000), slice(0, 9000)), layout, Recipe([], 64), 10**7
+    )
     assert not crop.complete
     assert crop.solved[0] == slice(96, 106)
     assert 5e6 < np.prod([span.stop - span.start for span in crop.solved]) <= 1e7

@@ -1,19 +1,21 @@
 """The part of an image that is on screen, and the larger part that must be solved to show it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from napari import Viewer
 
-from ...engine import Layout, Region
+from ...engine import Layout, Recipe, Region
 from .. import versions
 from .placement import coarseness
 from .subject import Subject
 
 #: A preview's margin is capped, in points: along the screen, and on each side of the slice.
-MARGIN, SLAB = 32, 4
+MARGIN, SLAB = 48, 4
+#: From a multiple of this, each point keeps its parity, its bin and its place in the network.
+GRID = 16
 
 
 def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
@@ -58,18 +60,19 @@ class Crop:
     complete: bool  # whether `shown` is all that was asked for
 
     @classmethod
-    def around(cls, visible: Region, layout: Layout, halo: float, budget: int) -> "Crop":
+    def around(cls, visible: Region, layout: Layout, recipe: Recipe, budget: int) -> "Crop":
         """`visible` with a margin, shrunk to its middle if that makes over `budget` points."""
-        steps = dict(zip(layout.frame_axes, layout.steps[-len(layout.spacing) :], strict=True))
+        layout = replace(layout, leading=recipe.leading)
+        reach = recipe.margins or [(recipe.halo or 0) / step for step in layout.steps]
+        margins = dict(zip(layout.frame_axes, reach[-len(layout.frame_axes) :], strict=True))
 
         def widened(axis: int, span: slice) -> slice:
-            length = layout.shape[axis]
-            if axis not in steps:
+            if axis not in margins:
                 return span
-            most = MARGIN if _length(span) > 1 else SLAB
-            margin = min(max(math.ceil(halo / steps[axis]), 2), most)
-            # From an even index, each point keeps its parity in the red-black sweeps.
-            return slice(max(span.start - margin, 0) // 2 * 2, min(span.stop + margin, length))
+            most, grid = (MARGIN, GRID) if _length(span) > 1 else (SLAB, 2)
+            margin = min(max(math.ceil(margins[axis]), 2), most)
+            start = max(span.start - margin, 0) // grid * grid
+            return slice(start, min(span.stop + margin, layout.shape[axis]))
 
         shown = list(visible)
         if "S" in layout.axes:

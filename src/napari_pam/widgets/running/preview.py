@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from napari import Viewer
@@ -24,6 +25,12 @@ from .worker import EXPLAINED, Stop, Worker
 DEBOUNCE_MS = 20
 
 
+class _Rendered(NamedTuple):
+    output: Output
+    crop: Crop
+    final: bool
+
+
 class _Renderer:
     """The worker's side. It keeps the last plan, so that sliding and panning estimate nothing."""
 
@@ -31,14 +38,15 @@ class _Renderer:
         self._show, self._budget = show, budget
         self._planned: tuple[Request, Plan] | None = None
 
-    def __call__(self, request: Request, visible: Region, stop: Stop) -> tuple[Output, Crop]:
+    def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> _Rendered:
         if self._planned is None or not request.shares_plan(self._planned[0]):
             self._planned = request, lru_cache(8)(request.plan(stop))
         settings = request.settings(self._planned[1])
+        draft = settings.draft() if quick else None
+        settings = draft or settings
         whole = request.subject.stack()
         axes = whole.layout.axes
-        halo = settings.recipe().halo or 0
-        crop = Crop.around(visible, whole.layout, halo, self._budget)
+        crop = Crop.around(visible, whole.layout, settings.recipe(), self._budget)
 
         channels = settings.channels
         if "C" in axes and len(channels) == whole.layout.channels:
@@ -54,7 +62,7 @@ class _Renderer:
             labels=None if result.labels is None else result.labels[grey],
             settings=settings.to_json(),
         )
-        return self._show(trimmed), crop
+        return _Rendered(self._show(trimmed), crop, final=draft is None)
 
 
 class Preview(QObject):
@@ -62,6 +70,8 @@ class Preview(QObject):
 
     #: The layer shows these settings now, and (if True) all of the view.
     updated = Signal(object, bool)
+    #: It shows a quick draft, which the real thing will replace.
+    drafted = Signal()
     failed = Signal(str)
     #: The user deleted the layer, or its source.
     dismissed = Signal()
@@ -121,13 +131,23 @@ class Preview(QObject):
             return self._clear()
         if (request, visible) != self._asked:
             self._asked = request, visible
-            work = partial(self._render, request, visible)
-            self._worker.start(work, lambda done: self._display(request.subject, *done))
+            self._begin(self._render, request, visible, quick=True)
         return None
 
+    def _begin(self, render: _Renderer, request: Request, visible: Region, quick: bool) -> None:
+        def show(rendered: _Rendered) -> None:
+            if request.subject.layer not in self._viewer.layers:
+                return
+            self._display(request.subject, rendered.output, rendered.crop)
+            if rendered.final:
+                self.updated.emit(rendered.output.settings, rendered.crop.complete)
+            else:
+                self._begin(render, request, visible, quick=False)
+                self.drafted.emit()
+
+        self._worker.start(partial(render, request, visible, quick), show)
+
     def _display(self, subject: Subject, output: Output, crop: Crop) -> None:
-        if subject.layer not in self._viewer.layers:
-            return
         if self.layer is not None and self._kind == (subject, type(output)):
             self.layer.data, place = output.placed(subject, crop.corner)
             self.layer.translate = place["translate"]
@@ -136,7 +156,6 @@ class Preview(QObject):
             self._remove_layer()
             self._add_layer(subject, replace(output, suffix=PREVIEW), crop)
         self._raise_layer()
-        self.updated.emit(output.settings, crop.complete)
 
     def _add_layer(self, subject: Subject, output: Output, crop: Crop) -> None:
         self.layer, self._kind = output.layer(subject, crop.corner), (subject, type(output))
