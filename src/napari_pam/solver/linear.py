@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from ..kernels import stencils
+from ..kernels import inverse, stencils
 from ..kernels.binding import Field
 from ..kernels.fields import Switch
 from ..kernels.lattice import Axis, Readable
@@ -22,23 +22,28 @@ def srbgs(
     sweeps: int,
     omega: float = 1,
     last: float = 1,
+    floor: float | None = None,
 ) -> Stages:
     """Symmetric red-black Gauss-Seidel, equations (3.11) and (5.9), for z = γ·target.
 
     The red passes of adjacent sweeps are one. Any factor 0 < omega < 2 lowers the energy at every
     point. The first pass and the last sweep have their own: over-relaxation leaves a chequered
-    ripple, which would pass for edges.
+    ripple, which would pass for edges. With a `floor`, each point stops there, and that still
+    lowers the energy.
     """
 
     @cache
-    def half_sweep(parity: Parities, factor: float) -> Stage:
+    def half_sweep(parity: Parities, factor: float) -> list[Stage]:
         arguments = u, target, gamma, links, grid.axes, float(factor)
-        return Stage(stencils.relax, arguments, grid.axes[0], parity)
+        relax = Stage(stencils.relax, arguments, grid.axes[0], parity)
+        if floor is None:
+            return [relax]
+        return [relax, Stage(inverse.project, (u, floor), None, parity)]
 
-    yield half_sweep(RED, last)
+    yield from half_sweep(RED, last)
     for remaining in reversed(range(sweeps)):
         for parity in BLACK, RED:
-            yield half_sweep(parity, omega if remaining else last)
+            yield from half_sweep(parity, omega if remaining else last)
 
 
 def constant_links(grid: Grid, weight: float) -> Links:

@@ -9,9 +9,11 @@ A step is written as the stages that it consists of, and a `Program` runs those 
 import math
 from functools import cached_property
 from itertools import repeat
+from typing import cast
 
 from ..core.progress import Monitor
 from ..kernels import stencils
+from ..kernels.binding import Field
 from .auxiliary import field_for
 from .data_term import ETA, Component, DataTerm
 from .linear import assign, constant_links, dirichlet_energy, srbgs
@@ -30,7 +32,9 @@ class Loop:
     def __init__(self, data: DataTerm, model: Model, options: Options) -> None:
         self.grid, self.data, self.model, self.options = data.grid, data, model, options
         self.field = field_for(model, options)(data, model, options)
-        plain = min(PLAIN_ITERATIONS, options.max_iter) if options.accelerate else options.max_iter
+        data.remember([cast(Field, stage.arguments[0]) for stage in self.field.start()])
+        over_relax = options.accelerate and not data.has_momentum
+        plain = min(PLAIN_ITERATIONS, options.max_iter) if over_relax else options.max_iter
         phases = [(self.start(), 1), (self.iteration(options.relaxation), plain)]
         if plain < options.max_iter:
             phases.append((self.iteration(self._best_omega()), options.max_iter - plain))
@@ -61,9 +65,9 @@ class Loop:
             target, eta = field.scratch, ETA * options.proximal
             yield Stage(stencils.proximal_rhs, (target, component.f, u, gamma, eta))
             yield from field.add_source(target, component, gamma)
-        sweeps, last = options.sweeps, options.relaxation
-        yield from srbgs(self.grid, u, target, gamma, field.links, sweeps, omega, last)
-        yield self.data.energy(component, options.proximal)
+        sweeps, last, floor = options.sweeps, options.relaxation, component.floor
+        yield from srbgs(self.grid, u, target, gamma, field.links, sweeps, omega, last, floor)
+        yield from self.data.after_sweeps(component, options.proximal)
         if field.leads:
             yield dirichlet_energy(self.grid, u, field.links)
 
@@ -71,17 +75,20 @@ class Loop:
         """Minimise from u = f. Returns the energies, and whether the stop rule was met."""
         energy: list[float] = []
         tol, tell = self.options.tol, monitor or (lambda iteration, energy: None)
+        advance, span = self.data.advance, self.data.patience
         for program, count in self._phases:
             for times in repeat(1, count) if monitor or tol else [count]:
-                energy.extend(program.run(threads, times, lambda: tell(len(energy), None)))
+                energy.extend(advance(program, threads, times, lambda: tell(len(energy), None)))
                 if not math.isfinite(energy[-1]):
                     raise ValueError(
                         f"the energy overflowed {self.grid.real}: the image's values are "
                         f"out of scale with {self.model}"
                     )
                 tell(len(energy) - 1, energy[-1])
-                if tol and len(energy) > 1 and energy[-2] - energy[-1] <= tol * energy[-2]:
-                    return energy, True
+                if tol and len(energy) > span:
+                    before = energy[-1 - span]
+                    if before - energy[-1] <= span * tol * abs(before):
+                        return energy, True
         return energy, False
 
     @cached_property

@@ -55,6 +55,12 @@ class HalfQuadratic(Model):
         """The model that has this stiffness and threshold."""
         return cls(stiffness * threshold, threshold, isotropic)
 
+    def stronger(self, strength: float) -> Self:
+        """For so many times the noise: stiffness and threshold share the growth of its variance."""
+        if strength == 1:
+            return self
+        return self.shaped(self.stiffness * strength, self.threshold * strength, self.isotropic)
+
     @classmethod
     def update(cls, proximal: bool) -> Scalar:
         """The step in y. A parent's `best` does not speak for a class's own cost or step."""

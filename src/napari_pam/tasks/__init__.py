@@ -1,5 +1,5 @@
 """What users call. Each task registers itself when it is imported."""
 
-from . import denoise, minimize, segment
+from . import deconvolve, denoise, minimize, segment
 
-__all__ = ["denoise", "minimize", "segment"]
+__all__ = ["deconvolve", "denoise", "minimize", "segment"]

@@ -1,7 +1,10 @@
 """How a task describes its options to the command line, without importing it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, fields
-from typing import Annotated, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from ..core import checks
 from ..solver.models import Model
@@ -17,6 +20,29 @@ class Flag:
     advanced: bool = False
     least: int | None = None
     switch: bool = False  # it has no --no- form
+    image: bool = False  # it names an image file, and the task is handed an `Opened`
+
+
+class Header(NamedTuple):
+    """What an image's file says, as far as a task may ask."""
+
+    axes: str
+    spacing: tuple[float, ...] | None
+    micrometres: float | None  # in one unit of the spacing
+    #: For each channel: na, wavelength (in micrometres), refractive_index and modality, or None.
+    optics: tuple[Mapping[str, Any], ...] = ()
+
+
+class Opened(NamedTuple):
+    array: np.ndarray
+    header: Header
+
+
+@dataclass(frozen=True)
+class PerFile:
+    """The value of a keyword that depends on the file in hand."""
+
+    value: Callable[[Header], object]
 
 
 class Arguments(NamedTuple):
@@ -44,14 +70,14 @@ def positive(name: str, value: float | None) -> float | None:
     return None if value is None else checks.number(spelling(name), value)
 
 
-def numbers(name: str, text: str) -> tuple[float, ...]:
+def numbers(name: str, text: str, *, zero: bool = False) -> tuple[float, ...]:
     try:
         values = [float(part) for part in text.replace(",", " ").split()]
     except ValueError:
         values = []
     if not values:
         raise ValueError(f"{spelling(name)} takes numbers with commas between them, not {text!r}")
-    return tuple(checks.number(spelling(name), value) for value in values)
+    return tuple(checks.number(spelling(name), value, zero=zero) for value in values)
 
 
 def model_from(kind: type[Kind], **parameters: float | None) -> Kind | None:

@@ -1,34 +1,58 @@
 """The paper's iteration, on the numbers as given."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.progress import Callback
 from ..core.result import Result
+from ..core.schema import optional
 from ..core.stack import Stack
 from ..execution.recipe import Recipe
+from ..execution.run import run
+from ..solver.inverse import InverseProblem
 from ..solver.models import Model
+from ..solver.operators import Matrix
 from ..solver.options import Options
-from ..solver.problem import Problem
+from ..solver.problem import Problem, result_type
 from ..solver.registry import registered
+from .psf import PSF, SampledPSF, Sampling, Unstored, require_voxel_size
 from .registry import Task, register_task
 from .settings import Channel, Settings
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 @dataclass(frozen=True, kw_only=True)
 class MinimizeSettings(Settings):
     task = "minimize"
 
+    operator: PSF | None = optional(None, since=2)
+
     def recipe(self) -> Recipe:
-        return Recipe([Problem(c.model, c.solver or self.solver) for c in self.channels])
+        parts = [(channel.model, channel.solver or self.solver) for channel in self.channels]
+        if self.operator is None:
+            return Recipe([Problem(*part) for part in parts])
+        blur = self.operator.sampled(Sampling.of(self.axes, self.spacing))
+        return Recipe([InverseProblem(*part, blur.operator) for part in parts])
+
+    def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+        if self.operator:
+            Sampling.check_order(stack.layout)
+        return super().run(stack, threads, callback)
 
 
 def minimize(
     image: ArrayLike,
     model: Model,
     *,
+    operator: "ArrayLike | PSF | LinearOperator | None" = None,
+    shape: Sequence[int] | None = None,
     scheme: str = "sffd",
     sweeps: int = 10,
     max_iter: int = 100,
@@ -54,6 +78,14 @@ def minimize(
         missing data. A Dask or Zarr array gives a lazy result.
     model
         Such as `HebertLeahy(mu=0.005, lam=0.001)`. Its docstring gives the energy.
+    operator
+        The A of the data term ½‖Au − f‖², by default the identity. An array is a kernel, used as
+        it is, as by `scipy.ndimage.convolve(u, kernel, mode="reflect")`; a `GaussianPSF` or an
+        `OpticalPSF` is sampled to make one. A SciPy `LinearOperator` or sparse matrix acts on each
+        flattened frame and colour, and cannot be replayed.
+    shape
+        That of the result, for a `LinearOperator` that is not square. The whole image is then one
+        measurement, `axes` and `spacing` describe the result, and the start is a multiple of A*f.
     scheme
         "sffd" averages the squared forward and backward differences. "nffd" takes the forward
         one alone, and is a little worse.
@@ -77,7 +109,7 @@ def minimize(
         edges from noise more surely. It needs "sffd". Geman-Yang and Mumford-Shah ignore it.
     accelerate
         After six plain iterations, over-relax all sweeps but the last. This pays when the
-        smoothing is strong, as in Mumford-Shah.
+        smoothing is strong, as in Mumford-Shah. With an operator, add momentum instead.
     proximal
         If False, drop the proximal terms where the exact update is known, which saves memory.
     relaxation
@@ -86,13 +118,58 @@ def minimize(
     if not isinstance(model, Model):
         raise TypeError(f"model must be an instance such as HebertLeahy(mu, lam), not {model!r}")
     options = Options(scheme, sweeps, max_iter, tol, pooling, accelerate, proximal, relaxation)
+    matrix = _as_matrix(operator)
+    observed = None
+    if shape is not None:
+        observed, image = _back_projected(image, matrix, tuple(shape))
     stack = Stack.of(image, axes, spacing)
     layout = stack.layout
     channels = (Channel(model=registered(model)),) * layout.channels
     settings = MinimizeSettings(
         axes=layout.axes, spacing=layout.spacing, solver=options, channels=channels
     )
+    if matrix:
+        unknowns = math.prod(layout.frame_shape)
+        if matrix.shape != (unknowns if observed is None else observed.size, unknowns):
+            raise ValueError(
+                f"the operator has shape {matrix.shape}, but a frame of the image has {unknowns} "
+                "points. If the result is to have another shape than the image, give `shape`"
+            )
+        problems = [InverseProblem(c.model, options, matrix.on, observed) for c in channels]
+        settings = replace(settings, operator=Unstored())
+        return run(stack, Recipe(problems), settings, threads, callback)
+    if operator is not None:
+        require_voxel_size(operator, spacing)
+        psf = operator if isinstance(operator, PSF) else SampledPSF.of(operator)
+        settings = replace(settings, operator=psf)
     return settings.run(stack, threads, callback)
+
+
+def _as_matrix(operator: object) -> Matrix | None:
+    """`operator` if it is a `LinearOperator`, something that acts like one, or sparse."""
+    if not (hasattr(operator, "matvec") or hasattr(operator, "tocsr")):
+        return None
+    from scipy.sparse.linalg import aslinearoperator
+
+    return Matrix(aslinearoperator(operator))
+
+
+def _back_projected(
+    image: ArrayLike, matrix: Matrix | None, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The image as one measurement f, and the multiple of A*f that fits it best."""
+    if matrix is None:
+        raise ValueError("shape is only for an operator that is a LinearOperator")
+    observed = np.asarray(Stack.of(image).array)
+    if matrix.shape != (observed.size, math.prod(shape)):
+        raise ValueError(
+            f"the operator has shape {matrix.shape}, so it does not map a result of shape {shape} "
+            f"to an image of shape {observed.shape}"
+        )
+    known = np.nan_to_num(observed.astype(float).ravel(), posinf=0, neginf=0)
+    start = matrix.adjoint(known.copy())
+    start *= np.sum(start**2) / (np.sum(matrix.forward(start.copy()) ** 2) or 1)
+    return observed, start.reshape(shape).astype(result_type(observed.dtype))
 
 
 register_task(Task(MinimizeSettings, minimize))

@@ -1,0 +1,115 @@
+"""The options of `napari-pam deconvolve`."""
+
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from ...core import checks
+from ...core.axes import SPATIAL
+from ...solver.models import DENOISERS
+from ..flags import (
+    Arguments,
+    DataRange,
+    Flag,
+    Header,
+    Lam,
+    Opened,
+    PerFile,
+    model_from,
+    numbers,
+    positive,
+    spelling,
+)
+from ..psf import MODALITIES, Bead, GaussianPSF, OpticalPSF, optical_psfs
+
+
+def from_flags(
+    psf: Annotated[Opened | None, Flag("The image of a bead, or of one per channel.", image=True)],
+    sigma: Annotated[
+        str | None, Flag("A Gaussian PSF: its σ in the unit of the voxel size, or one per axis.")
+    ],
+    na: Annotated[float | None, Flag("The numerical aperture. Default: the file's.")],
+    wavelength: Annotated[
+        str | None, Flag("Of emission in nm, or one per channel. Default: the file's.")
+    ],
+    refractive_index: Annotated[
+        float | None, Flag("Of the immersion medium. Default: the file's.")
+    ],
+    modality: Annotated[str | None, Flag("widefield or confocal. Default: the file's.")],
+    strength: Annotated[float | None, Flag("Above 1 is smoother, below 1 sharper.")],
+    noise: Annotated[
+        str | None, Flag("Its standard deviation, or one per channel. Default: auto.")
+    ],
+    background: Annotated[
+        str | None, Flag("The value without light, or one per channel. Default: auto.")
+    ],
+    model: Annotated[str | None, Flag(f"One of {', '.join(DENOISERS)}.", advanced=True)],
+    mu: Annotated[float | None, Flag("The model's μ. Give it with --lam.", advanced=True)],
+    lam: Lam,
+    isotropic: Annotated[
+        bool | None,
+        Flag("With --mu and --lam: one edge for all directions.", advanced=True, switch=True),
+    ],
+    data_range: DataRange,
+) -> Arguments:
+    """Undo the blur of a measured, Gaussian or optical PSF."""
+    optics = {
+        "na": na,
+        "wavelength": wavelength,
+        "refractive_index": refractive_index,
+        "modality": modality,
+    }
+    kinds = [{"psf": psf}, {"sigma": sigma}, optics]
+    given = [[name for name, value in kind.items() if value is not None] for kind in kinds]
+    if len(clashing := [spelling(names[0]) for names in given if names]) > 1:
+        raise ValueError(f"{' and '.join(clashing)} describe different PSFs: give one kind")
+
+    chosen: object
+    if psf is not None:
+        chosen = PerFile(partial(_bead, psf))
+    elif sigma is not None:
+        chosen = GaussianPSF(numbers("sigma", sigma, zero=True))
+    else:
+        known = partial(
+            optical_psfs,
+            na=positive("na", na),
+            nanometres=numbers("wavelength", wavelength) if wavelength else (),
+            refractive_index=positive("refractive_index", refractive_index),
+            modality=checks.choice("--modality", modality, MODALITIES) if modality else None,
+        )
+        chosen = PerFile(partial(_optical, known))
+    kind = DENOISERS[checks.choice("--model", model or "hebert-leahy", DENOISERS)]
+    return Arguments.of(
+        psf=chosen,
+        strength=positive("strength", strength),
+        model=model_from(kind, mu=mu, lam=lam, isotropic=isotropic) or model,
+        noise=None if noise is None or noise == "auto" else numbers("noise", noise),
+        background=None
+        if background is None or background == "auto"
+        else numbers("background", background, zero=True),
+        data_range=positive("data_range", data_range),
+    )
+
+
+def _optical(known: partial[tuple[OpticalPSF, ...]], image: Header) -> tuple[OpticalPSF, ...]:
+    psfs = known(image.optics, image.micrometres or 1.0)
+    if image.spacing is None:
+        raise ValueError(
+            "an optical PSF needs the voxel size, which the file does not record: give --spacing "
+            "in micrometres"
+        )
+    return psfs
+
+
+def _bead(psf: Opened, image: Header) -> Bead:
+    """With its axes in the image's order, and its voxel size if both files have a unit."""
+    array, own = psf.array, psf.header
+    order = ["C", *(letter for letter in image.axes if letter in SPATIAL)]
+    if set(own.axes) <= set(order):
+        array = np.transpose(array, [own.axes.index(a) for a in order if a in own.axes])
+    if not (own.spacing and own.micrometres and image.micrometres):
+        return Bead(array)
+    sizes = dict(zip((a for a in own.axes if a in SPATIAL), own.spacing, strict=True))
+    unit = own.micrometres / image.micrometres
+    return Bead(array, tuple(sizes[a] * unit for a in order if a in sizes))

@@ -1,0 +1,226 @@
+"""One frame's deconvolution.
+
+The specimen does not end where the image does. So the frame is given a margin of missing data, in
+which the solver is free to put whatever explains the light near the border.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.memory import require_memory
+from ...core.progress import Monitor
+from ...core.types import Region
+from ...solver.auxiliary import field_for
+from ...solver.inverse import InverseProblem, filled, with_gaps
+from ...solver.models import Model
+from ...solver.operator_term import Light
+from ...solver.operators import Operator, Separable
+from ...solver.options import Options
+from ...solver.problem import Solution, result_type
+from ..psf import PSF, Blur, Sampling
+from .detector import Detector
+
+#: The share of a point's light that may land beyond the margin on one side, and beyond a halo.
+BEYOND_MARGIN, BEYOND_HALO = 0.04, 0.01
+#: The total light of a result may differ from that of its image by this share.
+SLACK = 0.005
+#: The limits of the factor that makes it so.
+SCALES = 0.2, 2.0
+#: A blurred frame that dips so many deviations of its noise below the background really is darker.
+DIP = 8.0
+SINGLE = np.dtype(np.float32)
+
+
+@dataclass(frozen=True)
+class Optics:
+    """A PSF on a grid. It is small to pickle, since each process samples it for itself."""
+
+    psf: PSF
+    sampling: Sampling
+    #: The result is sought among images blurred by a Gaussian of this share of the PSF's core.
+    softness: float = 0.0
+
+    @property
+    def blur(self) -> Blur:
+        """The microscope's, with a sum of 1."""
+        return _blurs(self)[0]
+
+    @property
+    def sieve(self) -> Blur:
+        """From the solver's unknown to the result."""
+        return _blurs(self)[1]
+
+    @property
+    def whole(self) -> Blur:
+        """From the solver's unknown to the image."""
+        return _blurs(self)[2]
+
+    @property
+    def depth_axis(self) -> int | None:
+        letters = self.sampling.letters
+        return letters.index("Z") if len(letters) == 3 else None
+
+    def inside(self, shape: Sequence[int]) -> tuple[tuple[int, ...], Region]:
+        """The shape of a frame with its margin, and where the frame lies in that."""
+        from scipy.fft import next_fast_len
+
+        lengths, spans = [], []
+        for length, margin in zip(shape, self.whole.reach(BEYOND_MARGIN), strict=True):
+            padded = length + 2 * margin if length > 1 else 1
+            lengths.append(padded if self.whole.profiles else next_fast_len(padded, real=True))
+            first = (lengths[-1] - length) // 2
+            spans.append(slice(first, first + length))
+        return tuple(lengths), tuple(spans)
+
+    def halo(self) -> float:
+        """How far a tile's border is felt, in smallest voxels."""
+        spacing = self.sampling.spacing * (1 + (len(self.sampling.spacing) == 1))
+        sides = zip(self.whole.reach(BEYOND_HALO), self.whole.core, spacing, strict=True)
+        return 8 + max((tail + 5 * core) * size for tail, core, size in sides) / min(spacing)
+
+
+@lru_cache(maxsize=8)
+def _blurs(optics: Optics) -> tuple[Blur, Blur, Blur]:
+    blur = optics.psf.sampled(optics.sampling)
+    if not blur.profiles:
+        kernel, axis, planes = blur.kernel, optics.depth_axis, optics.sampling.planes
+        if kernel.min() < 0:
+            raise ValueError("the PSF has negative values, which light cannot have")
+        if axis is not None and planes is not None:
+            beyond = max(kernel.shape[axis] // 2 - planes, 0)
+            kernel = kernel.take(range(beyond, kernel.shape[axis] - beyond), axis)
+        blur = Blur(kernel / kernel.sum())
+    sieve = Blur.gaussian([optics.softness * core for core in blur.core])
+    return blur, sieve, blur.after(sieve) if optics.softness else blur
+
+
+class Fit(NamedTuple):
+    """A solved frame with its margin, in the units of `Detector.encode`."""
+
+    solution: Solution  # of the solver's unknown
+    observed: np.ndarray
+    inside: Region
+    operator: Operator
+
+    def predicted(self) -> np.ndarray:
+        """What the image would be without noise."""
+        blurred = [self.operator.forward(colour.copy()) for colour in self.solution.image]
+        return np.array([colour[self.inside] for colour in blurred])
+
+
+@dataclass(frozen=True)
+class Deconvolution:
+    """The method of a recipe, for one channel."""
+
+    model: Model
+    options: Options
+    optics: Optics
+    detectors: tuple[Detector, ...]  # of each colour
+    #: The factors on each colour's light, which tiles must share. A whole frame finds its own.
+    scales: tuple[float, ...] = ()
+
+    @property
+    def colours(self) -> int:
+        return len(self.detectors)
+
+    @property
+    def iterations(self) -> int:
+        return self.options.max_iter
+
+    def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
+        """For a frame that is as deep as its PSF. `fit` checks the exact amount."""
+        return self._bytes_per_padded_point(dimensions) * (2 if dimensions == 3 else 1)
+
+    def solve(
+        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+    ) -> Solution:
+        solution, observed, inside, _ = self.fit(image, spacing, threads, monitor)
+        dtype = result_type(image.dtype)
+        result = np.empty(image.shape, dtype)
+        for k, detector in enumerate(self.detectors):
+            light, seen = self._sieved(solution.image[k])[inside], observed[k][inside]
+            light[np.isnan(seen)] = np.nan
+            scale = self.scales[k] if self.scales else scale_to(_total(seen), light)
+            result[k] = detector.decode(scaled(light, scale), dtype)
+        edges = solution.edges[inside].astype(dtype)
+        solution = Solution(result, edges, solution.energy, solution.converged)
+        return with_gaps(solution, np.isnan(result))
+
+    def fit(
+        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+    ) -> Fit:
+        blur = self.optics.whole
+        shape, inside = self.optics.inside(image.shape[1:])
+        needed = math.prod(shape) * self._bytes_per_padded_point(len(shape))
+        require_memory(needed, "crop the PSF or the image")
+        operator = blur.operator(shape, SINGLE, mirror=False)
+        margins = [(span.start, n - span.stop) for span, n in zip(inside, shape, strict=True)]
+        observed = np.full((len(image), *shape), np.nan, SINGLE)
+        start, lights = np.empty_like(observed), []
+        for k, detector in enumerate(self.detectors):
+            observed[k][inside] = detector.encode(image[k])
+            seen = observed[k][inside][None]
+            start[k] = np.pad(filled(seen, np.isnan(seen))[0], margins, "symmetric")
+            start[k] = operator.forward(start[k])  # noise that the PSF cannot pass must not seed it
+            dip = float(start[k].min()) + DIP * math.sqrt(np.square(blur.kernel).sum())
+            lights.append(Light(detector.bend, 0.0 if detector.firm else min(3 * dip, 0.0)))
+            start[k] = lights[k].stabilised(start[k])
+        problem = InverseProblem(self.model, self.options, blur.operator)
+        solution = problem.invert(operator, observed, start, lights, spacing, threads, monitor)
+        return Fit(solution, observed, inside, operator)
+
+    def scales_on(
+        self, crops: Sequence[np.ndarray], spacing: Sequence[float], threads: int, monitor: Monitor
+    ) -> tuple[float, ...]:
+        """The factors for a large frame, from crops of its whole depth.
+
+        Light crosses the sides of a crop too. That is left out, since in the frame it stays.
+        """
+        wanted, found = np.zeros((2, self.colours))
+        axis = self.optics.depth_axis
+        for crop in crops:
+            fit = self.fit(crop, spacing, threads, monitor)
+            for k, predicted in enumerate(fit.predicted()):
+                light, seen = fit.solution.image[k], fit.observed[k][fit.inside]
+                wanted[k] += _total(seen - predicted) + self._stays_in_depth(light, fit.inside, axis)
+                found[k] += _total(light[fit.inside])
+        return tuple(scale_to(w, np.array([f])) for w, f in zip(wanted, found, strict=True))
+
+    def _stays_in_depth(self, light: np.ndarray, inside: Region, axis: int | None) -> float:
+        """How much of the light in a frame, and above and below it, lands in the frame's planes."""
+        if axis is None:
+            return _total(light[inside])
+        column = light[*inside[:axis], :, *inside[axis + 1 :]]
+        planes = column.sum(tuple(a for a in range(3) if a != axis), float)
+        marginal = self.optics.whole.marginal(axis)
+        landed = np.convolve(planes, marginal)[len(marginal) // 2 :]
+        return float(landed[inside[axis]].sum())
+
+    def _sieved(self, light: np.ndarray) -> np.ndarray:
+        return Separable(self.optics.sieve.profiles).forward(light) if self.optics.softness else light
+
+    def _bytes_per_padded_point(self, dimensions: int) -> int:
+        auxiliary = field_for(self.model, self.options).most_fields(self.colours, dimensions)
+        return SINGLE.itemsize * (8 * self.colours + auxiliary + 1)
+
+
+def scale_to(total: float, light: np.ndarray) -> float:
+    """The factor nearest to 1 by which `scaled` brings some light within SLACK of a total."""
+    bright = _total(np.maximum(light, 0))
+    lacking = total - _total(light)
+    lacking -= np.clip(lacking, -SLACK * abs(total), SLACK * abs(total))
+    return float(np.clip(1 + lacking / bright, *SCALES)) if bright else 1.0
+
+
+def scaled(light: np.ndarray, scale: float) -> np.ndarray:
+    """In place, with what is above the background multiplied by `scale`."""
+    return np.multiply(light, scale, out=light, where=light > 0)
+
+
+def _total(values: np.ndarray) -> float:
+    return float(np.sum(values, dtype=float, where=~np.isnan(values)))

@@ -1,0 +1,151 @@
+"""From an image, its PSF and the caller's wishes to the settings of a run."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import TypeVar, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core import checks
+from ...core.axes import Layout
+from ...core.progress import CancelCheck, cancellable
+from ...core.sampling import robust_range
+from ...core.stack import Stack
+from ...core.threads import thread_count
+from ...solver.models import DENOISERS, HalfQuadratic
+from ...solver.options import SolverKeywords
+from ...solver.registry import registered
+from ..psf import PSF, Bead, Sampling
+from .method import Optics
+from .settings import BlurredChannel, DeconvolveSettings
+from .survey import Survey
+from .tuning import options_for, tune
+
+Item = TypeVar("Item")
+OnePSF = ArrayLike | PSF | Bead
+Levels = str | float | Sequence[float]
+
+
+def plan_deconvolve(
+    stack: Stack,
+    check_cancel: CancelCheck,
+    *,
+    psf: OnePSF | Sequence[OnePSF],
+    model: str | HalfQuadratic = "hebert-leahy",
+    noise: Levels = "auto",
+    background: Levels = "auto",
+    data_range: float | None = None,
+    threads: int | None = None,
+    **solver: Unpack[SolverKeywords],
+) -> Callable[[float], DeconvolveSettings]:
+    """Study the image once, and return the function from `strength` to the settings of a run."""
+    layout, threads = stack.layout, thread_count(threads)
+    if isinstance(model, str):
+        kind = DENOISERS[checks.choice("model", model, DENOISERS)]
+    elif isinstance(model, HalfQuadratic):
+        kind = type(registered(model))
+    else:
+        raise TypeError(
+            f"model must be one of {', '.join(map(repr, DENOISERS))} or an instance such as "
+            f"HebertLeahy(mu, lam), not {model!r}"
+        )
+    if data_range is not None:
+        data_range = checks.number("data_range", data_range)
+    options = options_for(kind, solver)
+    sigmas = [s if s is None else checks.number("noise", s) for s in _levels("noise", noise, layout)]
+    wishes = zip(optics_of(psf, layout), sigmas, _levels("background", background, layout), strict=True)
+
+    chosen: list[tuple[HalfQuadratic, BlurredChannel]] = []
+    for c, (optics, sigma, level) in cancellable(enumerate(wishes), check_cancel):
+        survey = Survey.of(stack, c, optics.blur, sigma, level)
+        if isinstance(model, str):
+            best, softness = tune(survey, kind, options, optics, threads, check_cancel)
+            detectors = survey.detectors
+        else:
+            best, softness = model, 0.0
+            detectors = survey.in_units_of(data_range or robust_range(survey.blocks)[1])
+        channel = BlurredChannel(
+            model=best,
+            psf=optics.psf,
+            planes=optics.sampling.planes,
+            softness=softness,
+            detectors=detectors,
+            measured=isinstance(model, str),
+        )
+        chosen.append((best, channel))
+
+    def settings(strength: float) -> DeconvolveSettings:
+        strength = checks.number("strength", strength)
+        return DeconvolveSettings(
+            axes=layout.axes,
+            spacing=layout.spacing,
+            solver=options,
+            strength=strength,
+            channels=tuple(replace(c, model=best.stronger(strength)) for best, c in chosen),
+        )
+
+    return settings
+
+
+def optics_of(psf: OnePSF | Sequence[OnePSF], layout: Layout) -> list[Optics]:
+    """The PSF of each channel, checked against the image."""
+    Sampling.check_order(layout)
+    sampling = Sampling.of(layout.axes, layout.spacing)
+    depth = layout.shape[layout.axes.index("Z")] if len(sampling.letters) == 3 else None
+    if depth == 1:
+        sampling = sampling._replace(planes=0)
+    found = []
+    for one in _each_psf(psf, layout):
+        stored = one if isinstance(one, PSF) else one.psf(sampling)
+        optics = Optics(stored, sampling)
+        cores = optics.blur.core
+        if any(1 < length < core for length, core in zip(layout.frame_shape, cores, strict=True)):
+            raise ValueError(
+                f"the PSF is wider than the image: its σ is about {max(cores):.3g} voxels, and a "
+                f"frame has shape {layout.frame_shape}. Is the voxel size right, and in its unit?"
+            )
+        if depth and (axis := optics.depth_axis) is not None and depth > 1:
+            # A wide-field PSF never ends, and each of its planes costs one in the margin.
+            planes = max(depth // 2, math.ceil(4 * cores[axis]))
+            optics = Optics(stored, sampling._replace(planes=planes))
+        found.append(optics)
+    return _for_each_channel("psf", found, layout)
+
+
+def _each_psf(psf: OnePSF | Sequence[OnePSF], layout: Layout) -> Sequence[PSF | Bead]:
+    """One PSF or several, told apart: a list may also be the rows of one array."""
+    dimensions = len(layout.spacing)
+    if isinstance(psf, PSF):
+        return [psf]
+    if isinstance(psf, list | tuple) and psf:
+        if all(isinstance(one, PSF | Bead) or np.ndim(one) == dimensions for one in psf):
+            return [one if isinstance(one, PSF | Bead) else Bead(one) for one in psf]
+    bead = psf if isinstance(psf, Bead) else Bead(psf)  # type: ignore[arg-type]
+    array = np.asarray(bead.array)
+    if "C" in layout.axes and array.ndim == dimensions + 1 and len(array) == layout.channels:
+        return [replace(bead, array=one) for one in array]
+    return [bead]
+
+
+def _levels(name: str, levels: Levels, layout: Layout) -> list[float | None]:
+    """A value for each channel, or None where it is to be measured."""
+    if isinstance(levels, str):
+        if levels != "auto":
+            raise ValueError(f"{name} must be 'auto' or a number, not {levels!r}")
+        return [None] * layout.channels
+    values = np.array(levels, object, ndmin=1).tolist()
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ValueError(f"{name} must be 'auto' or a finite number, not {value!r}")
+    return _for_each_channel(name, [float(value) for value in values], layout)
+
+
+def _for_each_channel(name: str, values: list[Item], layout: Layout) -> list[Item]:
+    if len(values) not in (1, layout.channels):
+        raise ValueError(
+            f"{name} has {len(values)} entries, but the image has {layout.channels} channel(s)"
+        )
+    return values * (layout.channels // len(values))

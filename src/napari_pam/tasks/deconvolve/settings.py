@@ -1,0 +1,105 @@
+"""The settings of a deconvolution, and the work that they stand for."""
+
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+import numpy as np
+
+from ...core import checks
+from ...core.progress import Callback, planning
+from ...core.result import Result
+from ...core.sampling import sample_blocks
+from ...core.stack import Stack
+from ...execution.recipe import Recipe
+from ...execution.run import run
+from ...execution.tiles import Tiling
+from ...noise import estimate_noise
+from ..psf import PSF, Sampling
+from ..settings import Channel, Settings, parse_settings
+from .detector import Detector
+from .method import Deconvolution, Optics
+from .totals import keep_totals, with_shared_scales
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlurredChannel(Channel):
+    """A model for intensities in units of the noise, and what stands between them and the image."""
+
+    psf: PSF = field(metadata={"since": 2})
+    planes: int | None = None  # the PSF is cut to so many on each side of its focus
+    softness: float = 0.0  # see `Optics`
+    detectors: tuple[Detector, ...]  # of each colour
+    measured: bool = True  # whether their noise is, or is merely a unit
+
+    def __post_init__(self) -> None:
+        if self.planes is not None:
+            checks.count("planes", self.planes, least=0)
+        if checks.number("softness", self.softness, zero=True) > 2:
+            raise checks.BadValue("softness", f"must be at most 2, not {self.softness}")
+        if not self.detectors:
+            raise checks.BadValue("detectors", "must have an entry for each colour")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeconvolveSettings(Settings):
+    task = "deconvolve"
+
+    strength: float = 1.0  # as given: it is already part of the models
+    channels: tuple[BlurredChannel, ...]
+
+    def methods(self) -> list[Deconvolution]:
+        return [
+            Deconvolution(
+                c.model,
+                c.solver or self.solver,
+                Optics(c.psf, Sampling.of(self.axes, self.spacing, c.planes), c.softness),
+                c.detectors,
+            )
+            for c in self.channels
+        ]
+
+    def recipe(self) -> Recipe:
+        methods = self.methods()
+        return Recipe(methods, halo=max(m.optics.halo() for m in methods), heavy=True)
+
+    def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+        """A whole frame keeps its total light by itself. Tiles need a factor in common."""
+        Sampling.check_order(stack.layout)
+        stored = cast(DeconvolveSettings, parse_settings(self.to_json()))
+        recipe = stored.recipe()
+        if len(Tiling.of(stack.layout, recipe, lazy=stack.lazy)) == 1:
+            return run(stack, recipe, stored, threads, callback)
+        methods = with_shared_scales(stack, stored.methods(), threads, planning(callback))
+        result = run(stack, replace(recipe, methods=methods), stored, threads, callback)
+        if isinstance(result.image, np.ndarray):
+            keep_totals(stack, result.image, methods)
+        return result
+
+    def summary(self) -> str:
+        detectors = [detector for c in self.channels for detector in c.detectors]
+        line = f"Background {_listed([d.background for d in detectors], 3)}"
+        if all(channel.measured for channel in self.channels):
+            line += f", with noise of about ±{_listed([d.noise for d in detectors], 2)}"
+            line += " and photon noise above it" * any(d.gain for d in detectors)
+        return line + "."
+
+    def cautions(self, stack: Stack, *, replayed: bool) -> list[str]:
+        for k, channel in enumerate(self.channels):
+            if not (replayed and channel.measured):
+                continue
+            blocks, detector = sample_blocks(stack, k, 1 << 12, 64)[:, 0], channel.detectors[0]
+            if not (found := estimate_noise(blocks).sigma):
+                continue
+            light = max(float(np.nanmean(blocks)) - detector.background, 0)
+            assumed = (detector.noise**2 + detector.gain * light) ** 0.5
+            if not assumed / 4 < found < 4 * assumed:
+                return [
+                    f"The settings expect noise of about ±{_listed([assumed], 2)}, but this image "
+                    f"has ±{_listed([found], 2)}. Is it in other intensity units?"
+                ]
+        return []
+
+
+def _listed(values: list[float], digits: int) -> str:
+    rounded = [f"{float(f'{value:.{digits}g}'):g}" for value in values]
+    return ", ".join(rounded[:4]) + ", …" * (len(values) > 4)

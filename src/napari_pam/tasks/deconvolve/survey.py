@@ -1,0 +1,132 @@
+"""What deconvolution learns about one channel before it chooses parameters."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Self
+
+import numpy as np
+
+from ...core.sampling import robust_range, sample_blocks
+from ...core.stack import Stack
+from ...noise import Noise, estimate_noise
+from ...solver.inverse import filled
+from ...solver.operator_term import Light
+from ...solver.operators import power_spectrum
+from ..psf import Blur
+from ..psf.bead import neighbourhood_means
+from .detector import Detector
+
+#: The points that are sampled from a channel, and those in one block of an image and a volume.
+SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 20, 1 << 14, 1 << 16
+#: The least noise that is assumed, as a share of the range. No PSF is known better than that.
+QUIETEST = 1e-3
+#: The shares of the points that count as the darkest, and as dark.
+DARKEST, DARK = 0.01, 0.05
+#: The logarithms of the stiffnesses that are tried on the spectrum.
+STIFFNESSES = np.arange(-12, 6, 0.125)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Samples of one channel, and the camera that took them."""
+
+    blocks: np.ndarray  # (blocks, colours, *spatial), in which NaN is missing
+    steps: tuple[float, ...]
+    power: np.ndarray  # the PSF's, at each frequency of a block's cosine transform
+    detectors: tuple[Detector, ...]  # of each colour
+    grain: np.ndarray  # the noise's power at each frequency, in units of the detectors' variance
+
+    @classmethod
+    def of(
+        cls, stack: Stack, channel: int, blur: Blur, sigma: float | None, background: float | None
+    ) -> Self:
+        """With `sigma`, the noise is taken to be white and of that size."""
+        points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
+        blocks = sample_blocks(stack, channel, points, SAMPLE // points)
+        colours = blocks.swapaxes(0, 1)
+        power = power_spectrum(blur.kernel, blocks.shape[2:])
+        noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in colours]
+        # Only the noise at the frequencies that the PSF passes can be taken for signal.
+        grain = _noise_spectrum(max(noises, key=lambda noise: noise.sigma), power.shape)
+        passed = float(np.average(grain, weights=np.sqrt(power)))
+        least = 0.0 if sigma else QUIETEST * robust_range(blocks[..., ::3])[1]
+
+        detectors = []
+        for colour, noise in zip(colours, noises, strict=True):
+            level = _background(colour, blur, noise) if background is None else background
+            noise = noise.scaled(math.sqrt(passed)) if noise.sigma > least else Noise(least)
+            detectors.append(Detector.of(noise, level, firm=background is not None))
+        return cls(blocks, stack.layout.steps, power, tuple(detectors), grain / passed)
+
+    def in_units_of(self, unit: float) -> tuple[Detector, ...]:
+        """Detectors for plain least squares on the intensities over `unit`."""
+        return tuple(replace(detector, noise=unit, gain=0.0) for detector in self.detectors)
+
+    @cached_property
+    def stabilised(self) -> np.ndarray:
+        """The blocks with a noise of 1 everywhere, and without gaps."""
+        pairs = zip(self.detectors, self.blocks.swapaxes(0, 1), strict=True)
+        stable = np.array([Light(d.bend, -math.inf).stabilised(d.encode(c)) for d, c in pairs])
+        return filled(stable, np.isnan(stable)).swapaxes(0, 1)
+
+    def linear_fit(self) -> tuple[float, float]:
+        """The likeliest stiffness of a quadratic penalty, and the share of frequencies it keeps.
+
+        Under that penalty the image's spectrum is the noise's plus power/(stiffness·frequency²).
+        """
+        from scipy import fft
+
+        axes = range(2, self.blocks.ndim)
+        spectrum = np.square(fft.dctn(self.stabilised, axes=axes, norm="ortho")).mean((0, 1), float)
+        along = zip(spectrum.shape, self.steps, strict=True)
+        curvature = reduce(np.add.outer, [(2 - 2 * np.cos(_angles(n))) / h**2 for n, h in along])
+        if spectrum.size == 1:
+            return 1.0, 1.0
+        # Frequencies with the same ratio of signal to noise are as good as one.
+        grain = self.grain.ravel()[1:]
+        gains = np.maximum(self.power.ravel()[1:] / curvature.ravel()[1:] / grain, 1e-12)
+        _, bins, counts = np.unique(np.round(8 * np.log(gains)), False, True, True)
+        gains, seen = (np.bincount(bins, x) / counts for x in (gains, spectrum.ravel()[1:] / grain))
+        expected = 1 + gains / np.exp(STIFFNESSES)[:, None]
+        best = np.argmin(np.sum(counts * (np.log(expected) + seen / expected), axis=1))
+        kept = np.average(1 - 1 / expected[best], weights=counts)
+        return math.exp(STIFFNESSES[best]), float(kept)
+
+
+def _angles(length: int) -> np.ndarray:
+    return np.pi * np.arange(length) / length
+
+
+def _noise_spectrum(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
+    """That of unit noise whose grain correlates by ρ^(lag²) along each axis."""
+    if not noise.share:
+        return np.ones(shape)
+    lags = np.arange(-8, 9)[:, None]
+    along = zip(noise.grain, shape, strict=True)
+    lines = [np.sum(rho ** (lags**2) * np.cos(lags * _angles(n)), axis=0) for rho, n in along]
+    grainy = reduce(np.multiply.outer, [line if len(line) > 1 else np.ones(1) for line in lines])
+    return np.maximum(1 - noise.share + noise.share * grainy, 0.02)
+
+
+def _background(blocks: np.ndarray, blur: Blur, noise: Noise) -> float:
+    """The level of an image where it has no light of its own: the camera's offset, and any glow.
+
+    A wide dark area shows it. A narrow one holds stray light, and so the level is lower: the more
+    so, the faster the image brightens around it.
+    """
+    present = np.isfinite(blocks)
+    if not present.any():
+        return 0.0
+    blocks = filled(blocks[None], ~present[None])[0]
+    around = neighbourhood_means(blocks, (1, *(5 if n > 4 else 1 for n in blocks.shape[1:])))
+    operator = blur.operator(blocks.shape[1:], blocks.dtype)
+    again = np.array([operator.forward(block.copy()) for block in blocks])
+    cuts = np.quantile(around[present], [DARKEST, DARK])
+    darkest, dark = (present & (around <= cut) for cut in cuts)
+    level = float(blocks[darkest].mean())
+    rise = max(blocks[dark].mean() - level, 0) + max(again[dark].mean() - blocks[dark].mean(), 0)
+    # The offset lies above the level at which photon noise would vanish, and hardly below zero.
+    silent = noise.dark - noise.floor**2 / noise.gain if noise.gain else -math.inf
+    least = max(silent, 0.0 if level > -noise.sigma else -math.inf)
+    return float(max(level - 2 * rise, min(least, level)))

@@ -1,0 +1,73 @@
+"""Keeping the total light of a frame that is solved in tiles.
+
+Deconvolution gives back light that fell outside a stack, so a result must be scaled to keep its
+total. A factor for each tile would show as steps in the brightness.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from ...core.progress import CancelCheck
+from ...core.stack import Stack
+from ...core.threads import thread_count
+from .method import Deconvolution, scale_to, scaled
+
+#: The points in a crop. Crops are read at three places along each axis, and the brightest solved.
+CROP, PLACES, SOLVED = 1 << 19, 3, 2
+#: However deep a stack is, a crop is this wide. However wide it is, it is at most this deep.
+NARROWEST, DEEPEST = 64, 256
+
+
+def with_shared_scales(
+    stack: Stack, methods: Sequence[Deconvolution], threads: int | None, check_cancel: CancelCheck
+) -> list[Deconvolution]:
+    """The method of each channel, with the factors that some crops of its middle frame need."""
+    layout, shared = stack.layout, []
+    for channel, method in enumerate(methods):
+        middle = [length // 2 for length in layout.stack_shape]
+        if layout.channel_axis is not None:
+            middle[layout.channel_axis] = channel
+        frame = stack.frames[*middle, : layout.colours]
+        crops = []
+        for region in _regions(layout.frame_shape, method.optics.depth_axis):
+            check_cancel()
+            crops.append(np.asarray(frame[:, *region]))
+        crops.sort(key=lambda crop: -np.sum(crop, dtype=float, where=np.isfinite(crop)))
+        scales = method.scales_on(
+            crops[:SOLVED], layout.steps, thread_count(threads), lambda *_: check_cancel()
+        )
+        shared.append(replace(method, scales=scales))
+    return shared
+
+
+def keep_totals(stack: Stack, image: np.ndarray, methods: Sequence[Deconvolution]) -> None:
+    """Put right what is left, in place, now that all tiles of each frame are known."""
+    layout = stack.layout
+    for index in np.ndindex(layout.stack_shape):
+        detectors = methods[layout.channel(index)].detectors
+        colours = zip(detectors, stack.frames[index], layout.frames(image)[index], strict=False)
+        for detector, source, result in colours:
+            totals = np.zeros(3)
+            for seen, found in zip(source, result, strict=True):  # a plane at a time
+                light = detector.encode(found)
+                parts = detector.encode(seen), np.maximum(light, 0), np.minimum(light, 0)
+                totals += [np.nansum(part, dtype=float) for part in parts]
+            if abs((scale := scale_to(totals[0], totals[1:])) - 1) > 1e-3:
+                for plane in result:
+                    plane[...] = detector.decode(scaled(detector.encode(plane), scale), plane.dtype)
+
+
+def _regions(shape: tuple[int, ...], depth_axis: int | None) -> list[tuple[slice, ...]]:
+    depth = 1 if depth_axis is None else min(shape[depth_axis], DEEPEST)
+    width = max(math.isqrt(CROP // depth), NARROWEST)
+    spans = []
+    for axis, length in enumerate(shape):
+        side = min(depth if axis == depth_axis else width, length)
+        count = 1 if axis == depth_axis else min(PLACES, length // side)
+        starts = [length * (2 * k + 1) // (2 * count) - (side + 1) // 2 for k in range(count)]
+        spans.append([slice(max(start, 0), max(start, 0) + side) for start in starts])
+    return list(product(*spans))

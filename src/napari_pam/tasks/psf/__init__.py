@@ -1,0 +1,29 @@
+"""Point spread functions: as callers describe them, as settings store them, and on a grid."""
+
+from .bead import Bead
+from .blur import Blur
+from .kinds import (
+    MODALITIES,
+    PSF,
+    GaussianPSF,
+    OpticalPSF,
+    SampledPSF,
+    Sampling,
+    Unstored,
+    require_voxel_size,
+)
+from .recorded import optical_psfs
+
+__all__ = [
+    "MODALITIES",
+    "PSF",
+    "Bead",
+    "Blur",
+    "GaussianPSF",
+    "OpticalPSF",
+    "SampledPSF",
+    "Sampling",
+    "Unstored",
+    "optical_psfs",
+    "require_voxel_size",
+]

@@ -1,0 +1,68 @@
+"""A point spread function on the grid of a frame."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ...solver.operators import Convolution, Operator, Separable
+
+
+@dataclass(frozen=True, eq=False)
+class Blur:
+    """A kernel of odd lengths about its middle, and its factors if it is a Gaussian."""
+
+    kernel: np.ndarray
+    profiles: tuple[np.ndarray, ...] = ()
+
+    @classmethod
+    def gaussian(cls, sigmas: Sequence[float]) -> "Blur":
+        """Of these widths in voxels, sampled as SciPy does."""
+        profiles = []
+        for sigma in sigmas:
+            radius = int(4 * sigma + 0.5)
+            profile = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (sigma or 1)) ** 2)
+            profiles.append(profile / profile.sum())
+        return cls._product(profiles)
+
+    @classmethod
+    def _product(cls, profiles: Sequence[np.ndarray]) -> "Blur":
+        return cls(reduce(np.multiply.outer, profiles), tuple(profiles))
+
+    def operator(self, shape: tuple[int, ...], real: np.dtype, *, mirror: bool = True) -> Operator:
+        if self.profiles:
+            return Separable(self.profiles)
+        return Convolution(self.kernel, shape, real, mirror=mirror)
+
+    def after(self, gaussian: "Blur") -> "Blur":
+        """The blur of an image that a Gaussian has blurred already."""
+        if self.profiles:
+            return self._product(list(map(np.convolve, self.profiles, gaussian.profiles)))
+        room = np.pad(self.kernel, [(len(p) // 2,) * 2 for p in gaussian.profiles])
+        return Blur(Separable(gaussian.profiles).forward(room))
+
+    def marginal(self, axis: int) -> np.ndarray:
+        """The light in each plane across one axis."""
+        return self._marginals[axis]
+
+    def reach(self, share: float) -> tuple[int, ...]:
+        """Along each axis, the distance beyond which less than this share falls on either side."""
+
+        def tail(light: np.ndarray) -> int:
+            return len(light) // 2 - int(np.searchsorted(np.cumsum(light), share * light.sum()))
+
+        return tuple(max(tail(light), tail(light[::-1]), 0) for light in self._marginals)
+
+    @cached_property
+    def core(self) -> tuple[float, ...]:
+        """Along each axis, the σ of a Gaussian with the height and area of the peak's profile."""
+        peak = np.unravel_index(self.kernel.argmax(), self.kernel.shape)
+        lines = (self.kernel[*peak[:a], :, *peak[a + 1 :]] for a in range(len(peak)))
+        return tuple(float(line.sum() / line.max()) / math.sqrt(math.tau) for line in lines)
+
+    @cached_property
+    def _marginals(self) -> list[np.ndarray]:
+        axes = range(self.kernel.ndim)
+        return [self.kernel.sum(tuple(b for b in axes if b != a), float) for a in axes]
