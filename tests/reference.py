@@ -96,11 +96,18 @@ def yang_h(length, r):
     return np.where(length <= r, r * length - length**2 / 2, r * r / 2)
 
 
-def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", pooling=False):
-    """Return (u, edge field, energies) for an image of shape (channels, ...)."""
+def minimize(
+    image, model, *, sweeps, iterations, spacing=None, scheme="sffd", pooling=False, operator=None
+):
+    """Return (u, edge field, energies) for an image of shape (channels, ...).
+
+    An `operator` is a matrix without negative entries.
+    """
     grid = Lattice(image.shape[1:], spacing, scheme, pooling)
     f = image.reshape(len(image), -1).astype(float)
     u, axes = f.copy(), len(grid.D)
+    A = sparse.eye(f.shape[1]) if operator is None else operator
+    bound = A.T @ (A @ np.ones(f.shape[1]))
     isotropic = getattr(model, "isotropic", True)
     y = np.ones((1 if isotropic else axes, f.shape[1]))
     slope = np.zeros((len(f), axes, f.shape[1]))
@@ -124,13 +131,13 @@ def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", p
             term = model.mu * (((gradient() - slope) ** 2).sum() / 2 + h.sum())
         else:
             term = (grid.count * weight_term(model, q(), y)).sum()
-        return ((u - f) ** 2).sum() / 2 + term
+        return ((u @ A.T - f) ** 2).sum() / 2 + term
 
     energies = [energy()]
     for _ in range(iterations):
         if pooling:
             y = weight_update(model, q(), y)
-        z = f.copy()
+        z = bound * u - (u @ A.T - f) @ A
         if model.name == "geman-yang":
             laplacian = grid.constant_laplacian(model.mu)
             for c in range(len(f)):
@@ -142,7 +149,7 @@ def minimize(image, model, *, sweeps, iterations, spacing=None, scheme="sffd", p
                 d = y * (model.mu if model.name == "geman-reynolds" else model.mu / model.lam)
             laplacian = grid.laplacian(np.broadcast_to(d, (axes, f.shape[1])))
         for c in range(len(f)):
-            u[c] = grid.srbgs(1 + ETA, laplacian, z[c] + ETA * u[c], u[c], sweeps)
+            u[c] = grid.srbgs(bound + ETA, laplacian, z[c] + ETA * u[c], u[c], sweeps)
 
         if model.name == "mumford-shah":
             well = model.lam / 2 / model.epsilon

@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import ndimage, signal
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from . import OpticalPSF
+from .engine import Layout, kernels_of
+
 #: The camera, in counts: for each photon, in the dark, and of read noise.
 GAIN, OFFSET, READ_NOISE = 40.0, 400.0, 45.0
+#: The microscope of `filaments`, in micrometres.
+OBJECTIVE, VOXEL = OpticalPSF(1.1, 0.52, 1.33, "widefield"), (0.3, 0.13, 0.13)
 
 
 @dataclass(frozen=True)
@@ -54,12 +59,36 @@ def nuclei(shape: tuple[int, int, int] = (32, 192, 192), seed: int = 0) -> Sampl
     return _expose(rng, 2 + inside * chromatin, spacing)
 
 
+def filaments(shape: tuple[int, int, int] = (24, 128, 128), seed: int = 0) -> Sample:
+    """Fibres and hollow vesicles in the haze of a wide-field microscope. `clean` has no blur."""
+    rng = np.random.default_rng(seed)
+    extent, dye = np.multiply(shape, VOXEL), np.zeros(shape)
+    for _ in range(max(shape[1] * shape[2] // 900, 2)):
+        start = rng.uniform(extent * (0.3, 0.1, 0.1), extent * (0.7, 0.9, 0.9))
+        heading = rng.uniform(0, 2 * np.pi) + np.cumsum(rng.normal(0, 0.02, 500))
+        steps = np.stack([np.full(500, rng.normal(0, 0.06)), np.sin(heading), np.cos(heading)], 1)
+        fibre = start + 0.02 * np.cumsum(steps, axis=0)
+        directions = rng.normal(size=(300, 3))
+        shell = rng.uniform(0.3, 0.5) * directions / np.linalg.norm(directions, axis=1)[:, None]
+        points = np.concatenate([fibre, fibre[150] + (0, 0.7, 0.7) + shell])
+        counts = np.histogramdd(points, shape, [(0, length) for length in extent])[0]
+        dye += rng.uniform(500, 1200) * counts
+    dye = ndimage.gaussian_filter(dye, (0.4, 0.7, 0.7))
+    (kernel,) = kernels_of(OBJECTIVE, Layout.of(shape, "ZYX", VOXEL))
+    light = signal.fftconvolve(dye, kernel, "same").clip(0)
+    clean = (GAIN * dye * light.sum() / dye.sum() + OFFSET).astype(np.float32)
+    return Sample(_counts(rng, light), clean, VOXEL)
+
+
 def _expose(rng: np.random.Generator, photons: np.ndarray, spacing: tuple[float, ...]) -> Sample:
     """What a camera makes of the light, through optics that blur a little."""
     photons = ndimage.gaussian_filter(photons, 0.7 / np.array(spacing))
+    return Sample(_counts(rng, photons), (GAIN * photons + OFFSET).astype(np.float32), spacing)
+
+
+def _counts(rng: np.random.Generator, photons: np.ndarray) -> np.ndarray:
     counts = GAIN * rng.poisson(photons) + rng.normal(OFFSET, READ_NOISE, photons.shape)
-    clean = (GAIN * photons + OFFSET).astype(np.float32)
-    return Sample(counts.round().clip(0).astype(np.uint16), clean, spacing)
+    return counts.round().clip(0).astype(np.uint16)
 
 
 def _scatter(rng: np.random.Generator, extent: tuple[float, ...], gap: float) -> np.ndarray:

@@ -10,9 +10,6 @@ from .jit import inline
 from .lattice import HALF, ONE, ZERO, Pointer, Real
 from .penalties import log
 
-#: Points that a filter works on at a time, so that they stay in the nearest cache for all taps.
-RUN = 1024
-
 
 @inline
 def at_least(x: Real, least: Real) -> Real:
@@ -109,17 +106,18 @@ def extrapolate(
 
 
 @inline
-def symmetric_filter(
-    start: int, stop: int, out: Pointer, x: Pointer, taps: Pointer, radius: int, stride: int
+def add_taps(
+    start: int,
+    stop: int,
+    out: Pointer,
+    x: Pointer,
+    taps: tuple[Real, ...],
+    offsets: tuple[int, ...],
 ) -> float:
-    """Filter x along the axis that has this stride. `taps` run from the centre outwards."""
-    for first in range(start, stop, RUN):
-        last = min(first + RUN, stop)
-        centre = taps[0]
-        for i in range(first, last):
-            out[i] = centre * x[i]
-        for k in range(1, radius + 1):
-            tap, offset = taps[k], k * stride
-            for i in range(first, last):
-                out[i] += tap * (x[i - offset] + x[i + offset])
+    """Add some terms of a symmetric filter: each tap times x at its offset on both sides."""
+    for i in range(start, stop):
+        total = out[i]
+        for k in range(len(taps)):
+            total += taps[k] * (x[i - offsets[k]] + x[i + offsets[k]])
+        out[i] = total
     return 0.0

@@ -1,7 +1,7 @@
 """A data term with an operator, as a sequence of plain ones.
 
-For any diagonal Γ ⪰ A*A, the misfit ½‖Au − f‖² lies below the parabola ½‖u − f′‖² in the metric Γ
-that touches it at the current u, where f′ = u − Γ⁻¹A*(Au − f). So the loop is handed f′ and Γ, and
+For any diagonal Γ ⪰ A*A, the misfit ½‖Au − f‖² lies below the parabola ½‖u − g‖² in the metric Γ
+that touches it at the current u, where g = u − Γ⁻¹A*(Au − f). So the loop is handed g and Γ, and
 whatever lowers its energy lowers the true one.
 """
 

@@ -136,7 +136,7 @@ def minimize(
                 "points. If the result is to have another shape than the image, give `shape`"
             )
         problems = [InverseProblem(c.model, options, matrix.on, observed) for c in channels]
-        settings = replace(settings, operator=Unstored())
+        settings = replace(settings, operator=Unstored(matrix.fingerprint))
         return run(stack, Recipe(problems), settings, threads, callback)
     if operator is not None:
         require_voxel_size(operator, spacing)

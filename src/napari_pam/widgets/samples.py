@@ -1,8 +1,11 @@
 """The entries of napari's samples menu."""
 
+from dataclasses import asdict
+
 import numpy as np
 
-from ..data import OFFSET, Sample, cells, nuclei
+from ..data import OBJECTIVE, OFFSET, Sample, cells, filaments, nuclei
+from ..io import Calibration, Optics
 
 LayerData = tuple[np.ndarray, dict[str, object], str]
 
@@ -13,6 +16,18 @@ def cells_layers() -> list[LayerData]:
 
 def nuclei_layers() -> list[LayerData]:
     return [_layer(nuclei(), "nuclei")]
+
+
+def filaments_layers() -> list[LayerData]:
+    sample, units = filaments(), ("micrometer",) * 3
+    calibration = Calibration("ZYX", sample.spacing, units, optics=(Optics(**asdict(OBJECTIVE)),))
+    data, options, kind = _layer(sample, "filaments")
+    options |= {
+        "units": units,
+        "contrast_limits": (OFFSET, float(data.max())),
+        "metadata": {"calibration": calibration},
+    }
+    return [(data, options, kind)]
 
 
 def _layer(sample: Sample, name: str) -> LayerData:

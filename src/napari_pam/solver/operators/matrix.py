@@ -1,5 +1,6 @@
 """An operator that the caller brings."""
 
+import hashlib
 import math
 from typing import TYPE_CHECKING, Self
 
@@ -32,6 +33,7 @@ class Matrix(Operator):
         if abs(np.sum(there * y) - np.sum(x * back)) > 1e-3 * (_norm(there) + _norm(back)):
             raise ValueError("the operator's rmatvec is not the adjoint of its matvec")
 
+        self.fingerprint = hashlib.sha256(there.tobytes()).hexdigest()[:16]
         for _ in range(ROUNDS):
             x = self.adjoint(self.forward(x / _norm(x)))
         self._gain = SAFETY * _norm(x)

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ...kernels.binding import Field, bind
-from ...kernels.inverse import symmetric_filter
+from ...kernels.inverse import add_taps
 from .base import Mapper, Operator, in_turn, slabs
+
+#: The taps in one pass. A fixed number is unrolled, and only then does the loop vectorise.
+TAPS = 4
 
 
 class Separable(Operator):
@@ -17,7 +21,7 @@ class Separable(Operator):
     """
 
     def __init__(self, profiles: Sequence[np.ndarray]) -> None:
-        self._taps = [profile[len(profile) // 2 :] for profile in profiles]
+        self._taps = [profile[len(profile) // 2 :].tolist() for profile in profiles]
 
     def forward(self, x: np.ndarray, each: Mapper = in_turn) -> np.ndarray:
         def within_planes(slab: slice) -> None:
@@ -35,14 +39,22 @@ class Separable(Operator):
         return self.adjoint(weight, each)
 
     def _filter(self, x: np.ndarray, axis: int) -> None:
-        taps, length = self._taps[axis].astype(x.dtype), x.shape[axis]
+        taps, length = self._taps[axis], x.shape[axis]
         radius, stride = len(taps) - 1, math.prod(x.shape[axis + 1 :])
         before = (slice(None),) * axis
-        beyond = np.r_[-radius:0, length : length + radius] % (2 * length)
-        rims = x[*before, np.minimum(beyond, 2 * length - 1 - beyond)]
-        first, last = np.split(rims, 2, axis)
+        first, last = (x[*before, rim] for rim in _rims(length, radius))
         padded = np.ascontiguousarray(np.concatenate([first, x, last], axis))
-        out = np.empty_like(padded)
-        arguments = Field(out), Field(padded), Field(taps), radius, stride
-        bind(symmetric_filter, arguments, x.dtype)(radius * stride, out.size - radius * stride)
+        out = taps[0] * padded
+        fields, rim = (Field(out), Field(padded)), radius * stride
+        for k in range(1, radius + 1, TAPS):
+            some = tuple((taps[k : k + TAPS] + [0.0] * TAPS)[:TAPS])
+            offsets = tuple(min(k + j, radius) * stride for j in range(TAPS))
+            bind(add_taps, (*fields, some, offsets), x.dtype)(rim, out.size - rim)
         x[...] = out[*before, radius : radius + length]
+
+
+@lru_cache(maxsize=64)
+def _rims(length: int, radius: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices that a mirror shows before and after a line."""
+    mirrored = np.pad(np.arange(length), radius, "symmetric")
+    return mirrored[:radius], mirrored[radius + length :]

@@ -3,10 +3,7 @@
 from functools import partial
 from typing import Annotated
 
-import numpy as np
-
 from ...core import checks
-from ...core.axes import SPATIAL
 from ...solver.models import DENOISERS
 from ..flags import (
     Arguments,
@@ -103,13 +100,8 @@ def _optical(known: partial[tuple[OpticalPSF, ...]], image: Header) -> tuple[Opt
 
 
 def _bead(psf: Opened, image: Header) -> Bead:
-    """With its axes in the image's order, and its voxel size if both files have a unit."""
-    array, own = psf.array, psf.header
-    order = ["C", *(letter for letter in image.axes if letter in SPATIAL)]
-    if set(own.axes) <= set(order):
-        array = np.transpose(array, [own.axes.index(a) for a in order if a in own.axes])
-    if not (own.spacing and own.micrometres and image.micrometres):
-        return Bead(array)
-    sizes = dict(zip((a for a in own.axes if a in SPATIAL), own.spacing, strict=True))
-    unit = own.micrometres / image.micrometres
-    return Bead(array, tuple(sizes[a] * unit for a in order if a in sizes))
+    """With its voxel size in the image's unit, if both files have one."""
+    own, spacing = psf.header, None
+    if own.spacing and own.micrometres and image.micrometres:
+        spacing = tuple(size * own.micrometres / image.micrometres for size in own.spacing)
+    return Bead(psf.array, spacing, own.axes)

@@ -37,13 +37,15 @@ SINGLE = np.dtype(np.float32)
 
 
 @dataclass(frozen=True)
-class Optics:
+class Imaging:
     """A PSF on a grid. It is small to pickle, since each process samples it for itself."""
 
     psf: PSF
     sampling: Sampling
     #: The result is sought among images blurred by a Gaussian of this share of the PSF's core.
     softness: float = 0.0
+    #: The share of its width at which the PSF is used. Less than 1 if the image rules out more.
+    width: float = 1.0
 
     @property
     def blur(self) -> Blur:
@@ -69,10 +71,14 @@ class Optics:
         """The shape of a frame with its margin, and where the frame lies in that."""
         from scipy.fft import next_fast_len
 
-        lengths, spans = [], []
-        for length, margin in zip(shape, self.whole.reach(BEYOND_MARGIN), strict=True):
+        blur, lengths, spans = self.whole, [], []
+        margins = blur.reach(BEYOND_MARGIN)
+        if not blur.profiles:  # opposite margins meet, and the PSF's core must not reach across
+            cores = np.minimum(blur.reach(0), np.ceil(4 * np.array(blur.core)))
+            margins = tuple(np.maximum(margins, cores).astype(int).tolist())
+        for length, margin in zip(shape, margins, strict=True):
             padded = length + 2 * margin if length > 1 else 1
-            lengths.append(padded if self.whole.profiles else next_fast_len(padded, real=True))
+            lengths.append(padded if blur.profiles else next_fast_len(padded, real=True))
             first = (lengths[-1] - length) // 2
             spans.append(slice(first, first + length))
         return tuple(lengths), tuple(spans)
@@ -85,18 +91,20 @@ class Optics:
 
 
 @lru_cache(maxsize=8)
-def _blurs(optics: Optics) -> tuple[Blur, Blur, Blur]:
-    blur = optics.psf.sampled(optics.sampling)
+def _blurs(imaging: Imaging) -> tuple[Blur, Blur, Blur]:
+    blur = imaging.psf.sampled(imaging.sampling)
     if not blur.profiles:
-        kernel, axis, planes = blur.kernel, optics.depth_axis, optics.sampling.planes
+        kernel, axis, planes = blur.kernel, imaging.depth_axis, imaging.sampling.planes
         if kernel.min() < 0:
             raise ValueError("the PSF has negative values, which light cannot have")
         if axis is not None and planes is not None:
             beyond = max(kernel.shape[axis] // 2 - planes, 0)
             kernel = kernel.take(range(beyond, kernel.shape[axis] - beyond), axis)
         blur = Blur(kernel / kernel.sum())
-    sieve = Blur.gaussian([optics.softness * core for core in blur.core])
-    return blur, sieve, blur.after(sieve) if optics.softness else blur
+    if imaging.width != 1:
+        blur = blur.narrowed(imaging.width)
+    sieve = Blur.gaussian([imaging.softness * core for core in blur.core])
+    return blur, sieve, blur.after(sieve) if imaging.softness else blur
 
 
 class Fit(NamedTuple):
@@ -119,7 +127,7 @@ class Deconvolution:
 
     model: Model
     options: Options
-    optics: Optics
+    imaging: Imaging
     detectors: tuple[Detector, ...]  # of each colour
     #: The factors on each colour's light, which tiles must share. A whole frame finds its own.
     scales: tuple[float, ...] = ()
@@ -154,8 +162,8 @@ class Deconvolution:
     def fit(
         self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
     ) -> Fit:
-        blur = self.optics.whole
-        shape, inside = self.optics.inside(image.shape[1:])
+        blur = self.imaging.whole
+        shape, inside = self.imaging.inside(image.shape[1:])
         needed = math.prod(shape) * self._bytes_per_padded_point(len(shape))
         require_memory(needed, "crop the PSF or the image")
         operator = blur.operator(shape, SINGLE, mirror=False)
@@ -182,12 +190,14 @@ class Deconvolution:
         Light crosses the sides of a crop too. That is left out, since in the frame it stays.
         """
         wanted, found = np.zeros((2, self.colours))
-        axis = self.optics.depth_axis
+        axis = self.imaging.depth_axis
         for crop in crops:
             fit = self.fit(crop, spacing, threads, monitor)
             for k, predicted in enumerate(fit.predicted()):
                 light, seen = fit.solution.image[k], fit.observed[k][fit.inside]
-                wanted[k] += _total(seen - predicted) + self._stays_in_depth(light, fit.inside, axis)
+                wanted[k] += _total(seen - predicted) + self._stays_in_depth(
+                    light, fit.inside, axis
+                )
                 found[k] += _total(light[fit.inside])
         return tuple(scale_to(w, np.array([f])) for w, f in zip(wanted, found, strict=True))
 
@@ -197,12 +207,16 @@ class Deconvolution:
             return _total(light[inside])
         column = light[*inside[:axis], :, *inside[axis + 1 :]]
         planes = column.sum(tuple(a for a in range(3) if a != axis), float)
-        marginal = self.optics.whole.marginal(axis)
+        marginal = self.imaging.whole.marginal(axis)
         landed = np.convolve(planes, marginal)[len(marginal) // 2 :]
         return float(landed[inside[axis]].sum())
 
     def _sieved(self, light: np.ndarray) -> np.ndarray:
-        return Separable(self.optics.sieve.profiles).forward(light) if self.optics.softness else light
+        return (
+            Separable(self.imaging.sieve.profiles).forward(light)
+            if self.imaging.softness
+            else light
+        )
 
     def _bytes_per_padded_point(self, dimensions: int) -> int:
         auxiliary = field_for(self.model, self.options).most_fields(self.colours, dimensions)

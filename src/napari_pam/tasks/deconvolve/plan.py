@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TypeVar, Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core import checks
 from ...core.axes import Layout
@@ -19,13 +18,14 @@ from ...solver.models import DENOISERS, HalfQuadratic
 from ...solver.options import SolverKeywords
 from ...solver.registry import registered
 from ..psf import PSF, Bead, Sampling
-from .method import Optics
+from .method import Imaging
 from .settings import BlurredChannel, DeconvolveSettings
 from .survey import Survey
 from .tuning import options_for, tune
 
 Item = TypeVar("Item")
-OnePSF = ArrayLike | PSF | Bead
+#: A `PSF`, a `Bead`, anything that makes an array, or a sequence of these.
+AnyPSF = Any
 Levels = str | float | Sequence[float]
 
 
@@ -33,7 +33,7 @@ def plan_deconvolve(
     stack: Stack,
     check_cancel: CancelCheck,
     *,
-    psf: OnePSF | Sequence[OnePSF],
+    psf: AnyPSF,
     model: str | HalfQuadratic = "hebert-leahy",
     noise: Levels = "auto",
     background: Levels = "auto",
@@ -55,23 +55,28 @@ def plan_deconvolve(
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
     options = options_for(kind, solver)
-    sigmas = [s if s is None else checks.number("noise", s) for s in _levels("noise", noise, layout)]
-    wishes = zip(optics_of(psf, layout), sigmas, _levels("background", background, layout), strict=True)
+    sigmas = [
+        s if s is None else checks.number("noise", s) for s in _levels("noise", noise, layout)
+    ]
+    wishes = zip(
+        imaging_of(psf, layout), sigmas, _levels("background", background, layout), strict=True
+    )
 
     chosen: list[tuple[HalfQuadratic, BlurredChannel]] = []
-    for c, (optics, sigma, level) in cancellable(enumerate(wishes), check_cancel):
-        survey = Survey.of(stack, c, optics.blur, sigma, level)
+    for c, (imaging, sigma, level) in cancellable(enumerate(wishes), check_cancel):
+        survey = Survey.of(stack, c, imaging.blur, sigma, level)
         if isinstance(model, str):
-            best, softness = tune(survey, kind, options, optics, threads, check_cancel)
+            best, imaging = tune(survey, kind, options, imaging, threads, check_cancel)
             detectors = survey.detectors
         else:
-            best, softness = model, 0.0
+            best = model
             detectors = survey.in_units_of(data_range or robust_range(survey.blocks)[1])
         channel = BlurredChannel(
             model=best,
-            psf=optics.psf,
-            planes=optics.sampling.planes,
-            softness=softness,
+            psf=imaging.psf,
+            planes=imaging.sampling.planes,
+            softness=imaging.softness,
+            width=imaging.width,
             detectors=detectors,
             measured=isinstance(model, str),
         )
@@ -90,7 +95,7 @@ def plan_deconvolve(
     return settings
 
 
-def optics_of(psf: OnePSF | Sequence[OnePSF], layout: Layout) -> list[Optics]:
+def imaging_of(psf: AnyPSF, layout: Layout) -> list[Imaging]:
     """The PSF of each channel, checked against the image."""
     Sampling.check_order(layout)
     sampling = Sampling.of(layout.axes, layout.spacing)
@@ -100,34 +105,37 @@ def optics_of(psf: OnePSF | Sequence[OnePSF], layout: Layout) -> list[Optics]:
     found = []
     for one in _each_psf(psf, layout):
         stored = one if isinstance(one, PSF) else one.psf(sampling)
-        optics = Optics(stored, sampling)
-        cores = optics.blur.core
+        imaging = Imaging(stored, sampling)
+        cores = imaging.blur.core
         if any(1 < length < core for length, core in zip(layout.frame_shape, cores, strict=True)):
             raise ValueError(
                 f"the PSF is wider than the image: its σ is about {max(cores):.3g} voxels, and a "
                 f"frame has shape {layout.frame_shape}. Is the voxel size right, and in its unit?"
             )
-        if depth and (axis := optics.depth_axis) is not None and depth > 1:
+        if depth and (axis := imaging.depth_axis) is not None and depth > 1:
             # A wide-field PSF never ends, and each of its planes costs one in the margin.
             planes = max(depth // 2, math.ceil(4 * cores[axis]))
-            optics = Optics(stored, sampling._replace(planes=planes))
-        found.append(optics)
+            imaging = Imaging(stored, sampling._replace(planes=planes))
+        found.append(imaging)
     return _for_each_channel("psf", found, layout)
 
 
-def _each_psf(psf: OnePSF | Sequence[OnePSF], layout: Layout) -> Sequence[PSF | Bead]:
+def kernels_of(psf: AnyPSF, layout: Layout) -> list[np.ndarray]:
+    """The kernel of each channel as a run would use it, or one if they are the same."""
+    return [imaging.blur.kernel for imaging in dict.fromkeys(imaging_of(psf, layout))]
+
+
+def _each_psf(psf: AnyPSF, layout: Layout) -> Sequence[PSF | Bead]:
     """One PSF or several, told apart: a list may also be the rows of one array."""
     dimensions = len(layout.spacing)
     if isinstance(psf, PSF):
         return [psf]
-    if isinstance(psf, list | tuple) and psf:
-        if all(isinstance(one, PSF | Bead) or np.ndim(one) == dimensions for one in psf):
-            return [one if isinstance(one, PSF | Bead) else Bead(one) for one in psf]
-    bead = psf if isinstance(psf, Bead) else Bead(psf)  # type: ignore[arg-type]
-    array = np.asarray(bead.array)
-    if "C" in layout.axes and array.ndim == dimensions + 1 and len(array) == layout.channels:
-        return [replace(bead, array=one) for one in array]
-    return [bead]
+    items = psf if isinstance(psf, list | tuple) else ()
+    if items and all(isinstance(x, PSF | Bead) or np.ndim(x) == dimensions for x in items):
+        return [x if isinstance(x, PSF | Bead) else Bead(x) for x in items]
+    bead = psf if isinstance(psf, Bead) else Bead(psf)
+    each = bead.channels(dimensions) if "C" in layout.axes else [bead]
+    return each if len(each) == layout.channels else [bead]
 
 
 def _levels(name: str, levels: Levels, layout: Layout) -> list[float | None]:

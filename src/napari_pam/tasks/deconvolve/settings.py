@@ -17,7 +17,7 @@ from ...noise import estimate_noise
 from ..psf import PSF, Sampling
 from ..settings import Channel, Settings, parse_settings
 from .detector import Detector
-from .method import Deconvolution, Optics
+from .method import Deconvolution, Imaging
 from .totals import keep_totals, with_shared_scales
 
 
@@ -27,7 +27,8 @@ class BlurredChannel(Channel):
 
     psf: PSF = field(metadata={"since": 2})
     planes: int | None = None  # the PSF is cut to so many on each side of its focus
-    softness: float = 0.0  # see `Optics`
+    softness: float = 0.0  # see `Imaging`
+    width: float = 1.0  # likewise
     detectors: tuple[Detector, ...]  # of each colour
     measured: bool = True  # whether their noise is, or is merely a unit
 
@@ -36,6 +37,8 @@ class BlurredChannel(Channel):
             checks.count("planes", self.planes, least=0)
         if checks.number("softness", self.softness, zero=True) > 2:
             raise checks.BadValue("softness", f"must be at most 2, not {self.softness}")
+        if not 0.5 <= self.width <= 1:
+            raise checks.BadValue("width", f"must be between 0.5 and 1, not {self.width}")
         if not self.detectors:
             raise checks.BadValue("detectors", "must have an entry for each colour")
 
@@ -52,7 +55,7 @@ class DeconvolveSettings(Settings):
             Deconvolution(
                 c.model,
                 c.solver or self.solver,
-                Optics(c.psf, Sampling.of(self.axes, self.spacing, c.planes), c.softness),
+                Imaging(c.psf, Sampling.of(self.axes, self.spacing, c.planes), c.softness, c.width),
                 c.detectors,
             )
             for c in self.channels
@@ -60,7 +63,7 @@ class DeconvolveSettings(Settings):
 
     def recipe(self) -> Recipe:
         methods = self.methods()
-        return Recipe(methods, halo=max(m.optics.halo() for m in methods), heavy=True)
+        return Recipe(methods, halo=max(m.imaging.halo() for m in methods), heavy=True)
 
     def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
         """A whole frame keeps its total light by itself. Tiles need a factor in common."""
@@ -81,11 +84,22 @@ class DeconvolveSettings(Settings):
         if all(channel.measured for channel in self.channels):
             line += f", with noise of about ±{_listed([d.noise for d in detectors], 2)}"
             line += " and photon noise above it" * any(d.gain for d in detectors)
-        return line + "."
+        return " ".join([line + ".", *self._narrowings()])
 
     def cautions(self, stack: Stack, *, replayed: bool) -> list[str]:
+        return self._other_units(stack) if replayed else self._narrowings()
+
+    def _narrowings(self) -> list[str]:
+        return [
+            f"The image is sharper than the PSF{f' of channel {k}' * (len(self.channels) > 1)} "
+            f"allows, so that was narrowed to {channel.width:.0%} of its width. Please check it."
+            for k, channel in enumerate(self.channels)
+            if channel.width < 1
+        ]
+
+    def _other_units(self, stack: Stack) -> list[str]:
         for k, channel in enumerate(self.channels):
-            if not (replayed and channel.measured):
+            if not channel.measured:
                 continue
             blocks, detector = sample_blocks(stack, k, 1 << 12, 64)[:, 0], channel.detectors[0]
             if not (found := estimate_noise(blocks).sigma):

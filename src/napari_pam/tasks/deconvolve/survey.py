@@ -119,14 +119,22 @@ def _background(blocks: np.ndarray, blur: Blur, noise: Noise) -> float:
     if not present.any():
         return 0.0
     blocks = filled(blocks[None], ~present[None])[0]
-    around = neighbourhood_means(blocks, (1, *(5 if n > 4 else 1 for n in blocks.shape[1:])))
+    sizes = (1, *(5 if length > 4 else 1 for length in blocks.shape[1:]))
+    around = neighbourhood_means(blocks, sizes)
     operator = blur.operator(blocks.shape[1:], blocks.dtype)
     again = np.array([operator.forward(block.copy()) for block in blocks])
     cuts = np.quantile(around[present], [DARKEST, DARK])
+    deviation = math.sqrt(noise.variance(cuts)[0])
+    cuts = np.maximum(
+        cuts, cuts[0] + 3 * deviation / math.sqrt(math.prod(sizes))
+    )  # as good as equal
     darkest, dark = (present & (around <= cut) for cut in cuts)
     level = float(blocks[darkest].mean())
-    rise = max(blocks[dark].mean() - level, 0) + max(again[dark].mean() - blocks[dark].mean(), 0)
+    near = blocks[dark].mean()
+    stray = 2 * max(near - level, 0) + max(again[dark].mean() - near, 0)
+    # Too high a level would cut light off, whereas a slightly low one costs nothing.
+    doubt = deviation * (0.15 + 3 / math.sqrt(darkest.sum()))
     # The offset lies above the level at which photon noise would vanish, and hardly below zero.
     silent = noise.dark - noise.floor**2 / noise.gain if noise.gain else -math.inf
-    least = max(silent, 0.0 if level > -noise.sigma else -math.inf)
-    return float(max(level - 2 * rise, min(least, level)))
+    least = max(silent - doubt, 0.0 if level > -deviation else -math.inf)
+    return float(max(level - stray - doubt, min(least, level)))

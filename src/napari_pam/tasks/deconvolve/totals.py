@@ -33,7 +33,7 @@ def with_shared_scales(
             middle[layout.channel_axis] = channel
         frame = stack.frames[*middle, : layout.colours]
         crops = []
-        for region in _regions(layout.frame_shape, method.optics.depth_axis):
+        for region in _regions(layout.frame_shape, method.imaging.depth_axis):
             check_cancel()
             crops.append(np.asarray(frame[:, *region]))
         crops.sort(key=lambda crop: -np.sum(crop, dtype=float, where=np.isfinite(crop)))

@@ -10,18 +10,21 @@ import numpy as np
 from ...core.progress import CancelCheck
 from ...core.threads import thread_map
 from ...solver.models import GemanYang, HalfQuadratic, HebertLeahy
+from ...solver.operators import power_spectrum
 from ...solver.options import Options, SolverKeywords, given
-from .method import Deconvolution, Optics
+from .method import Deconvolution, Imaging
 from .survey import Survey
 
 #: The risk is measured on so many points, with so many iterations.
-TRIAL_POINTS, TRIAL_ITERATIONS = 1 << 16, 40
+TRIAL_POINTS, TRIAL_ITERATIONS = 1 << 16, 32
 #: A PSF whose margin makes a block this many times as large cannot be tried on blocks.
 WIDE = 3.0
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.1
 #: The price of leaving the first guess, in the noise's variance for each squared step.
 DOUBT = 2e-4
+#: A PSF is narrowed by this factor, down to a limit, while that lowers the risk by so much.
+NARROWER, NARROWEST, CLEARLY = 0.9, 0.7, 6e-3
 
 
 class Steps(NamedTuple):
@@ -30,11 +33,13 @@ class Steps(NamedTuple):
     stiffness: int = 0
     softness: int = 0
     height: int = 0
+    isotropic: int = 0
 
 
-#: What one step multiplies or adds, and the most steps down and up.
+#: What one step multiplies or adds, and the most steps down and up. The height is never lowered:
+#: a small probe does not see false edges appear, so the estimate of the risk would favour them.
 STIFFER, SOFTER, HIGHER = 1.9, 0.45, 1.5
-LOWEST, HIGHEST = Steps(-2, 0, -1), Steps(2, 2, 2)
+LOWEST, HIGHEST = Steps(-2, 0, 0, 0), Steps(2, 2, 2, 1)
 
 
 def options_for(kind: type[HalfQuadratic], solver: SolverKeywords) -> Options:
@@ -48,11 +53,11 @@ def tune(
     survey: Survey,
     kind: type[HalfQuadratic],
     options: Options,
-    optics: Optics,
+    imaging: Imaging,
     threads: int,
     check_cancel: CancelCheck,
-) -> tuple[HalfQuadratic, float]:
-    """The model and the softness."""
+) -> tuple[HalfQuadratic, Imaging]:
+    """The model, and `imaging` with the softness and the width that suit it."""
     stiffness, height = first_guess(survey)
     # The other penalties level off, and so need a later threshold to smooth as much.
     height *= len(survey.detectors) * (1 if issubclass(kind, HebertLeahy) else 4)
@@ -60,19 +65,20 @@ def tune(
     def model(steps: Steps) -> HalfQuadratic:
         # Softness does some of the smoothing.
         stiff = stiffness * STIFFER ** (steps.stiffness - steps.softness / 2)
-        return kind.shaped(stiff, height * HIGHER**steps.height / stiff, isotropic=True)
+        high = height * HIGHER**steps.height * (2 if steps.isotropic else 1)
+        return kind.shaped(stiff, high / stiff, bool(steps.isotropic))
 
     block = survey.blocks.shape[2:]
-    if math.prod(optics.inside(block)[0]) > WIDE * math.prod(block):
-        return model(Steps()), 0.0
+    if math.prod(imaging.inside(block)[0]) > WIDE * math.prod(block):
+        return model(Steps()), imaging
 
     risk = PredictedRisk(survey, threads)
-    short = replace(options, max_iter=min(options.max_iter, TRIAL_ITERATIONS), tol=0)
+    short = replace(options, max_iter=min(options.max_iter, TRIAL_ITERATIONS))
 
     @cache
-    def cost(steps: Steps) -> float:
+    def cost(steps: Steps, width: float = imaging.width) -> float:
         check_cancel()
-        softened = replace(optics, softness=SOFTER * steps.softness)
+        softened = replace(imaging, softness=SOFTER * steps.softness, width=width)
         method = Deconvolution(model(steps), short, softened, survey.detectors)
         return risk(method) + DOUBT * sum(step**2 for step in steps)
 
@@ -83,7 +89,15 @@ def tune(
                 if cost(other := best._replace(**{name: place})) >= cost(best):
                     break
                 best = other
-    return model(best), SOFTER * best.softness
+            if getattr(best, name):
+                break
+
+    # A PSF that is too wide makes spikes of edges, and still cannot fit them.
+    narrower = replace(imaging, width=imaging.width * NARROWER)
+    if narrower.width > NARROWEST and cost(best, narrower.width) < cost(best) - CLEARLY:
+        survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
+        return tune(survey, kind, options, narrower, threads, check_cancel)
+    return model(best), replace(imaging, softness=SOFTER * best.softness)
 
 
 def first_guess(survey: Survey) -> tuple[float, float]:
@@ -92,7 +106,7 @@ def first_guess(survey: Survey) -> tuple[float, float]:
     Noise makes false edges unless the height outweighs the share of it that the data let through.
     """
     linear, kept = survey.linear_fit()
-    return 1.65 * linear**0.56, float(np.clip(1.35 * kept**0.6, 0.1, 1.2))
+    return 1.65 * linear**0.56, float(np.clip(0.68 * kept**0.6, 0.1, 0.6))
 
 
 class PredictedRisk:
@@ -127,9 +141,13 @@ class PredictedRisk:
         self._nudges = PROBE_SIZE * units * self._deviations * self._probes
 
     def __call__(self, method: Deconvolution) -> float:
+        steps = self._survey.steps
+
         def on_block(k: int) -> np.ndarray:
-            images = self._blocks[k], self._blocks[k] + self._nudges[k]
-            plain, nudged = (method.fit(image, self._survey.steps, 1, None) for image in images)
+            plain = method.fit(self._blocks[k], steps, 1, None)
+            as_long = replace(method.options, max_iter=len(plain.solution.energy) - 1, tol=0)
+            image = self._blocks[k] + self._nudges[k]
+            nudged = replace(method, options=as_long).fit(image, steps, 1, None)
             predicted, deviation = plain.predicted(), self._deviations[k]
             error = (predicted - plain.observed[:, *plain.inside]) / deviation
             followed = self._probes[k] * (nudged.predicted() - predicted) / deviation

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.checks import BadValue
+from .blur import rebinned
 from .kinds import SampledPSF, Sampling, check_dimensions, checked_kernel
 
 #: The share of the voxels from which the background is read.
@@ -21,22 +22,33 @@ PEAK = 2.0**15
 
 @dataclass(frozen=True, eq=False)
 class Bead:
-    """A measured PSF, or one for each channel along a first axis."""
+    """A measured PSF, or one for each channel."""
 
     array: ArrayLike
     spacing: tuple[float, ...] | None = None  # in the image's unit, if it is known
+    axes: str = ""  # likewise
+
+    def channels(self, dimensions: int) -> list["Bead"]:
+        """A bead for each channel. Unless C is named, it is a first axis that is one too many."""
+        array, axis = np.asarray(self.array), self.axes.find("C")
+        if array.ndim != dimensions + 1:
+            return [self]
+        beads = np.moveaxis(array, max(axis, 0), 0)
+        return [Bead(bead, self.spacing, self.axes.replace("C", "")) for bead in beads]
 
     def psf(self, sampling: Sampling) -> SampledPSF:
         bead = checked_kernel(self.array).astype(float)
         if sampling.planes == 0 and bead.ndim == len(sampling.letters) - 1:
             bead = bead[None]  # for a volume of one plane
         check_dimensions(bead.shape, sampling)
+        own = self.axes if sorted(self.axes) == sorted(sampling.letters) else sampling.letters
+        order = [own.index(letter) for letter in sampling.letters]
         light = _light(bead)
         if not light.any():
             raise BadValue("psf", "is empty: nothing in it is brighter than its background")
-        kernel = _centred(light)
+        kernel = _centred(light).transpose(order)
         if self.spacing and len(self.spacing) == kernel.ndim:
-            kernel = _resampled(kernel, self.spacing, sampling.spacing)
+            kernel = _resampled(kernel, tuple(self.spacing[a] for a in order), sampling.spacing)
         return SampledPSF.of((kernel * (PEAK / kernel.max())).astype(np.float16))
 
 
@@ -87,9 +99,6 @@ def _centred(light: np.ndarray) -> np.ndarray:
 
 
 def _resampled(kernel: np.ndarray, own: tuple[float, ...], wanted: tuple[float, ...]) -> np.ndarray:
-    """On voxels of another size, each with the light that falls into it."""
-    from scipy.interpolate import PchipInterpolator
-
     for axis, zoom in enumerate(np.divide(wanted, own)):
         if not 1 / MOST_ZOOM <= zoom <= MOST_ZOOM:
             raise ValueError(
@@ -97,10 +106,5 @@ def _resampled(kernel: np.ndarray, own: tuple[float, ...], wanted: tuple[float, 
                 f"{wanted[axis]:.3g}, which is too different. Is one of them wrong?"
             )
         if abs(zoom - 1) > 0.01:
-            half = kernel.shape[axis] / 2
-            total = np.insert(np.cumsum(kernel, axis), 0, 0, axis)
-            light_before = PchipInterpolator(np.arange(-half, half + 1), total, axis)
-            reach = math.ceil(half / zoom - 0.5) + 0.5
-            borders = np.clip(zoom * np.arange(-reach, reach + 1), -half, half)
-            kernel = np.maximum(np.diff(light_before(borders), axis=axis), 0)
+            kernel = rebinned(kernel, axis, zoom)
     return kernel

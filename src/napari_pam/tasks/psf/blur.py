@@ -43,6 +43,15 @@ class Blur:
         room = np.pad(self.kernel, [(len(p) // 2,) * 2 for p in gaussian.profiles])
         return Blur(Separable(gaussian.profiles).forward(room))
 
+    def narrowed(self, width: float) -> "Blur":
+        """With this share of its width."""
+        if self.profiles:
+            return self._product([rebinned(profile, 0, 1 / width) for profile in self.profiles])
+        kernel = self.kernel
+        for axis in range(kernel.ndim):
+            kernel = rebinned(kernel, axis, 1 / width)
+        return Blur(kernel)
+
     def marginal(self, axis: int) -> np.ndarray:
         """The light in each plane across one axis."""
         return self._marginals[axis]
@@ -66,3 +75,14 @@ class Blur:
     def _marginals(self) -> list[np.ndarray]:
         axes = range(self.kernel.ndim)
         return [self.kernel.sum(tuple(b for b in axes if b != a), float) for a in axes]
+
+
+def rebinned(kernel: np.ndarray, axis: int, zoom: float) -> np.ndarray:
+    """On voxels that are `zoom` times as long, each with the light that falls into it."""
+    from scipy.interpolate import PchipInterpolator
+
+    half, total = kernel.shape[axis] / 2, np.insert(np.cumsum(kernel, axis), 0, 0, axis)
+    light_before = PchipInterpolator(np.arange(-half, half + 1), total, axis)
+    reach = math.ceil(half / zoom - 0.5) + 0.5
+    borders = np.clip(zoom * np.arange(-reach, reach + 1), -half, half)
+    return np.maximum(np.diff(light_before(borders), axis=axis), 0)

@@ -210,6 +210,8 @@ class Unstored(PSF):
 
     kind = "unstored"
 
+    fingerprint: str  # Dask tells runs apart by their settings
+
     def _blur(self, sampling: Sampling) -> Blur:
         raise ValueError(
             "these settings were made with a LinearOperator, which they cannot hold: pass it to "

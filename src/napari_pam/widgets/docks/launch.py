@@ -21,7 +21,7 @@ def launch(path: Path | None = None) -> None:
 
 
 def open_viewer(path: Path | None = None) -> napari.Viewer:
-    """A viewer on the image at `path`, or on a sample, with both docks and the plot."""
+    """A viewer on the image at `path`, or on a sample, with the docks and the plot."""
     layers = [] if path is None else read_layers(str(path))  # a bad file fails before any window
     viewer = napari.Viewer()
     for data, options, _ in layers:
@@ -30,7 +30,8 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
         viewer.open_sample(PLUGIN, "cells")
 
     first, denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
-    viewer.window.add_plugin_dock_widget(PLUGIN, "Mumford-Shah segmentation", tabify=True)
+    for title in ("Deconvolve", "Mumford-Shah segmentation"):
+        viewer.window.add_plugin_dock_widget(PLUGIN, title, tabify=True)
     EnergyPlot.of(viewer)
     # napari's first window is too narrow for an image between two columns of docks.
     window, screen = denoise.window(), denoise.screen().availableSize()

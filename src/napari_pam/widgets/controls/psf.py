@@ -1,0 +1,182 @@
+"""The controls that say how an image was blurred."""
+
+from contextlib import suppress
+from dataclasses import asdict
+
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+
+from ... import GaussianPSF
+from ...engine import MODALITIES, SPATIAL, Bead, optical_psfs
+from ...io.units import convert
+from ..layers.geometry import GUESS, geometry_of
+from ..layers.optics import optics_of
+from ..layers.outputs import is_preview
+from ..layers.subject import Subject
+from .fields import Note, Numbers, choice, form
+
+OPTICS, LAYER, GAUSSIAN = "optics", "layer", "gaussian"
+
+
+class PSFPicker(QObject):
+    """Shows the rows of one kind of PSF in `form`. `note` says where their values came from."""
+
+    #: The chosen layer has other data now.
+    changed = Signal()
+
+    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self._viewer = viewer
+        self._image: Image | None = None
+        self._filled: dict[str, object] = {}  # from the image's file
+        self._bead: tuple[object, Bead] | None = None
+        self._watched: Image | None = None
+
+        self.kind = choice(
+            "PSF",
+            [("from the optics", OPTICS), ("a bead in a layer", LAYER), ("Gaussian", GAUSSIAN)],
+            "The point spread function: how the microscope blurs one point. A bead that was "
+            "imaged as the specimen was is best.",
+        )
+        self.modality = choice(
+            "Microscope",
+            [("choose…", None), *((name, name) for name in MODALITIES)],
+            "For a spinning disc, choose confocal.",
+            name="modality",
+        )
+        self.na = Numbers("Aperture", "The numerical aperture, on the objective.", name="na")
+        self.wavelength = Numbers(
+            "Emission", "Its wavelength in nanometres, or one for each channel.", name="wavelength"
+        )
+        self.refractive_index = Numbers(
+            "Immersion",
+            "Its refractive index: 1 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil.",
+            name="refractive_index",
+        )
+        self.layer = choice(
+            "Bead", [], "The image of one bead. Its background is removed, and it is centred."
+        )
+        self.sigma = Numbers(
+            "Width σ", "In the unit of the voxel size, or in pixels. One number, or one per axis."
+        )
+        examples = {self.na: "1.4", self.wavelength: "520, in nm", self.refractive_index: "1.515"}
+        for control, example in (examples | {self.sigma: "1.5"}).items():
+            control.native.setPlaceholderText(f"such as {example}")
+        self._rows = {
+            OPTICS: [self.modality, self.na, self.wavelength, self.refractive_index],
+            LAYER: [self.layer],
+            GAUSSIAN: [self.sigma],
+        }
+        self.form = form(self.kind, *(row for rows in self._rows.values() for row in rows))
+        self.note = Note()
+
+        self.kind.changed.connect(self._show_rows)
+        self.layer.changed.connect(self._watch)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self._list_layers)
+        self._show_rows()
+
+    def follow(self, image: Image | None) -> None:
+        """Fill in what the file of another image records. What the user typed otherwise stays."""
+        if image is self._image:
+            return
+        self._image = image
+        stale, self._filled = self._filled, {} if image is None else _recorded(image)
+        for control in self._rows[OPTICS]:
+            if control.name in self._filled:
+                control.value = self._filled[control.name]
+            elif control.name in stale and control.value == stale[control.name]:
+                control.value = None if control is self.modality else ""
+        self._list_layers()
+        self._show_rows()
+
+    def psf(self, subject: Subject) -> object:
+        """The `psf` of `deconvolve`. While nothing changes, each equals the last."""
+        geometry = subject.geometry
+        if self.kind.value == GAUSSIAN:
+            if not (sigmas := self.sigma.numbers()):
+                raise ValueError("Fill in the width of the Gaussian.")
+            if subject.each_plane and len(sigmas) == 3:
+                letters = [letter for letter in geometry.axes if letter in SPATIAL]
+                del sigmas[letters.index("Z")]
+            return GaussianPSF(sigmas)
+        if self.kind.value == LAYER:
+            return self._from_layer(subject)
+        if empty := [control.label for control in self._rows[OPTICS] if not control.value]:
+            raise ValueError(f"Fill in the optics ({'; '.join(empty)}), or choose another PSF.")
+        if geometry.size_origin == GUESS:
+            raise ValueError(
+                "The optics need the voxel size, which is not known. Give it in µm under Advanced."
+            )
+        return optical_psfs(
+            (),
+            convert(1.0, geometry.unit, "micrometer"),
+            na=self.na.number(),
+            nanometres=self.wavelength.numbers(),
+            refractive_index=self.refractive_index.number(),
+            modality=self.modality.value,
+        )
+
+    def _from_layer(self, subject: Subject) -> Bead:
+        if (layer := self.layer.value) is None:
+            raise ValueError("Open the image of a bead as a layer, or choose another PSF.")
+        own, unit, spacing = geometry_of(layer), subject.geometry.unit, None
+        if own.unit and unit:
+            spacing = tuple(convert(size, own.unit, unit) for size in own.spacing)
+        state = layer, spacing, own.axes
+        if self._bead is None or self._bead[0] != state:
+            array = layer.data[0] if layer.multiscale else layer.data
+            self._bead = state, Bead(array, spacing, own.axes)
+        return self._bead[1]
+
+    def _list_layers(self) -> None:
+        images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
+        images = [layer for layer in images if layer is not self._image]
+        choices, current = [(layer.name, layer) for layer in images], self.layer.value
+        if choices == list(zip(self._names(), self.layer.choices, strict=True)):
+            return
+        with self.layer.changed.blocked():
+            self.layer.choices = []
+            self.layer.choices = lambda _: choices
+            if images:
+                named = (x for x in images if any(w in x.name.lower() for w in ("psf", "bead")))
+                self.layer.value = current if current in images else next(named, images[0])
+        if self.layer.value is not current:
+            self._watch()
+
+    def _names(self) -> list[str]:
+        return [self.layer.native.itemText(k) for k in range(self.layer.native.count())]
+
+    def _watch(self) -> None:
+        if self._watched is not None:
+            self._watched.events.data.disconnect(self._forget)
+        self._watched = self.layer.value
+        if self._watched is not None:
+            self._watched.events.data.connect(self._forget)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._bead = None
+        self.changed.emit()
+
+    def _show_rows(self) -> None:
+        for kind, rows in self._rows.items():
+            for row in rows:
+                row.visible = kind == self.kind.value
+        from_file = bool(self._filled) and self.kind.value == OPTICS
+        self.note.say("Optics were filled in from the file." * from_file)
+
+
+def _recorded(image: Image) -> dict[str, object]:
+    """The values for the rows of optics: those that the image's channels have, and agree on."""
+    channels = [asdict(optics) for optics in optics_of(image)]
+    values: dict[str, object] = {}
+    for name in ("na", "refractive_index", "modality"):
+        with suppress(ValueError):
+            (value,) = {channel[name] for channel in channels} - {None}
+            values[name] = value if name == "modality" else f"{value:g}"
+    if channels and all(channel["wavelength"] for channel in channels):
+        values["wavelength"] = ", ".join(f"{1000 * c['wavelength']:.4g}" for c in channels)
+    return values

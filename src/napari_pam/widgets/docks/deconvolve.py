@@ -1,0 +1,153 @@
+"""The Deconvolve dock."""
+
+from functools import partial
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari import Viewer
+from napari.layers import Layer
+
+from ... import GaussianPSF, Result
+from ...engine import (
+    DENOISERS,
+    SPATIAL,
+    TASKS,
+    DeconvolveSettings,
+    Settings,
+    kernels_of,
+)
+from ..controls.advanced import all_or_none, data_range_field
+from ..controls.fields import Factor, Note, Numbers, choice, form, wrapped
+from ..controls.psf import PSFPicker
+from ..layers.outputs import Output
+from ..layers.placement import placement
+from ..layers.subject import Subject
+from ..running.request import Request
+from .dock import Dock, Outputs
+
+
+def _deconvolved(result: Result) -> Output:
+    return Output("deconvolved", result.image, result.settings)
+
+
+def _kernels(request: Request) -> list[np.ndarray]:
+    """The PSF of each channel as Run would use it."""
+    layout = request.subject.stack().layout
+    if request.loaded is None:
+        return kernels_of(request.keywords["psf"], layout)
+    if not isinstance(request.loaded, DeconvolveSettings):
+        raise ValueError("The loaded settings are not those of a deconvolution.")
+    return kernels_of([channel.psf for channel in request.loaded.channels], layout)
+
+
+class DeconvolveDock(Dock):
+    task, preview_points = TASKS["deconvolve"], 1 << 19
+    #: Light from planes far away is part of what a preview has to remove.
+    preview_margins = 32, 16
+    _previewed = staticmethod(_deconvolved)
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        strength = Factor("Strength", "1 suits the noise that was found. Less is sharper.")
+        super().__init__(napari_viewer, strength)
+        self.found = Note()
+        self.psf = PSFPicker(self.viewer, self)
+        self.show_psf = PushButton(
+            text="Show the PSF", tooltip=wrapped("Add the PSF that Run would use as a layer.")
+        )
+        self.noise = Numbers(
+            "Noise σ",
+            "The standard deviation of the noise, in the image's own units, if the estimate is "
+            "wrong. Give one number, or one for each channel.",
+        )
+        self.background = Numbers(
+            "Background",
+            "The value where there is no light, such as the camera's offset. The result stays "
+            "above it. Give one number, or one for each channel.",
+        )
+        self.model = choice(
+            "Model",
+            [(model.__name__, name) for name, model in DENOISERS.items()],
+            "How edges are told from noise. HebertLeahy is gentle, and usually best.",
+        )
+        self.mu = Numbers("Smoothing μ", "Larger values smooth more.")
+        self.lam = Numbers("Edge cost λ", "Larger values keep fewer edges.")
+        self.data_range = data_range_field()
+        self.show_psf.clicked.connect(self._show_psf)
+        self.psf.changed.connect(self._refresh)
+        self._arrange(
+            form(self.psf.form, form(strength), labels=False),
+            {
+                "Camera": form(self.noise, self.background),
+                "Model": form(self.model, self.mu, self.lam, self.data_range),
+            },
+            self.psf.note,
+            self.show_psf.native,
+            self.found,
+        )
+
+    def _keywords(self) -> dict[str, object]:
+        model = self.model.value
+        if parameters := all_or_none(self.mu, self.lam):
+            model = DENOISERS[model](parameters[0], parameters[1])
+        return {
+            "psf": self.psf.psf(self.picker.subject()),
+            "model": model,
+            "noise": self.noise.numbers() or "auto",
+            "background": self.background.numbers() or "auto",
+            "data_range": self.data_range.number(),
+            "threads": self.threads.number(),
+        }
+
+    def _outputs(self) -> Outputs:
+        return lambda subject, result: [_deconvolved(result)]
+
+    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
+        if isinstance(result.image, np.ndarray) and not subject.layer.rgb:
+            # Light that is gathered again is brighter than the source's contrast allows for.
+            layer, low = layers[0], subject.layer.contrast_limits[0]
+            some = result.image.ravel()[:: result.image.size // 100_003 + 1]
+            high = float(np.quantile(np.nan_to_num(some, nan=low), 0.9995))
+            if high > layer.contrast_limits[1]:
+                layer.contrast_limits = low, high
+        if len(result.energy) and not result.converged:
+            self.status.say(f"{self.status.text()} It stopped at the limit of iterations.")
+
+    def _used(self, settings: Settings | None) -> None:
+        self.found.say("" if settings is None else settings.summary())
+
+    def _on_subject(self) -> None:
+        self.psf.follow(self.picker.layer.value)
+        super()._on_subject()
+
+    def _warm_up(self, **keywords: object) -> None:
+        super()._warm_up(psf=GaussianPSF(1), max_iter=2)
+
+    def _show_psf(self) -> None:
+        if request := self._begin("Computing the PSF…"):
+            self.worker.start(lambda stop: _kernels(request), partial(self._add_psf, request))
+
+    def _add_psf(self, request: Request, kernels: list[np.ndarray]) -> None:
+        """At the middle of the image and at its scale, so that the two can be compared."""
+        subject = request.subject
+        layer, axes = subject.layer, subject.stack().layout.axes[: subject.layer.ndim]
+        here = np.round(layer.world_to_data(self.viewer.dims.point)).astype(int)
+        for k, kernel in enumerate(kernels):
+            sides = iter(kernel.shape[-sum(letter in SPATIAL for letter in axes) :])
+            shape = [next(sides) if letter in SPATIAL else 1 for letter in axes]
+            shown = {
+                axis - self.viewer.dims.ndim + layer.ndim for axis in self.viewer.dims.displayed
+            }
+            corner = [
+                (subject.array.shape[a] // 2 if a in shown else here[a]) - side // 2
+                for a, side in enumerate(shape)
+            ]
+            self.viewer.add_image(
+                kernel.reshape(shape).astype(np.float32),
+                name=f"{layer.name} PSF" + f" {k}" * (len(kernels) > 1),
+                rgb=False,
+                colormap="inferno",
+                contrast_limits=(0, float(kernel.max())),
+                gamma=0.4,
+                **placement(layer, subject.level, corner),
+            )
+        self.status.say()

@@ -1,0 +1,183 @@
+import json
+
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+
+import napari_pam as pam
+from napari_pam import data
+from napari_pam.engine import parse_settings
+from napari_pam.execution import tiles
+from napari_pam.solver.models import DENOISERS
+from napari_pam.solver.operators import base
+from napari_pam.tasks.psf import Blur
+
+PSF = pam.GaussianPSF(2)
+GAIN, OFFSET = 4, 500
+
+
+def exposure(shape=(72, 80), photons=300, seed=0):
+    """The truth and its image, both cut from a larger scene, so that objects cross the border."""
+    rng = np.random.default_rng(seed)
+    light = photons * (gaussian_filter(rng.normal(size=np.add(shape, 20)), 4) > 0.02)
+    counts = GAIN * rng.poisson(gaussian_filter(1.0 * light, 2))
+    image = rng.normal(counts + OFFSET, 5).round().astype(np.uint16)
+    inside = (slice(10, -10),) * len(shape)
+    return GAIN * light[inside] + OFFSET, image[inside]
+
+
+def error(truth, image):
+    return np.sqrt(np.nanmean((image - 1.0 * truth) ** 2))
+
+
+@pytest.fixture(scope="module")
+def solved():
+    truth, image = exposure()
+    return truth, image, pam.deconvolve(image, PSF)
+
+
+def test_it_sharpens_and_settles(solved):
+    truth, image, result = solved
+    assert result.image.dtype == np.float32
+    assert result.edge_field.shape == image.shape
+    assert error(truth, result.image) < 0.7 * error(truth, image)
+    assert result.converged
+    assert np.all(np.diff(result.energy) <= 0)
+
+
+def test_it_finds_the_camera_and_stays_above_its_offset(solved):
+    (detector,) = solved[2].settings["channels"][0]["detectors"]
+    assert detector["gain"] == pytest.approx(GAIN, rel=0.35)
+    assert OFFSET - 4 < detector["background"] <= solved[2].image.min() + 1e-3 < OFFSET + 1
+
+
+@pytest.mark.parametrize("photons", [3, 300])
+def test_it_keeps_the_total(photons):
+    image = exposure(photons=photons)[1]
+    result = pam.deconvolve(image, PSF, background=OFFSET).image
+    assert np.sum(result - OFFSET) == pytest.approx(np.sum(image - 1.0 * OFFSET), rel=0.01)
+    assert result.min() >= OFFSET
+
+
+@pytest.mark.parametrize(
+    "psf", [PSF, np.pad(Blur.gaussian((2, 2)).kernel, 1) * (1 + np.eye(19) / 99)]
+)
+def test_the_border_does_not_ring(psf):
+    ramp = np.add.outer(4.0 * np.arange(84), 8.0 * np.arange(84))
+    image = np.random.default_rng(0).normal(gaussian_filter(ramp, 2), 1)[10:-10, 10:-10]
+    assert abs(pam.deconvolve(image, psf).image - ramp[10:-10, 10:-10]).max() < 8
+
+
+@pytest.mark.parametrize("sigma", [1.6, 2.4])
+def test_a_psf_of_the_wrong_width_still_helps(solved, sigma):
+    truth, image, _ = solved
+    assert error(truth, pam.deconvolve(image, pam.GaussianPSF(sigma)).image) < error(truth, image)
+
+
+def test_a_psf_that_the_image_rules_out_is_narrowed_and_that_is_said(solved):
+    assert solved[2].settings["channels"][0]["width"] == 1
+    settings = pam.deconvolve(solved[1], pam.GaussianPSF(2.5)).settings
+    assert 2.5 * settings["channels"][0]["width"] == pytest.approx(2, abs=0.3)
+    assert "narrowed" in parse_settings(settings).summary()
+
+
+def test_units_and_spacing_do_not_matter(solved):
+    _, image, result = solved
+    other = pam.deconvolve(image * 1e-6 + 3, pam.GaussianPSF(0.2), spacing=(0.1, 0.1)).image
+    assert other.dtype == np.float64
+    assert error(result.image, (other - 3) * 1e6) < 5
+
+
+def test_a_measured_psf_replays_exactly_on_any_threads(solved, monkeypatch):
+    monkeypatch.setattr(base, "SLAB", 1000)
+    bead = np.random.default_rng(0).poisson(50 + 1e5 * np.pad(Blur.gaussian((2, 2)).kernel, 4))
+    result = pam.deconvolve(solved[1], bead, threads=1, max_iter=8)
+    settings = json.loads(json.dumps(result.settings))
+    again = pam.replay(solved[1], settings, threads=3)
+    assert settings["format_version"] == 2
+    assert_array_equal(again.image, result.image)
+    assert_array_equal(again.energy, result.energy)
+    settings["channels"][0]["psf"]["values"] = "AAAA"
+    with pytest.raises(ValueError, match=r"channels\[0\].psf.values are damaged"):
+        pam.replay(solved[1], settings)
+
+
+def test_each_channel_has_its_own_psf(solved):
+    image, psfs = solved[1], [pam.GaussianPSF(1), Blur.gaussian((2, 2)).kernel]
+    both = pam.deconvolve(np.stack([image] * 2), psfs, axes="CYX", max_iter=4).image
+    for psf, channel in zip(psfs, both, strict=True):
+        assert_array_equal(channel, pam.deconvolve(image, psf, max_iter=4).image)
+
+
+@pytest.mark.parametrize("model", [*list(DENOISERS)[1:], pam.HebertLeahy(2e-4, 2e-2)], ids=str)
+def test_other_models(solved, model):
+    truth, image, _ = solved
+    result = pam.deconvolve(image, PSF, model=model, max_iter=25)
+    assert error(truth, result.image) < 0.9 * error(truth, image)
+    assert np.all(np.diff(result.energy) <= 0)
+
+
+def test_strength_smooths(solved):
+    smooth = pam.deconvolve(solved[1], PSF, strength=30).image
+    assert np.square(np.diff(smooth)).sum() < np.square(np.diff(solved[2].image)).sum()
+
+
+def test_gaps_come_back_as_gaps_and_do_no_harm(solved):
+    truth, image, whole = solved
+    holed = image.astype(np.float32)
+    holed[20:26, 30:40], holed[50, 50] = np.nan, np.inf
+    result = pam.replay(holed, whole.settings).image
+    assert_array_equal(np.isnan(result), ~np.isfinite(holed))
+    assert error(truth, result) < 1.1 * error(truth, whole.image)
+
+
+def test_what_is_darker_than_the_background_is_not_erased(solved):
+    _, image, first = solved
+    darker = image.copy()
+    darker[:, :15] = 0
+    assert abs(np.median(pam.replay(darker, first.settings).image[:, :10])) < 20
+
+
+@pytest.mark.parametrize(
+    "image",
+    [np.full((20, 20), 7), np.full((20, 20), np.nan), np.arange(40.0), np.eye(20)[None], np.eye(3)],
+    ids=["constant", "missing", "line", "one plane", "tiny"],
+)
+def test_awkward_images(image):
+    result = pam.deconvolve(image, pam.GaussianPSF(1), max_iter=5).image
+    assert_array_equal(np.isfinite(result), np.isfinite(image))
+    assert np.nansum(result) == pytest.approx(np.nansum(image), rel=0.011)
+
+
+def test_colour():
+    truth, image = (
+        np.stack(x, -1) for x in zip(*(exposure(seed=k) for k in range(3)), strict=True)
+    )
+    assert error(truth, pam.deconvolve(image, PSF, max_iter=30).image) < 0.85 * error(truth, image)
+
+
+def test_it_can_be_cancelled(solved):
+    with pytest.raises(pam.Cancelled):
+        pam.deconvolve(solved[1], PSF, callback=lambda progress: True)
+
+
+def test_tiles_leave_no_seam_in_memory_or_on_dask(solved, monkeypatch):
+    truth, image = exposure((128, 120))
+    whole = pam.replay(image, solved[2].settings).image
+    for name in ("WHOLE", "TILE", "LAZY_TILE"):
+        monkeypatch.setattr(tiles, name, 64 * 64)
+    tiled = pam.replay(image, solved[2].settings).image
+    lazy = pam.replay(da.from_array(image, chunks=50), solved[2].settings).image
+    assert 0 < error(whole, tiled) < 0.1 * error(truth, whole)
+    assert_allclose(lazy.compute(), tiled, rtol=0.01)
+    assert np.sum(tiled - OFFSET) == pytest.approx(np.sum(image - 1.0 * OFFSET), rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_wide_field_sample():
+    sample = data.filaments((16, 48, 48))
+    result = pam.deconvolve(sample.noisy, data.OBJECTIVE, spacing=sample.spacing, max_iter=80)
+    assert error(sample.clean, result.image) < 0.5 * error(sample.clean, sample.noisy)
+    assert result.image.sum() == pytest.approx(sample.noisy.sum(), rel=0.01)
