@@ -6,6 +6,7 @@ Name the parts to run, or none for all: quality, mismatch, speed, bead.
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -153,7 +154,7 @@ def speed(data: Path) -> None:
         call()
         return time.perf_counter() - began
 
-    runs = ((n, pam.deconvolve(image, psf, max_iter=n)) for n in range(30, 200, 5))
+    runs = ((n, pam.deconvolve(image, psf, max_iter=n)) for n in range(40, 200, 5))
     enough, first = next((n, result) for n, result in runs if psnr(truth, result.image) > LEVEL)
     # Each of its iterations takes the same time.
     theirs = seconds(lambda: restoration.richardson_lucy(image, psf, 20, clip=False))
@@ -186,11 +187,11 @@ def bead(data: Path) -> None:
 
     image, psf = (tifffile.imread(data / "blur" / f"bead_{n}.tif") for n in ("blurred", "psf"))
     iterates = richardson_lucy(image - image.min(), *periodic(psf / psf.sum()))
-    lucy = [next(iterates) if k % 30 == 0 else next(iterates).any() for k in range(1, 301)]
+    early, late = islice(iterates, 29, 300, 270)
     views = {
         "recorded": image,
-        "Richardson-Lucy, 30 iterations": lucy[29],
-        "Richardson-Lucy, 300": lucy[299],
+        "Richardson-Lucy, 30 iterations": early,
+        "Richardson-Lucy, 300": late,
         "napari-pam": pam.deconvolve(image, psf).image,
     }
     figure, panels = plt.subplots(2, len(views), figsize=(11, 5.2), layout="constrained")

@@ -69,6 +69,7 @@ class InverseProblem:
         loop = Loop(data, self.model, self.options)
         energy, converged = loop.run(threads, monitor)
         loop.edges.run(threads)
+        del loop  # its fields go before the edge field is allocated
         for component in data.components:
             data.intensity(component)
         edges = np.empty_like(image[0])

@@ -1,6 +1,8 @@
 """Convolution with any kernel, by fast transforms."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -118,31 +120,45 @@ class Convolution(Operator):
 
     def _apply(self, x: np.ndarray, each: Mapper, adjoint: bool) -> np.ndarray:
         *inner, outer = self._axes
-        shape = (len(x), *self._spectrum.shape[1:])
-        stays_real = all(isinstance(axis, _Cosine) for axis in inner)
-        planes = x if stays_real else np.empty(shape, self._spectrum.dtype)
+        cut = next((axis.axis for axis in inner if isinstance(axis, _Fourier)), None)
+        pieces = [x] if cut is None else self._room_in(x, cut)
+        cut = cut or 1
+        ends = [piece.shape[cut] for piece in pieces[:-1]]
 
         def into_planes(slab: slice) -> None:
             part = x[slab]
             for axis in inner:
                 part = axis.into(part, adjoint)
-            planes[slab] = part
+            for piece, values in zip(pieces, np.split(part, ends, cut), strict=True):
+                piece[slab] = values
 
-        def across_planes(slab: slice) -> None:
-            part, factor = outer.into(planes[:, slab], adjoint), self._spectrum[:, slab]
+        def across_planes(piece: np.ndarray, spectrum: np.ndarray, slab: slice) -> None:
+            part, factor = outer.into(piece[:, slab], adjoint), spectrum[:, slab]
             part *= factor.conj() if adjoint else factor
-            planes[:, slab] = outer.back(part, adjoint)
+            piece[:, slab] = outer.back(part, adjoint)
 
         def back_from_planes(slab: slice) -> None:
-            part = planes[slab]
+            part = np.concatenate([piece[slab] for piece in pieces], cut)
             for axis in reversed(inner):
                 part = axis.back(part, adjoint)
             x[slab] = part
 
-        each(into_planes, slabs(shape))
-        each(across_planes, slabs(shape, 1))
-        each(back_from_planes, slabs(shape))
+        each(into_planes, slabs(x.shape))
+        for piece, spectrum in zip(pieces, np.split(self._spectrum, ends, cut), strict=True):
+            if piece.size:
+                each(partial(across_planes, piece, spectrum), slabs(piece.shape, 1))
+        each(back_from_planes, slabs(x.shape))
         return x
+
+    def _room_in(self, x: np.ndarray, axis: int) -> list[np.ndarray]:
+        """Two pieces along an axis, for the spectra of x's planes. The first is x's own memory."""
+        whole, dtype = [len(x), *self._spectrum.shape[1:]], self._spectrum.dtype
+        planes, first, rest = x.reshape(len(x), -1), whole.copy(), whole.copy()
+        line = math.prod(whole[1:]) // whole[axis]
+        first[axis] = planes.shape[1] // 2 // line
+        rest[axis] -= first[axis]
+        reused = planes[:, : 2 * line * first[axis]].view(dtype).reshape(first)
+        return [reused, np.empty(rest, dtype)]
 
 
 def _wrapped(kernel: np.ndarray, axis: int, period: int) -> np.ndarray:

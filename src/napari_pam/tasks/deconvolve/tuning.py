@@ -23,8 +23,10 @@ WIDE = 3.0
 PROBE_SIZE = 0.1
 #: The price of leaving the first guess, in the noise's variance for each squared step.
 DOUBT = 2e-4
-#: A PSF is narrowed by this factor, down to a limit, while that lowers the risk by so much.
-NARROWER, NARROWEST, CLEARLY = 0.9, 0.7, 6e-3
+#: A PSF is narrowed by this factor at a time, down to a limit.
+NARROWER, NARROWEST = 0.9, 0.7
+#: By how much that must lower the risk: to doubt the caller's PSF at all, and from then on.
+CLEARLY, STILL = 0.02, 0.006
 
 
 class Steps(NamedTuple):
@@ -39,7 +41,7 @@ class Steps(NamedTuple):
 #: What one step multiplies or adds, and the most steps down and up. The height is never lowered:
 #: a small probe does not see false edges appear, so the estimate of the risk would favour them.
 STIFFER, SOFTER, HIGHER = 1.9, 0.45, 1.5
-LOWEST, HIGHEST = Steps(-2, 0, 0, 0), Steps(2, 2, 2, 1)
+LOWEST, HIGHEST = Steps(-4, 0, 0, 0), Steps(2, 2, 2, 1)
 
 
 def options_for(kind: type[HalfQuadratic], solver: SolverKeywords) -> Options:
@@ -94,7 +96,8 @@ def tune(
 
     # A PSF that is too wide makes spikes of edges, and still cannot fit them.
     narrower = replace(imaging, width=imaging.width * NARROWER)
-    if narrower.width > NARROWEST and cost(best, narrower.width) < cost(best) - CLEARLY:
+    enough = CLEARLY if imaging.width == 1 else STILL
+    if narrower.width > NARROWEST and cost(best, narrower.width) < cost(best) - enough:
         survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
         return tune(survey, kind, options, narrower, threads, check_cancel)
     return model(best), replace(imaging, softness=SOFTER * best.softness)
