@@ -78,7 +78,7 @@ class InverseProblem:
 
 
 def filled(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    return fill_gaps(image, missing.any(axis=0)) if missing.any() else image
+    return fill_gaps(image, np.logical_or.reduce(missing)) if missing.any() else image
 
 
 def with_gaps(solution: Solution, missing: np.ndarray) -> Solution:

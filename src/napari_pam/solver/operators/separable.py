@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Separable(Operator):
         taps, length = self._taps[axis], x.shape[axis]
         radius, stride = len(taps) - 1, math.prod(x.shape[axis + 1 :])
         before = (slice(None),) * axis
-        first, last = (x[*before, rim] for rim in _rims(length, radius))
+        first, last = (x[before + rim] for rim in _rims(length, radius))
         padded = np.ascontiguousarray(np.concatenate([first, x, last], axis))
         out = taps[0] * padded
         fields, rim = (Field(out), Field(padded)), radius * stride
@@ -54,7 +55,7 @@ class Separable(Operator):
 
 
 @lru_cache(maxsize=64)
-def _rims(length: int, radius: int) -> tuple[np.ndarray, np.ndarray]:
+def _rims(length: int, radius: int) -> tuple[tuple[Any, ...], ...]:
     """The indices that a mirror shows before and after a line."""
     mirrored = np.pad(np.arange(length), radius, "symmetric")
-    return mirrored[:radius], mirrored[radius + length :]
+    return (mirrored[:radius],), (mirrored[radius + length :],)

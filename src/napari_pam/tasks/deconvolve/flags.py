@@ -1,5 +1,6 @@
 """The options of `napari-pam deconvolve`."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated
 
@@ -57,7 +58,7 @@ def from_flags(
         "refractive_index": refractive_index,
         "modality": modality,
     }
-    kinds = [{"psf": psf}, {"sigma": sigma}, optics]
+    kinds: list[Mapping[str, object]] = [{"psf": psf}, {"sigma": sigma}, optics]
     given = [[name for name, value in kind.items() if value is not None] for kind in kinds]
     if len(clashing := [spelling(names[0]) for names in given if names]) > 1:
         raise ValueError(f"{' and '.join(clashing)} describe different PSFs: give one kind")

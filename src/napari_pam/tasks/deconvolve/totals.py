@@ -31,7 +31,7 @@ def with_shared_scales(
         middle = [length // 2 for length in layout.stack_shape]
         if layout.channel_axis is not None:
             middle[layout.channel_axis] = channel
-        frame = stack.frames[*middle, : layout.colours]
+        frame = stack.frames[tuple(middle)][: layout.colours]
         crops = []
         for region in _regions(layout.frame_shape, method.imaging.depth_axis):
             check_cancel()

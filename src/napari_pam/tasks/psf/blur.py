@@ -68,7 +68,8 @@ class Blur:
     def core(self) -> tuple[float, ...]:
         """Along each axis, the σ of a Gaussian with the height and area of the peak's profile."""
         peak = np.unravel_index(self.kernel.argmax(), self.kernel.shape)
-        lines = (self.kernel[*peak[:a], :, *peak[a + 1 :]] for a in range(len(peak)))
+        others = (peak[:a] + peak[a + 1 :] for a in range(len(peak)))
+        lines = (np.moveaxis(self.kernel, a, -1)[index] for a, index in enumerate(others))
         return tuple(float(line.sum() / line.max()) / math.sqrt(math.tau) for line in lines)
 
     @cached_property

@@ -38,7 +38,7 @@ def optical_psfs(
     psfs = []
     for k, known in enumerate(recorded or [{}]):
         wavelength = nanometres[k % len(nanometres)] / 1000 if nanometres else None
-        own = given | {"wavelength": wavelength}
+        own: dict[str, Any] = given | {"wavelength": wavelength}
         optics = {name: known.get(name) if own[name] is None else own[name] for name in WORDS}
         if missing := [WORDS[name] for name, value in optics.items() if value is None]:
             where = f" for channel {k}" * (len(recorded) > 1)

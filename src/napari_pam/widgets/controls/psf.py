@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import asdict
 
+from magicgui.widgets.bases import ValueWidget
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
@@ -63,7 +64,7 @@ class PSFPicker(QObject):
         examples = {self.na: "1.4", self.wavelength: "520, in nm", self.refractive_index: "1.515"}
         for control, example in (examples | {self.sigma: "1.5"}).items():
             control.native.setPlaceholderText(f"such as {example}")
-        self._rows = {
+        self._rows: dict[str, list[ValueWidget]] = {
             OPTICS: [self.modality, self.na, self.wavelength, self.refractive_index],
             LAYER: [self.layer],
             GAUSSIAN: [self.sigma],
