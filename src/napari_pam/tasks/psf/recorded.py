@@ -39,7 +39,9 @@ def optical_psfs(
     for k, known in enumerate(recorded or [{}]):
         wavelength = nanometres[k % len(nanometres)] / 1000 if nanometres else None
         own: dict[str, Any] = given | {"wavelength": wavelength}
-        optics = {name: known.get(name) if own[name] is None else own[name] for name in WORDS}
+        optics: dict[str, Any] = {
+            name: known.get(name) if own[name] is None else own[name] for name in WORDS
+        }
         if missing := [WORDS[name] for name, value in optics.items() if value is None]:
             where = f" for channel {k}" * (len(recorded) > 1)
             raise ValueError(
