@@ -1,0 +1,160 @@
+"""Choosing the regularisation: a first guess from the spectrum, refined by the estimated risk."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.progress import CancelCheck
+from ...core.threads import thread_map
+from ...solver.models import GemanYang, HalfQuadratic, HebertLeahy
+from ...solver.operators import power_spectrum
+from ...solver.options import Options, SolverKeywords, given
+from .method import Deconvolution, Imaging
+from .survey import Survey
+
+#: The risk is measured on so many points, with so many iterations.
+TRIAL_POINTS, TRIAL_ITERATIONS = 1 << 16, 32
+#: A PSF whose margin makes a block this many times as large cannot be tried on blocks.
+WIDE = 3.0
+#: The size of the probe, in standard deviations of the noise.
+PROBE_SIZE = 0.1
+#: The price of leaving the first guess, in the noise's variance for each squared step.
+DOUBT = 2e-4
+#: A PSF is narrowed by this factor at a time, down to a limit.
+NARROWER, NARROWEST = 0.9, 0.7
+#: By how much that must lower the risk: to doubt the caller's PSF at all, and from then on.
+CLEARLY, STILL = 0.02, 0.006
+
+
+class Steps(NamedTuple):
+    """A departure from the first guess."""
+
+    stiffness: int = 0
+    softness: int = 0
+    height: int = 0
+    isotropic: int = 0
+
+
+#: What one step multiplies or adds, and the most steps down and up. The height is never lowered:
+#: a small probe does not see false edges appear, so the estimate of the risk would favour them.
+STIFFER, SOFTER, HIGHER = 1.9, 0.45, 1.5
+LOWEST, HIGHEST = Steps(-4, 0, 0, 0), Steps(2, 2, 2, 1)
+
+
+def options_for(kind: type[HalfQuadratic], solver: SolverKeywords) -> Options:
+    poolable = solver.get("scheme") in (None, "sffd") and not issubclass(kind, GemanYang)
+    pooling = given(solver).get("pooling", poolable)
+    options = Options("sffd", 1, 200, 2e-5, pooling=pooling, accelerate=True, proximal=False)
+    return options.but(solver)
+
+
+def tune(
+    survey: Survey,
+    kind: type[HalfQuadratic],
+    options: Options,
+    imaging: Imaging,
+    threads: int,
+    check_cancel: CancelCheck,
+) -> tuple[HalfQuadratic, Imaging]:
+    """The model, and `imaging` with the softness and the width that suit it."""
+    stiffness, height = first_guess(survey)
+    # The other penalties level off, and so need a later threshold to smooth as much.
+    height *= len(survey.detectors) * (1 if issubclass(kind, HebertLeahy) else 4)
+
+    def model(steps: Steps) -> HalfQuadratic:
+        # Softness does some of the smoothing.
+        stiff = stiffness * STIFFER ** (steps.stiffness - steps.softness / 2)
+        high = height * HIGHER**steps.height * (2 if steps.isotropic else 1)
+        return kind.shaped(stiff, high / stiff, bool(steps.isotropic))
+
+    block = survey.blocks.shape[2:]
+    if math.prod(imaging.inside(block)[0]) > WIDE * math.prod(block):
+        return model(Steps()), imaging
+
+    risk = PredictedRisk(survey, threads)
+    short = replace(options, max_iter=min(options.max_iter, TRIAL_ITERATIONS))
+
+    @cache
+    def cost(steps: Steps, width: float = imaging.width) -> float:
+        check_cancel()
+        softened = replace(imaging, softness=SOFTER * steps.softness, width=width)
+        method = Deconvolution(model(steps), short, softened, survey.detectors)
+        return risk(method) + DOUBT * sum(step**2 for step in steps)
+
+    best = Steps()
+    for name, lowest, highest in zip(Steps._fields, LOWEST, HIGHEST, strict=True):
+        for way in (1, -1):
+            while lowest <= (place := getattr(best, name) + way) <= highest:
+                if cost(other := best._replace(**{name: place})) >= cost(best):
+                    break
+                best = other
+            if getattr(best, name):
+                break
+
+    # A PSF that is too wide makes spikes of edges, and still cannot fit them.
+    narrower = replace(imaging, width=imaging.width * NARROWER)
+    enough = CLEARLY if imaging.width == 1 else STILL
+    if narrower.width > NARROWEST and cost(best, narrower.width) < cost(best) - enough:
+        survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
+        return tune(survey, kind, options, narrower, threads, check_cancel)
+    return model(best), replace(imaging, softness=SOFTER * best.softness)
+
+
+def first_guess(survey: Survey) -> tuple[float, float]:
+    """Hebert-Leahy's stiffness and height, by a rule that was fitted to blurred test images.
+
+    Noise makes false edges unless the height outweighs the share of it that the data let through.
+    """
+    linear, kept = survey.linear_fit()
+    return 1.65 * linear**0.56, float(np.clip(0.68 * kept**0.6, 0.1, 0.6))
+
+
+class PredictedRisk:
+    """Monte-Carlo SURE of the blurred result, on some blocks, in units of the noise's variance.
+
+    On average, the squared error of a prediction m(f) is |m − f|² + 2 n·Jn plus a constant, where
+    J is the derivative of m and n is a draw of the noise.
+    """
+
+    def __init__(self, survey: Survey, threads: int) -> None:
+        from scipy import fft, ndimage
+
+        self._survey, self._threads = survey, threads
+        # Blocks are drawn in proportion to their contrast, where the choice matters.
+        contrast = survey.stabilised.reshape(len(survey.blocks), -1).std(axis=1) + 1e-9
+        order, count = np.argsort(contrast), max(TRIAL_POINTS // survey.blocks[0, 0].size, 1)
+        marks = (np.arange(count) + 0.5) / count * contrast.sum()
+        if len(order) > count:
+            order = order[np.unique(np.searchsorted(np.cumsum(contrast[order]), marks))]
+        self._blocks = survey.blocks[order]
+
+        axes = range(2, self._blocks.ndim)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], self._blocks.shape)
+        shaped = fft.dctn(signs, axes=axes, norm="ortho") * np.sqrt(survey.grain)
+        self._probes = fft.idctn(shaped, axes=axes, norm="ortho")
+        bends, units = (
+            np.reshape([getattr(d, name) for d in survey.detectors], (-1, *[1] * len(axes)))
+            for name in ("bend", "noise")
+        )
+        stable = ndimage.uniform_filter(survey.stabilised[order], 3, axes=axes)
+        self._deviations = 1 + bends * np.maximum(stable, 0) / 2
+        self._nudges = PROBE_SIZE * units * self._deviations * self._probes
+
+    def __call__(self, method: Deconvolution) -> float:
+        steps = self._survey.steps
+
+        def on_block(k: int) -> np.ndarray:
+            plain = method.fit(self._blocks[k], steps, 1, None)
+            as_long = replace(method.options, max_iter=len(plain.solution.energy) - 1, tol=0)
+            image = self._blocks[k] + self._nudges[k]
+            nudged = replace(method, options=as_long).fit(image, steps, 1, None)
+            predicted, deviation = plain.predicted(), self._deviations[k]
+            error = (predicted - plain.observed[:, *plain.inside]) / deviation
+            followed = self._probes[k] * (nudged.predicted() - predicted) / deviation
+            return error**2 + 2 / PROBE_SIZE * followed
+
+        terms = np.array(thread_map(on_block, range(len(self._blocks)), self._threads))
+        return float(np.nansum(terms)) / terms.size
