@@ -1,28 +1,33 @@
 """Edge-preserving denoising and Mumford-Shah segmentation, by preconditioned alternating
 minimization.
 
-`denoise` and `segment` choose their own parameters, `replay` repeats a run from its settings, and
-`minimize` runs the plain iteration on the numbers as given.
+`denoise`, `deconvolve` and `segment` choose their own parameters, `replay` repeats a run from its
+settings, and `minimize` runs the plain iteration on the numbers as given.
 """
 
 from .core.progress import Cancelled, Progress
 from .core.result import Result
 from .solver.models import GemanMcClure, GemanReynolds, GemanYang, HebertLeahy, MumfordShah
 from .solver.registry import register_model
+from .tasks.deconvolve.call import deconvolve
 from .tasks.denoise.call import denoise
 from .tasks.minimize import minimize
+from .tasks.psf import GaussianPSF, OpticalPSF
 from .tasks.replay import replay
 from .tasks.segment.call import segment
 
 __all__ = [
     "Cancelled",
+    "GaussianPSF",
     "GemanMcClure",
     "GemanReynolds",
     "GemanYang",
     "HebertLeahy",
     "MumfordShah",
+    "OpticalPSF",
     "Progress",
     "Result",
+    "deconvolve",
     "denoise",
     "minimize",
     "register_model",

@@ -16,6 +16,7 @@ import typer
 from typer.models import OptionInfo
 
 from . import io, replay
+from .batch.headers import opened
 from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing
 from .batch.runner import run_jobs
@@ -24,7 +25,7 @@ from .io import formats
 from .io.errors import INSTALL_ALL
 
 app = typer.Typer(
-    help="Edge-preserving denoising and Mumford-Shah segmentation.",
+    help="Edge-preserving denoising, deconvolution and Mumford-Shah segmentation.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -134,6 +135,7 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
         series, suffix, spacing = (options.pop(name) for name in ("series", "suffix", "spacing"))
         method = {name: options.pop(name) for name in (*own, *solver)}
         given = [name for name, value in method.items() if value is not None]
+        images = {name: method[name] for name in given if name in own and _flag(own[name]).image}
         with _reported(status=2):
             if path and given:
                 spelt = ", ".join(map(flags.spelling, given))
@@ -142,14 +144,18 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 settings = task.parse(stored := _read_settings(path))
                 call, labels = partial(replay, settings=stored), bool(settings.recipe().labellers)
             else:
+                method |= {name: opened(file) for name, file in images.items()}
                 keywords, labels = from_flags(**{name: method.pop(name) for name in own})
                 call, settings = partial(task.call, **keywords, **method), None
             extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
             sizes = flags.numbers("spacing", spacing) if spacing else None
             processing = Processing(call, extras, settings, spacing=sizes, **options)
             jobs = find_jobs(inputs, output, series=_series(series), suffix=suffix)
+            # A bead that lies in a folder of images is not one of them.
+            beads = {file.resolve() for file in images.values() if file not in inputs}
+            jobs = [job for job in jobs if job.source.resolve() not in beads]
         with _reported(status=1):
-            failures = run_jobs(jobs, processing, also_read=[path] if path else [])
+            failures = run_jobs(jobs, processing, also_read=[path] if path else [*images.values()])
         raise typer.Exit(1 if failures else 0)
 
     parameters = [*map(_as_option, own.values()), *shared.values(), *solver.values()]
@@ -158,8 +164,13 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
     app.command(task.name, help=from_flags.__doc__)(command)
 
 
+def _flag(parameter: inspect.Parameter) -> flags.Flag:
+    return get_args(parameter.annotation)[1]
+
+
 def _as_option(parameter: inspect.Parameter) -> inspect.Parameter:
-    kind, flag = get_args(parameter.annotation)
+    flag = _flag(parameter)
+    kind = Path | None if flag.image else get_args(parameter.annotation)[0]
     names = [flags.spelling(parameter.name)] * flag.switch
     option = (_advanced if flag.advanced else _method)(flag.help, *names, min=flag.least)
     return parameter.replace(annotation=Annotated[kind, option], default=None)

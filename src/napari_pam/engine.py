@@ -17,6 +17,9 @@ from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
 from .tasks import flags
+from .tasks.deconvolve.plan import kernels_of
+from .tasks.deconvolve.settings import DeconvolveSettings
+from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.measure import measure
 from .tasks.settings import Settings, parse_settings

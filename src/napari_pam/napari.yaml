@@ -7,6 +7,9 @@ contributions:
     - id: napari-pam.denoise
       title: Denoise
       python_name: napari_pam.widgets.docks.denoise:DenoiseDock
+    - id: napari-pam.deconvolve
+      title: Deconvolve
+      python_name: napari_pam.widgets.docks.deconvolve:DeconvolveDock
     - id: napari-pam.segment
       title: Mumford-Shah segmentation
       python_name: napari_pam.widgets.docks.segment:SegmentDock
@@ -22,14 +25,20 @@ contributions:
     - id: napari-pam.nuclei
       title: Generate a noisy stack of nuclei
       python_name: napari_pam.widgets.samples:nuclei_layers
+    - id: napari-pam.blurred
+      title: Generate blurred filaments
+      python_name: napari_pam.widgets.samples:filaments_layers
   widgets:
     - command: napari-pam.denoise
       display_name: Denoise
+    - command: napari-pam.deconvolve
+      display_name: Deconvolve
     - command: napari-pam.segment
       display_name: Mumford-Shah segmentation
   menus:
     napari/layers/filter:
       - command: napari-pam.denoise
+      - command: napari-pam.deconvolve
     napari/layers/segment:
       - command: napari-pam.segment
   readers:
@@ -78,3 +87,6 @@ contributions:
     - command: napari-pam.nuclei
       key: nuclei
       display_name: Noisy nuclei (3D)
+    - command: napari-pam.blurred
+      key: filaments
+      display_name: Blurred filaments (3D)

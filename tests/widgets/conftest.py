@@ -19,7 +19,7 @@ class User:
         self.viewer, self._qtbot = viewer, qtbot
 
     def open(self, task):
-        return self.viewer.window.add_plugin_dock_widget("napari-pam", TITLES[task])[1]
+        return self.viewer.window.add_plugin_dock_widget("napari-pam", TITLES.get(task, task))[1]
 
     def wait(self, signal):
         return self._qtbot.waitSignal(signal, timeout=PATIENCE)

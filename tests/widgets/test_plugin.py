@@ -23,7 +23,7 @@ def open_viewer(make_napari_viewer, monkeypatch):
 def test_the_docks_are_in_the_layers_menu():
     menus = npe2.PluginManifest.from_distribution("napari-pam").contributions.menus
     assert {menu: [item.command for item in items] for menu, items in menus.items()} == {
-        "napari/layers/filter": ["napari-pam.denoise"],
+        "napari/layers/filter": ["napari-pam.denoise", "napari-pam.deconvolve"],
         "napari/layers/segment": ["napari-pam.segment"],
     }
 
@@ -74,9 +74,9 @@ def test_a_file_from_our_reader_takes_the_samples_place(user, viewer, squares, t
 def test_everything_fits_on_a_laptop(open_viewer, qtbot):
     viewer = open_viewer()
     assert [layer.name for layer in viewer.layers] == ["cells"]
-    denoise, segment, _ = viewer.window.dock_widgets.values()
+    denoise, deconvolve, segment, _ = viewer.window.dock_widgets.values()
     window = denoise.window()
-    assert window.tabifiedDockWidgets(denoise.parent()) == [segment.parent()]
+    assert window.tabifiedDockWidgets(denoise.parent()) == [deconvolve.parent(), segment.parent()]
     viewer.layers[0].data = np.zeros((3, 3, 40, 40))  # the most controls, and two sliders
     for dock in (denoise, segment):
         dock.status.say("A long message. " * 10)

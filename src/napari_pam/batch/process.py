@@ -14,12 +14,14 @@ from ..engine import (
     Settings,
     Stack,
     available_memory,
+    flags,
     parse_settings,
     result_type,
 )
 from ..io import formats
 from ..io.calibration import UNNAMED
 from ..io.writing import check_replaceable, plan, write_together
+from .headers import header
 from .jobs import Job
 
 EDGES, LABELS = "edges", "labels"
@@ -78,8 +80,10 @@ class Processing:
         seen = source.calibration
         if self.each_plane:
             seen = seen.renamed(seen.axes.replace("Z", UNNAMED))
+        bound = getattr(self.call, "keywords", {}).items()
         result = self.call(
             image,
+            **{name: x.value(header(seen)) for name, x in bound if isinstance(x, flags.PerFile)},
             axes=seen.axes,
             spacing=seen.spacing,
             # Lazy work has one task on each thread instead.

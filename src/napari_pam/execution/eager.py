@@ -34,8 +34,7 @@ def solve_part(
     wanted: Region,
 ) -> Solution:
     """Solve one frame or tile of shape (samples, ...), and pass any alpha through."""
-    extra = (wanted[1:],) if hasattr(method, "refinement") else ()
-    solution = method.solve(block[: layout.colours], layout.steps, threads, monitor, *extra)
+    solution = method.solve(block[: layout.colours], layout.steps, threads, monitor, wanted[1:])
     if layout.colours == layout.samples:
         return solution
     image = np.concatenate([solution.image, block[layout.colours :]], dtype=solution.image.dtype)

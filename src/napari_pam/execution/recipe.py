@@ -10,7 +10,7 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 
 from ..core.progress import CancelCheck, Monitor
-from ..core.types import Json
+from ..core.types import Json, Region
 from ..solver.problem import Solution
 
 
@@ -35,8 +35,14 @@ class Method(Protocol):
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int: ...
 
     def solve(
-        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
-    ) -> Solution: ...
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        threads: int,
+        monitor: Monitor | None,
+        wanted: Region | None = None,
+    ) -> Solution:
+        """Only the `wanted` region of a tile is kept, so the rest may be left unfinished."""
 
 
 class Hierarchy(Protocol):
@@ -75,6 +81,8 @@ class Recipe:
     leading: str = ""
     #: The overlap along each axis of a frame, in points, where `halo` does not describe it.
     margins: tuple[int, ...] = ()
+    #: Whether its methods take so much memory that even a frame in memory needs small tiles.
+    heavy: bool = False
 
 
 class Record(Protocol):

@@ -52,6 +52,8 @@ class Tiling:
         whole = most if lazy and recipe.seamless else WHOLE
         if recipe.seamless and not lazy and layout.dimensions == 2 and max(overlap) <= NARROW_HALO:
             most, whole = min(most, CACHED_TILE), min(whole, LAZY_TILE)
+        if recipe.heavy:
+            most, whole = min(most, LAZY_TILE), min(whole, 2 * LAZY_TILE)
         if math.prod(shape) * layout.colours <= whole:
             return cls(shape, shape, (0,) * len(shape))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.progress import Monitor
+from ..core.types import Region
 from .auxiliary import field_for
 from .data_term import DataTerm
 from .grid import Grid
@@ -64,7 +65,12 @@ class Problem:
         return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
 
     def solve(
-        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        threads: int,
+        monitor: Monitor | None,
+        wanted: Region | None = None,
     ) -> Solution:
         """Minimise on an image of shape (colours, [Z,] Y, X), whose colours share their edges.
 

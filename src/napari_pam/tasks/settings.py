@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
+from warnings import warn
 
 from ..core import schema
 from ..core.axes import Layout
 from ..core.checks import BadValue
 from ..core.progress import Callback
-from ..core.result import Result
+from ..core.result import Result, ResultWarning
 from ..core.schema import optional
 from ..core.stack import Stack
 from ..core.types import Json
@@ -81,6 +82,12 @@ class Settings(schema.Tagged, ABC):
 
     def to_json(self) -> Json:
         return {"format_version": schema.format_version(self), **schema.to_json(self)}
+
+    def warned(self) -> Self:
+        """Issue their warnings, as from the code that called a task's public function."""
+        for line in self.warnings():
+            warn(line, ResultWarning, stacklevel=3)
+        return self
 
     def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
         # By way of JSON, so that this very run is what `replay` repeats.

@@ -87,4 +87,4 @@ def deconvolve(
         threads=threads,
         **solver,
     )
-    return plan(strength).run(stack, threads, callback)
+    return plan(strength).warned().run(stack, threads, callback)

@@ -145,7 +145,12 @@ class Deconvolution:
         return self._bytes_per_padded_point(dimensions) * (2 if dimensions == 3 else 1)
 
     def solve(
-        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        threads: int,
+        monitor: Monitor | None,
+        wanted: Region | None = None,
     ) -> Solution:
         solution, observed, inside, _ = self.fit(image, spacing, threads, monitor)
         dtype = result_type(image.dtype)

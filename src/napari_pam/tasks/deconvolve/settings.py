@@ -76,7 +76,7 @@ class DeconvolveSettings(Settings):
         result = run(stack, replace(recipe, methods=methods), stored, threads, callback)
         if isinstance(result.image, np.ndarray):
             keep_totals(stack, result.image, methods)
-        return result
+        return replace(result, notes=tuple(self.notes(result)))
 
     def summary(self) -> str:
         detectors = [detector for c in self.channels for detector in c.detectors]
@@ -84,12 +84,9 @@ class DeconvolveSettings(Settings):
         if all(channel.measured for channel in self.channels):
             line += f", with noise of about ±{_listed([d.noise for d in detectors], 2)}"
             line += " and photon noise above it" * any(d.gain for d in detectors)
-        return " ".join([line + ".", *self._narrowings()])
+        return " ".join([line + ".", *self.warnings()])
 
-    def cautions(self, stack: Stack, *, replayed: bool) -> list[str]:
-        return self._other_units(stack) if replayed else self._narrowings()
-
-    def _narrowings(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return [
             f"The image is sharper than the PSF{f' of channel {k}' * (len(self.channels) > 1)} "
             f"allows, so that was narrowed to {channel.width:.0%} of its width. Please check it."
@@ -97,7 +94,7 @@ class DeconvolveSettings(Settings):
             if channel.width < 1
         ]
 
-    def _other_units(self, stack: Stack) -> list[str]:
+    def cautions(self, stack: Stack) -> list[str]:
         for k, channel in enumerate(self.channels):
             if not channel.measured:
                 continue

@@ -1,6 +1,5 @@
 """The public call."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Literal, Unpack
 
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.axes import default_axes
 from ...core.progress import Callback, planning
-from ...core.result import Result, ResultWarning
+from ...core.result import Result
 from ...core.stack import Stack, as_array, named_axes
 from ...solver.models import HalfQuadratic
 from ...solver.options import SolverKeywords
@@ -100,7 +99,4 @@ def denoise(
         threads=threads,
         **solver,
     )
-    settings = plan(strength)
-    for line in settings.warnings():
-        warnings.warn(line, ResultWarning, stacklevel=2)
-    return settings.run(stack, threads, callback)
+    return plan(strength).warned().run(stack, threads, callback)

@@ -25,6 +25,7 @@ from ..controls.picker import Picker
 from ..controls.settings_file import SettingsFile
 from ..layers.outputs import Output
 from ..layers.subject import Subject
+from ..layers.view import MARGINS
 from ..running.preview import Preview
 from ..running.request import Request
 from ..running.trace import Trace
@@ -45,6 +46,8 @@ class Dock(QWidget):
     task: ClassVar[Task]
     #: The most points that a preview may solve.
     preview_points: ClassVar[int]
+    #: The widest margin of a preview, along the screen and on each side of the slice.
+    preview_margins: ClassVar[tuple[int, int]] = MARGINS
     #: A run or a save has ended, in whatever way.
     finished = Signal()
 
@@ -96,7 +99,7 @@ class Dock(QWidget):
         self,
         basic: Container,
         advanced: Mapping[str, Container],
-        outcome: QWidget,
+        *outcome: QWidget,
         extras: Sequence[Widget] = (),
     ) -> None:
         """Lay the dock out, with `outcome` under the buttons.
@@ -129,7 +132,7 @@ class Dock(QWidget):
         column.addWidget(basic.native)
         column.addWidget(self.settings_file.unload_button.native)
         column.addLayout(buttons)
-        for row in (self.progress, self.status, outcome):
+        for row in (self.progress, self.status, *outcome):
             column.addWidget(row)
         column.addWidget(self.advanced, 1)
         column.addStretch()
@@ -251,7 +254,7 @@ class Dock(QWidget):
         self._refresh()
         self._warm_up()
 
-    def _warm_up(self, **keywords: str) -> None:
+    def _warm_up(self, **keywords: object) -> None:
         try:
             axes = self.picker.subject().stack().layout.axes
         except EXPLAINED:
@@ -275,7 +278,7 @@ class Dock(QWidget):
             return
         for other in self._siblings():
             other._end_preview()
-        self.preview.start(self._previewed, self.preview_points)
+        self.preview.start(self._previewed, self.preview_points, self.preview_margins)
 
     def _end_preview(self) -> None:
         self.preview_switch.value = False

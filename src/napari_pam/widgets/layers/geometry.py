@@ -120,16 +120,21 @@ def _from_layer(layer: Image) -> Geometry:
     )
 
 
-def _completed_from_file(geometry: Geometry, layer: Image) -> Geometry:
-    """For a layer from another reader."""
+def source_path(layer: Layer) -> str | None:
+    """The file that a layer came from."""
     original = layer
     while original.source.parent is not None and (parent := original.source.parent()) is not None:
         original = parent  # it is a duplicate
-    if not original.source.path:
+    return original.source.path
+
+
+def _completed_from_file(geometry: Geometry, layer: Image) -> Geometry:
+    """For a layer from another reader."""
+    if not (path := source_path(layer)):
         return geometry
     # A file that has gone, or that only another plugin can read, has nothing to add.
     with suppress(ValueError, OSError, ImportError):
-        source = describe(original.source.path, series=0)
+        source = describe(path, series=0)
         stated = _fitting(source.calibration, source.shape, layer.data.shape)
         if stated is None:
             return geometry

@@ -13,7 +13,7 @@ from .placement import coarseness
 from .subject import Subject
 
 #: A preview's margin is capped, in points: along the screen, and on each side of the slice.
-MARGIN, SLAB = 48, 4
+MARGINS = 48, 4
 #: From a multiple of this, each point keeps its parity, its bin and its place in the network.
 GRID = 16
 
@@ -60,7 +60,14 @@ class Crop:
     complete: bool  # whether `shown` is all that was asked for
 
     @classmethod
-    def around(cls, visible: Region, layout: Layout, recipe: Recipe, budget: int) -> "Crop":
+    def around(
+        cls,
+        visible: Region,
+        layout: Layout,
+        recipe: Recipe,
+        budget: int,
+        caps: tuple[int, int] = MARGINS,
+    ) -> "Crop":
         """`visible` with a margin, shrunk to its middle if that makes over `budget` points."""
         layout = replace(layout, leading=recipe.leading)
         reach = recipe.margins or [(recipe.halo or 0) / step for step in layout.steps]
@@ -69,7 +76,7 @@ class Crop:
         def widened(axis: int, span: slice) -> slice:
             if axis not in margins:
                 return span
-            most, grid = (MARGIN, GRID) if _length(span) > 1 else (SLAB, 2)
+            most, grid = (caps[0], GRID) if _length(span) > 1 else (caps[1], 2)
             margin = min(max(math.ceil(margins[axis]), 2), most)
             start = max(span.start - margin, 0) // grid * grid
             return slice(start, min(span.stop + margin, layout.shape[axis]))

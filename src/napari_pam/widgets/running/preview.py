@@ -34,8 +34,10 @@ class _Rendered(NamedTuple):
 class _Renderer:
     """The worker's side. It keeps the last plan, so that sliding and panning estimate nothing."""
 
-    def __init__(self, show: Callable[[Result], Output], budget: int) -> None:
-        self._show, self._budget = show, budget
+    def __init__(
+        self, show: Callable[[Result], Output], budget: int, margins: tuple[int, int]
+    ) -> None:
+        self._show, self._budget, self._margins = show, budget, margins
         self._planned: tuple[Request, Plan] | None = None
 
     def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> _Rendered:
@@ -46,7 +48,7 @@ class _Renderer:
         settings = draft or settings
         whole = request.subject.stack()
         axes = whole.layout.axes
-        crop = Crop.around(visible, whole.layout, settings.recipe(), self._budget)
+        crop = Crop.around(visible, whole.layout, settings.recipe(), self._budget, self._margins)
 
         channels = settings.channels
         if "C" in axes and len(channels) == whole.layout.channels:
@@ -91,9 +93,11 @@ class Preview(QObject):
         self._debounce.setSingleShot(True)
         self._debounce.timeout.connect(self._ask)
 
-    def start(self, show: Callable[[Result], Output], budget: int) -> None:
+    def start(
+        self, show: Callable[[Result], Output], budget: int, margins: tuple[int, int]
+    ) -> None:
         """`show` picks what to display. At most `budget` points are solved for it."""
-        self._render = _Renderer(show, budget)
+        self._render = _Renderer(show, budget, margins)
         self._followed = self._view_events()
         for event in self._followed:
             event.connect(self._on_view)

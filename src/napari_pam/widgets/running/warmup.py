@@ -12,8 +12,8 @@ _thread = ThreadPoolExecutor(1, "napari-pam-warmup")
 
 
 @cache
-def warm_up(task: Callable[..., Result], axes: str, **keywords: str) -> Future[None]:
-    """Run `denoise` or `segment` in the background on a tiny image, once for each kind of frame."""
+def warm_up(task: Callable[..., Result], axes: str, **keywords: object) -> Future[None]:
+    """Run a task in the background on a tiny image, once for each kind of frame."""
 
     def run() -> None:
         shape = [{"Z": 8, "S": 3}.get(letter, 32) for letter in axes]
