@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial import KDTree
+from skimage.metrics import contingency_table
+from skimage.segmentation import find_boundaries
 
 
 class Scenes:
@@ -37,6 +40,15 @@ class Scenes:
         assert len(np.unique(labels)) == len(np.unique(labels[away])) == count
         assert len(np.unique(labels[away] * (truth.max() + 1) + truth[away])) == count
 
+    @staticmethod
+    def assert_matched(labels, truth, least=0.7):
+        """There are as many labels as true ones, and each of those has one of this IoU."""
+        common = contingency_table(truth, labels).toarray()
+        union = common.sum(axis=1, keepdims=True) + common.sum(axis=0) - common
+        assert np.count_nonzero(np.unique(labels)) == np.count_nonzero(np.unique(truth))
+        present = np.unique(truth[truth > 0])
+        assert (common[present, 1:] / union[present, 1:]).max(axis=1).min() > least
+
 
 @pytest.fixture(scope="session")
 def scenes():
@@ -48,3 +60,26 @@ def photograph():
     from skimage.data import camera
 
     return camera()[::2, ::2]
+
+
+@pytest.fixture(scope="session")
+def grid():
+    """Sixteen discs of radius 12, numbered in rows, on 256²."""
+    centres = range(32, 256, 64)
+    return Scenes.balls((256, 256), *((y, x, 12) for y in centres for x in centres))
+
+
+@pytest.fixture(scope="session")
+def tissue():
+    """Makes (image, truth, centres) of cells on a jittered grid, with unevenly stained walls."""
+
+    def make(shape, side, spacing=None, sigma=0.15):
+        rng, steps = np.random.default_rng(0), np.array(spacing or [1] * len(shape))
+        corners = np.argwhere(np.ones(shape * steps // side)) * side
+        centres = corners + rng.uniform(0.25, 0.75, corners.shape) * side
+        truth = 1 + KDTree(centres).query(np.stack(np.indices(shape), -1) * steps)[1]
+        walls = ndimage.gaussian_filter(1.0 * find_boundaries(truth), 0.8 / steps)
+        light = np.linspace(0.7, 2, shape[-1])
+        return light * (0.2 + walls) + rng.normal(0, sigma, shape), truth, centres / steps
+
+    return make

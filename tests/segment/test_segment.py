@@ -18,6 +18,7 @@ from napari_pam.tasks.segment.labels import pacing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 both_methods = pytest.mark.parametrize("method", ["regions", "objects"])
+all_methods = pytest.mark.parametrize("method", ["regions", "objects", "cells"])
 
 
 def assert_same(one, other):
@@ -54,7 +55,7 @@ def test_the_label_method_changes_nothing_else(scenes):
     assert bare.labels is None
     assert bare.settings["labels"] is None
     assert np.all(np.diff(bare.energy) < 0)
-    for method in "regions", "objects":
+    for method in "regions", "objects", "cells":
         assert_array_equal(pam.segment(scenes.noisy(), labels=method).edge_field, bare.edge_field)
 
 
@@ -125,7 +126,7 @@ def test_a_constant_is_one_region_and_no_object(shape):
     assert not pam.segment(image, labels="objects").labels.any()
 
 
-@both_methods
+@all_methods
 def test_nothing_but_missing_data(method):
     assert not pam.segment(np.full((40, 40, 3), np.nan), labels=method).labels.any()
 
@@ -136,7 +137,7 @@ def test_a_line():
     assert_array_equal(pam.segment(-line, labels="objects").labels, line)
 
 
-@both_methods
+@all_methods
 @given(
     image=arrays.arrays(
         float,
@@ -149,10 +150,10 @@ def test_any_small_image_gets_consecutive_labels(method, image, min_size):
     labels = pam.segment(image, labels=method, min_size=min_size).labels
     assert set(labels.flat) - {0} == set(range(1, labels.max() + 1))
     assert not labels[np.isnan(image)].any()
-    assert method == "objects" or labels[~np.isnan(image)].all()
+    assert method != "regions" or labels[~np.isnan(image)].all()
 
 
-@both_methods
+@all_methods
 def test_replay_repeats_any_cut_on_any_threads(photograph, method):
     image = np.dstack([photograph, photograph.T, photograph[::-1]])
     result = pam.segment(image, labels=method, detail=1.5, threads=1).relabel(0.5)
@@ -160,7 +161,7 @@ def test_replay_repeats_any_cut_on_any_threads(photograph, method):
     assert_same(pam.replay(image, json.loads(json.dumps(result.settings)), threads=3), result)
 
 
-@both_methods
+@all_methods
 def test_lazy_is_eager_frame_by_frame(scenes, method):
     series = np.array([scenes.noisy(seed=k) for k in range(3)])
     eager = pam.segment(series, axes="TYX", labels=method)
@@ -204,7 +205,10 @@ def test_labelling_in_pieces_changes_nothing_and_can_be_cancelled(
     [
         ("detail", 0),
         ("detail", np.nan),
-        ("labels", "cells"),
+        ("labels", "nuclei"),
+        ("diameter", 20),
+        ("link", True),
+        ("seeds", [[1, 9]]),
         ("labels", True),
         ("polarity", "up"),
         ("min_size", 0),
@@ -223,7 +227,8 @@ def test_a_bad_argument_is_named(name, value):
 @pytest.mark.parametrize(
     ("part", "name", "value"),
     [
-        ("labels", "method", "cells"),
+        ("labels", "method", "nuclei"),
+        ("labels", "diameter", 0),
         ("labels", "merge", 0),
         ("labels", "min_size", "9"),
         ("channel", "noise", -1),

@@ -45,3 +45,34 @@ def add_by_pair(
         for k in range(len(values)):
             sums[k, table[slot] - 1] += values[k, e]
     return count
+
+
+@kernel
+def add_rims(
+    start: int,
+    stop: int,
+    labels: np.ndarray,
+    height: np.ndarray,
+    steps: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """For some rows of a volume, add up the area of each label's rim, and the fall across it.
+
+    There is no rim at the border, or beside a NaN height.
+    """
+    planes, rows, columns = labels.shape
+    for row in range(start, stop):
+        z, y = divmod(row, rows)
+        for x in range(columns):
+            own = labels[z, y, x]
+            if not own:
+                continue
+            for axis in range(3):
+                for way in (-1, 1):
+                    k, j, i = z + way * (axis == 0), y + way * (axis == 1), x + way * (axis == 2)
+                    if not (0 <= k < planes and 0 <= j < rows and 0 <= i < columns):
+                        continue
+                    fall = (height[z, y, x] - height[k, j, i]) / steps[axis]
+                    if labels[k, j, i] != own and not np.isnan(fall):
+                        sums[0, own] += 1 / steps[axis]
+                        sums[1, own] += max(fall, 0) / steps[axis]

@@ -26,6 +26,9 @@ def segment(
     data_range: float | None = None,
     min_size: int | None = None,
     polarity: str = "auto",
+    diameter: float | None = None,
+    seeds: ArrayLike | None = None,
+    link: bool = False,
     **solver: Unpack[SolverKeywords],
 ) -> Result:
     """Split an image into smooth regions and the edges between them, and label them.
@@ -46,7 +49,8 @@ def segment(
         Above 1 for fainter edges and more labels, below 1 for fewer. Try steps of two.
     labels
         "regions" gives every pixel to a connected region. "objects" leaves the background 0 and
-        splits objects that touch. None skips the labels.
+        splits objects that touch. "cells" finds what is outlined by walls or a membrane stain.
+        None skips the labels.
     model
         Parameters to use as they are, on intensities divided by `data_range`. `detail` then acts
         on the labels alone. The paper's are ``MumfordShah(5000, 0.1, 0.02)``.
@@ -55,12 +59,24 @@ def segment(
         its own.
     data_range
         The intensity difference that the model counts as 1. By default, the image's range
-        without its outer 0.1 % on each side.
+        without its outer 0.1 % on each side. Where that reaches far from the background, what
+        lies beyond a knee is compressed instead, so that bright things hide no dim edges.
     min_size
-        The fewest pixels or voxels in a label; 16 by default. Smaller ones join a neighbour. If
-        they have none, objects are dropped and regions stay.
+        The fewest pixels or voxels in a label. By default 16, or 6 % of a typical object or cell
+        if that is more. Smaller ones join a neighbour. If they have none, regions stay and the
+        others are dropped.
     polarity
-        Whether objects are "bright" or "dark". "auto" decides from how their outlines curve.
+        Whether objects, or the walls of cells, are "bright" or "dark". "auto" looks at the image.
+    diameter
+        Of a typical object or cell, in pixels (of the finest axis). By default it is found in
+        each frame.
+    seeds
+        A label image, or points as rows of pixel indices, such as the nuclei of another channel.
+        Each grows into one label, which keeps its number (for points, the row's, from 1). What no
+        seed reaches is 0. Seeds without a C axis, or with only the spatial ones, serve all frames.
+    link
+        Whether an object keeps its number along the T axis. This needs laptrack, and it segments
+        a lazy series once straight away.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, or 50 with `model`.
@@ -69,10 +85,12 @@ def segment(
     -------
     Result
         `image` is u, and `edge_field` is s: 1 where u is smooth and 0 on an edge. `labels` are
-        consecutive from 1 in each frame, and `relabel` merges or splits them at once.
+        consecutive from 1 in each frame, unless seeded or linked.
+        `relabel` merges or splits them at once.
 
     See Also
     --------
+    measure : A table of the labels.
     replay : Apply the `settings` of a result to other images.
     minimize : The plain iteration, on the numbers as given.
 
@@ -101,6 +119,8 @@ def segment(
         data_range=data_range,
         min_size=min_size,
         polarity=polarity,
+        diameter=diameter,
+        link=link,
         **solver,
     )
-    return plan(detail).run(stack, threads, callback)
+    return plan(detail).run(stack, threads, callback, seeds)

@@ -8,9 +8,13 @@ from ..flags import Arguments, DataRange, Flag, Lam, model_from, positive
 
 def from_flags(
     detail: Annotated[float | None, Flag("Above 1 finds more edges, below 1 fewer.")],
-    labels: Annotated[Literal["regions", "objects", "none"] | None, Flag("Default: regions.")],
+    labels: Annotated[
+        Literal["regions", "objects", "cells", "none"] | None, Flag("Default: regions.")
+    ],
     min_size: Annotated[int | None, Flag("The fewest pixels in a label.", least=1)],
-    polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of the objects.")],
+    polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of objects or walls.")],
+    diameter: Annotated[float | None, Flag("Of a typical object or cell, in pixels.")],
+    link: Annotated[bool | None, Flag("Keep each object's number through time.", switch=True)],
     alpha: Annotated[
         float | None, Flag("The model's α. Give it with --lam and --epsilon.", advanced=True)
     ],
@@ -25,6 +29,8 @@ def from_flags(
         detail=positive("detail", detail),
         min_size=min_size,
         polarity=polarity,
+        diameter=positive("diameter", diameter),
+        link=link,
         model=model_from(MumfordShah, alpha=alpha, lam=lam, epsilon=epsilon),
         data_range=positive("data_range", data_range),
     )

@@ -30,11 +30,11 @@ class OpponentScaling(Scaling):
         return 3
 
     @property
-    def _matrix(self) -> np.ndarray:
+    def matrix(self) -> np.ndarray:
         return OPPONENTS * [[1], [self.chroma], [self.chroma]]
 
     def encode(self, values: np.ndarray) -> np.ndarray:
-        return mix(self._matrix, super().encode(values))
+        return mix(self.matrix, super().encode(values))
 
     def decode(self, values: np.ndarray) -> np.ndarray:
-        return super().decode(mix(np.linalg.inv(self._matrix), values))
+        return super().decode(mix(np.linalg.inv(self.matrix), values))

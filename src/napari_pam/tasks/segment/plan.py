@@ -23,6 +23,8 @@ AUTOMATIC = Options(sweeps=4, max_iter=12, tol=0, accelerate=True, proximal=Fals
 GIVEN_MODEL = Options(max_iter=50, tol=0, accelerate=True)
 #: The fewest points in a label, unless the caller says otherwise.
 MIN_SIZE = 16
+#: The methods that look for things of a typical size and a polarity.
+SIZED = ("objects", "cells")
 
 
 def plan_segment(
@@ -34,6 +36,8 @@ def plan_segment(
     data_range: float | None = None,
     min_size: int | None = None,
     polarity: str = "auto",
+    diameter: float | None = None,
+    link: bool = False,
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], SegmentSettings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
@@ -43,7 +47,7 @@ def plan_segment(
         raise TypeError(f"model must be None or a MumfordShah(alpha, lam, epsilon), not {model!r}")
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
-    min_size = MIN_SIZE if min_size is None else checks.count("min_size", min_size)
+    chosen = _label_settings(stack, labels, min_size, diameter, link)
     options = (GIVEN_MODEL if model else AUTOMATIC).but(solver)
 
     layout = stack.layout
@@ -51,19 +55,22 @@ def plan_segment(
         Contrast.of(stack, channel) for channel in cancellable(range(layout.channels), check_cancel)
     ]
     polarities = [
-        _polarity(stack, channel, polarity, contrast.scaling) if labels == "objects" else None
+        _polarity(stack, channel, polarity, contrast, labels) if labels in SIZED else None
         for channel, contrast in enumerate(contrasts)
     ]
 
     def channel(contrast: Contrast, polarity: str | None, detail: float) -> SegmentChannel:
-        own = contrast.scaling
+        # Given parameters are for the plain intensities.
+        knee = None if model or data_range else contrast.knee
+        own = knee or contrast.scaling
         width = data_range or own.data_range
         return SegmentChannel(
-            model=registered(model) if model else contrast.model(detail, width),
+            model=registered(model) if model else contrast.model(detail, own.data_range, width),
             scaling=Scaling(own.offset, width) if model else replace(own, data_range=width),
-            label_scaling=own,
+            label_scaling=contrast.scaling,
             noise=contrast.noise,
             polarity=polarity,
+            knee=knee is not None,
         )
 
     def settings(detail: float) -> SegmentSettings:
@@ -73,17 +80,41 @@ def plan_segment(
             spacing=layout.spacing,
             solver=options,
             detail=detail,
-            labels=LabelSettings(labels, min_size, 1.0) if labels else None,
+            labels=chosen,
             channels=tuple(channel(*c, detail) for c in zip(contrasts, polarities, strict=True)),
         )
 
     return settings
 
 
-def _polarity(stack: Stack, channel: int, wanted: str, scaling: Scaling) -> str:
+def _label_settings(
+    stack: Stack, method: str | None, min_size: int | None, diameter: float | None, link: bool
+) -> LabelSettings | None:
+    least = MIN_SIZE if min_size is None else checks.count("min_size", min_size)
+    if diameter is not None:
+        diameter = checks.number("diameter", diameter)
+        if method not in SIZED:
+            raise checks.BadValue("diameter", f"is for objects or cells, not for labels={method!r}")
+    if checks.flag("link", link):
+        if method is None:
+            raise checks.BadValue("link", "needs labels, but labels is None")
+        if "T" not in stack.layout.axes:
+            raise checks.BadValue(
+                "link", f"needs a time axis, T, but the axes are {stack.layout.axes!r}"
+            )
+    if method is None:
+        return None
+    keep_specks = min_size is not None and method in SIZED
+    return LabelSettings(method, least, 1.0, keep_specks, diameter, link=bool(link))
+
+
+def _polarity(stack: Stack, channel: int, wanted: str, contrast: Contrast, method: str) -> str:
     if wanted != "auto":
         return wanted
     from .labels.polarity import find_polarity  # it needs SciPy, which is slow to import
 
+    scaling = contrast.knee or contrast.scaling
     lightness = sample_blocks(stack, channel, 1 << 16, 9).mean(axis=1)
-    return find_polarity((lightness - scaling.offset) / scaling.data_range)
+    heights = (lightness - scaling.offset) / scaling.data_range
+    # Beyond the knee, one thing such as a scale bar would outvote all the others.
+    return find_polarity(heights.clip(-1, 1) if contrast.knee else heights, method)

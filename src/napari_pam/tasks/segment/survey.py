@@ -1,7 +1,7 @@
 """What `segment` learns from one channel, and the Mumford-Shah model that suits it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,10 @@ ALPHA, EPSILON = 200.0, 0.25
 EDGE, NOISY_EDGE = 0.015, 0.12
 #: How far hue is stretched, unless that would lift its noise over the lightness's and over QUIET.
 CHROMA, QUIET = 3.0, 0.03
+#: The knee lies this many times as far from the ground as the nearer end of the range does.
+KNEE = 6.0
+#: Without noise the ground is an end of the range, and the knee lies at this share of that.
+CLEAN_KNEE = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Contrast:
     scaling: Scaling
     noise: float  # the standard deviation of the lightness, in the image's own units
     ripple: float  # the noise that outlasts some smoothing, scaled, and over all colours
+    knee: Scaling | None  # the part of the range that is kept linear, unless that is all of it
 
     @classmethod
     def of(cls, stack: Stack, channel: int) -> "Contrast":
@@ -44,15 +49,32 @@ class Contrast:
             )
             gain = math.sqrt(1 + 2 * (hue * scaling.chroma) ** 2)
         ripple = noise.sigma * gain * (1 + 2 * noise.correlation)
-        return cls(scaling, noise.sigma * scaling.data_range, ripple)
+        knee = _knee(values, scaling, noise.sigma)
+        return cls(scaling, noise.sigma * scaling.data_range, ripple, knee)
 
-    def model(self, detail: float, data_range: float) -> MumfordShah:
-        """The model for intensities divided by `data_range`.
+    def model(self, detail: float, contrast: float, data_range: float) -> MumfordShah:
+        """The model for steps of about `contrast`, in intensities divided by `data_range`.
 
         Where s varies slowly it is 1 / (1 + 4αεq/λ), and so it is ½ at a slope of √(λ/4αε).
         """
-        slope = max(EDGE, NOISY_EDGE * self.ripple) * self.scaling.data_range / data_range
+        slope = (
+            max(EDGE * contrast, NOISY_EDGE * self.ripple * self.scaling.data_range) / data_range
+        )
         return MumfordShah(ALPHA, 4 * ALPHA * EPSILON * slope**2 / detail, EPSILON)
+
+
+def _knee(values: np.ndarray, scaling: Scaling, noise: float) -> Scaling | None:
+    """For scaled `values` that mostly lie near one end of their range, as on a dark ground."""
+    some = values.reshape(-1)[:: values.size >> 13 | 1]
+    if np.isnan(some).all():
+        return None
+    ground = float(np.nanmedian(some))
+    width = KNEE * max(min(ground, 1 - ground), 3 * noise)
+    if width >= 1:
+        return None
+    width = width if width > 1e-5 else CLEAN_KNEE
+    offset = scaling.offset + ground * scaling.data_range
+    return replace(scaling, offset=offset, data_range=width * scaling.data_range)
 
 
 def _hue_noise(values: np.ndarray) -> float:

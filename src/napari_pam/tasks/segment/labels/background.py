@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from skimage.filters import threshold_otsu
 
 from ....core.progress import CancelCheck
 from .pacing import pieces
@@ -20,8 +19,8 @@ POINTS = 4096
 DEGREES, SEEDING = (0, 2, 3, 4, 5, 6, 7, 8, 8, 8), 2
 #: The penalty on terms of the highest degree, which keeps the surface calm under objects.
 STIFFNESS = 1e-3
-#: Points this far below the surface, as a share of the range, are dark objects and not ground.
-PIT = 0.1
+#: The ground reaches up to this share of the dimmer things on it, and twice as far down.
+GROUND = 0.25
 
 
 def subtract_background(
@@ -79,14 +78,7 @@ def _fit(design: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> tuple[n
         coefficients[0] += middle
         heights -= middle
         spread = float(middle - low) / 0.674  # as for a normal distribution
-        ceiling = max(3 * spread, otsu(heights) / 4) if degree > SEEDING else 0
-        ground = (heights <= ceiling) & (heights >= -max(4 * spread, PIT))
+        standing = heights[heights > 3 * spread]
+        reach = max(3 * spread, GROUND * np.quantile(standing, 0.25) if standing.size else 0)
+        ground = (heights <= reach * (degree > SEEDING)) & (heights >= -2 * reach)
     return coefficients, spread
-
-
-def otsu(values: np.ndarray) -> float:
-    """Midway between Otsu's two classes. The threshold itself may lie anywhere in a gap."""
-    if not values.size or np.ptp(values) < 1e-6:  # too few or too close for a histogram
-        return float(values.max(initial=0))
-    upper = values > threshold_otsu(values.astype(float))
-    return float(values[upper].mean() + values[~upper].mean()) / 2

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....core.progress import CancelCheck
 from ....kernels.graph import forest
+from .frame import as_volume, volume_steps
 from .pacing import pieces
 
 
@@ -20,8 +21,7 @@ def basins(
     """
     if height.size > np.iinfo(np.int32).max:
         raise ValueError(f"a frame of shape {height.shape} is too large to label: pass labels=None")
-    volume = np.ascontiguousarray(height, np.float32).reshape(-1, *height.shape[-2:])
-    sizes = np.array((1, *steps)[-3:], np.float32)
+    volume, sizes = as_volume(np.ascontiguousarray(height, np.float32)), volume_steps(steps)
     parent = np.empty(height.size, np.int32)
     for rows in pieces(height.size // height.shape[-1], check_cancel, height.shape[-1]):
         forest.climb(rows.start, rows.stop, volume, sizes, parent)

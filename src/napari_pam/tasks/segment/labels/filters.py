@@ -1,4 +1,4 @@
-"""Separable filters that work in place, a few lines at a time."""
+"""Separable filters that work a few lines at a time."""
 
 import math
 from collections.abc import Callable
@@ -11,24 +11,37 @@ from ....core.progress import CancelCheck
 from ....kernels.graph.distance import spread_squares
 from .pacing import pieces
 
+#: The σ, in points, above which a blur is wide.
+WIDE = 5
+
 
 def blur(
     values: np.ndarray, sigma: float, steps: tuple[float, ...], check_cancel: CancelCheck
 ) -> np.ndarray:
-    """A Gaussian blur."""
+    """A Gaussian blur in place. A wide one is two box filters, which cost the same at any width."""
     for axis, step in enumerate(steps):
-        _along(axis, values, partial(ndimage.gaussian_filter1d, sigma=sigma / step), check_cancel)
+        filters = [partial(ndimage.gaussian_filter1d, sigma=sigma / step, truncate=3)]
+        if sigma / step < 1 / 6:  # it would reach no neighbour
+            continue
+        if sigma / step > WIDE:
+            size = 2 * round(math.sqrt(1.5) * sigma / step) + 1
+            filters = [partial(ndimage.uniform_filter1d, size=size)] * 2
+        for filter1d in filters:
+            _along(axis, values, filter1d, check_cancel)
     return values
 
 
-def average(
-    values: np.ndarray, reach: float, steps: tuple[float, ...], check_cancel: CancelCheck
+def blur_known(
+    values: np.ndarray, sigma: float, steps: tuple[float, ...], check_cancel: CancelCheck
 ) -> np.ndarray:
-    """The mean over a box, at a cost that does not grow with its `reach`."""
-    for axis, step in enumerate(steps):
-        size = 2 * round(reach / step) + 1
-        _along(axis, values, partial(ndimage.uniform_filter1d, size=size), check_cancel)
-    return values
+    """A blurred copy, in which NaN stays as it is and does not spread."""
+    known = ~np.isnan(values)
+    if known.all():
+        return blur(values.copy(), sigma, steps, check_cancel)
+    total = blur(np.where(known, values, 0), sigma, steps, check_cancel)
+    weight = blur(known.astype(values.dtype), sigma, steps, check_cancel)
+    weight[~known] = np.nan
+    return np.divide(total, weight, out=total)
 
 
 def depth(mask: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Which points belong to objects."""
+"""Which points belong to objects, and how large a typical one is."""
 
 import math
 from typing import NamedTuple
@@ -7,112 +7,67 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.progress import CancelCheck
-from .background import otsu, subtract_background
-from .filters import average, blur
-from .frame import Frame
+from .frame import ball_size
+from .outlines import Clumps, find_clumps
 from .pacing import pieces
+from .relief import Relief
 
-#: The blur, in smallest voxels, is SHARPEST plus BLUR times the noise's share of the range.
-SHARPEST, BLUR = 0.7, 11.0
-#: The faintest point of an object: against Otsu's threshold, and against the image's range.
-FAINT, FAINTEST = 0.4, 0.01
-#: Standard deviations of the background that all of an object exceeds, and that its peak does.
-LIKELY, SURE = 3.0, 5.0
-#: An outline runs at this share of the mean brightness of the objects around it, or at this share
-#: of the clump's own if that is lower.
-OUTLINE, OWN_OUTLINE = 0.62, 0.7
-#: All levels are lowered to this share, if that raises the outlines' mean of 1 − s by so much.
-WIDE, CLEARLY = 0.4, 0.08
-#: The points that are searched for clumps at a time, between two chances to cancel.
-CLUMPED = 1 << 22
+#: The blur of the first look, which finds the typical object, in smallest voxels.
+FIRST_BLUR = 2.0
+#: The blur after that is SHARPEST, or TEXTURE times the radius, plus NOISY times the noise's
+#: share of the height.
+SHARPEST, TEXTURE, NOISY = 0.7, 0.05, 1.4
+#: The unsharp mask: its amount, and its reach as a share of the radius.
+UNSHARP, REACH = 0.6, 0.8
+#: Below these shares of the typical height or crispness, a clump may be debris, haze or a halo.
+FAINT, SOFT = 0.25, 0.4
+#: However dim, it is an object if it has this share of the typical radius and crispness.
+ALIKE = 0.6
 
 
 class Foreground(NamedTuple):
     mask: np.ndarray  # with small holes filled, even those of missing data
-    brightness: np.ndarray  # above the background, or NaN
-    sure: float  # a brightness that noise does not reach
+    relief: Relief
+    radius: float  # of a typical object
 
 
-def foreground(frame: Frame, sign: int, noise: float, detail: float) -> Foreground:
-    """Find what stands above (`sign` 1) or below (−1) the background, however unevenly lit."""
-    brightness = _restored(frame, sign, SHARPEST + BLUR * noise)
-    spread = subtract_background(brightness, frame.steps, frame.check_cancel)
-    # An odd stride does not keep to the same few columns.
-    some = brightness.reshape(-1)[:: brightness.size >> 17 | 1]
-    faint = max(FAINT * otsu(some[~np.isnan(some)]), FAINTEST) / math.sqrt(detail)
+def foreground(
+    signal: np.ndarray,
+    radius: float | None,
+    detail: float,
+    steps: tuple[float, ...],
+    check_cancel: CancelCheck,
+) -> Foreground | None:
+    """What stands above the ground of `signal`, if anything, however unevenly either is lit."""
+    relief = Relief.of(signal, FIRST_BLUR, steps, check_cancel)
+    clumps = find_clumps(relief.heights, signal, relief)
+    if not clumps.real.any():
+        return None
+    guess = radius or clumps.typical(clumps.radius)
+    # The blur has taken this much from white noise, in a plane.
+    noise = relief.noise * 2 * math.sqrt(math.pi) * FIRST_BLUR / clumps.typical(clumps.height)
+    del relief, clumps
 
-    def outlined(share: float) -> np.ndarray:
-        mask = brightness > max(share * faint, LIKELY * spread)
-        if radius := _typical_radius(mask, frame.steps, frame.check_cancel):
-            _trim(mask, brightness, radius, share, frame)
-            _fill_holes(mask, radius**2 / math.prod(frame.steps[-2:]), frame.check_cancel)
-        return mask
-
-    # In cells with bright nuclei the usual levels wander through the flat cytoplasm.
-    mask = outlined(1)
-    bar = _on_edges(mask, frame) + CLEARLY
-    if bar < 1 and _on_edges(wide := outlined(WIDE), frame) > bar:
-        mask = wide
-    return Foreground(mask, brightness, SURE * spread)
-
-
-def _on_edges(mask: np.ndarray, frame: Frame) -> float:
-    """The mean of 1 − s along the outlines of `mask`, in some planes and within a pixel."""
-    planes, fields = (x.reshape(-1, *mask.shape[-2:]) for x in (mask, frame.edges))
-    depths = []
-    for k in range(0, len(planes), len(planes) // 8 + 1):
-        for rows in pieces(mask.shape[-2], frame.check_cancel, mask.shape[-1]):
-            inside, s = planes[k, rows], np.nan_to_num(fields[k, rows])
-            outline = inside & ~ndimage.minimum_filter(inside, 3)
-            depths.append(1 - ndimage.minimum_filter(s, 3)[outline])
-    found = np.concatenate(depths)
-    return float(found.mean()) if found.size else 0.0
+    relief = Relief.of(signal, max(SHARPEST, TEXTURE * guess) + NOISY * noise, steps, check_cancel)
+    clumps = find_clumps(relief.sharpened(UNSHARP, REACH * guess), signal, relief)
+    if not clumps.real.any():
+        return None
+    radius = radius or clumps.typical(clumps.radius)
+    mask = _are_objects(clumps, radius, math.sqrt(detail), steps)[clumps.labels]
+    _fill_holes(mask, radius**2 / math.prod(steps[-2:]), check_cancel)
+    return Foreground(mask, relief, radius)
 
 
-def _restored(frame: Frame, sign: int, sigma: float) -> np.ndarray:
-    """The smooth image with its sharp edges, plus a blur of what it lost, such as dim objects."""
-    lost = np.empty_like(frame.edges)
-    for slab in pieces(len(lost), frame.check_cancel, lost[0].size):
-        lost[slab] = np.nan_to_num(frame.lightness(frame.source[:, slab] - frame.smooth[:, slab]))
-    blur(lost, sigma, frame.steps, frame.check_cancel)
-    for slab in pieces(len(lost), frame.check_cancel, lost[0].size):
-        lost[slab] = sign * (lost[slab] + frame.lightness(frame.smooth[:, slab]))
-    return lost
-
-
-def _typical_radius(mask: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck) -> float:
-    """About the radius of balls with the same volume to their surface, or 0 if there is none."""
-    surface = 0.0
-    for axis, step in enumerate(steps):
-        check_cancel()
-        surface += np.count_nonzero(np.diff(mask, axis=axis)) / step
-    return surface and mask.ndim * int(np.count_nonzero(mask)) / surface
-
-
-def _trim(
-    mask: np.ndarray, brightness: np.ndarray, radius: float, share: float, frame: Frame
-) -> None:
-    """Cut objects back to their own outlines, since one low threshold swells the bright ones.
-
-    The mean brightness all around sets the level. That also clears specks from a bright halo, but
-    a clump of fair size is not judged by a neighbour brighter than itself.
-    """
-    light, cover = np.empty((2, *mask.shape), np.float32)
-    for slab in pieces(len(mask), frame.check_cancel, mask[0].size):
-        light[slab], cover[slab] = np.where(mask[slab], brightness[slab], 0), mask[slab]
-    for values in light, cover:
-        average(values, 2 * radius, frame.steps, frame.check_cancel)
-
-    fair = radius**mask.ndim / math.prod(frame.steps) / 4
-    thickness = max(1, CLUMPED // mask[0].size)
-    for slab in (slice(k, k + thickness) for k in range(0, len(mask), thickness)):
-        frame.check_cancel()
-        inside = mask[slab]
-        clump, x = ndimage.label(inside)[0][inside], brightness[slab][inside]
-        sizes = np.bincount(clump)
-        own = np.where(sizes < fair, np.inf, np.bincount(clump, x) / np.maximum(sizes, 1))
-        around = light[slab][inside] / cover[slab][inside]
-        inside[inside.copy()] = x > share * np.minimum(OUTLINE * around, OWN_OUTLINE * own[clump])
+def _are_objects(
+    clumps: Clumps, radius: float, lenience: float, steps: tuple[float, ...]
+) -> np.ndarray:
+    height, crispness = (
+        lenience * values / clumps.typical(values) for values in (clumps.height, clumps.crispness)
+    )
+    alike = np.minimum(lenience * clumps.radius / radius, crispness) > ALIKE
+    # Noise draws a ragged outline through haze, and one that is barely steep enough.
+    clean = (clumps.size < 4 * ball_size(clumps.radius, steps)) & (lenience * clumps.steepness > 3)
+    return clumps.real & ((height > FAINT) & (crispness > SOFT) | alike & clean)
 
 
 def _fill_holes(mask: np.ndarray, largest: float, check_cancel: CancelCheck) -> None:

@@ -1,13 +1,16 @@
-"""One solved frame, as the labelling methods see it."""
+"""One solved frame as `regions` sees it, and the geometry of its voxels."""
 
+import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from ....core.progress import CancelCheck
 from ....solver.transform import Scaling
-from ..opponents import OpponentScaling
 from .pacing import pieces
+
+Radius = TypeVar("Radius", float, np.ndarray)
 
 #: Values are clipped this far outside the range, or a hot pixel would outweigh a whole region.
 HEADROOM = 2
@@ -22,7 +25,6 @@ class Frame:
     edges: np.ndarray
     steps: tuple[float, ...]
     check_cancel: CancelCheck
-    scaling: Scaling
 
     @classmethod
     def of(
@@ -34,11 +36,7 @@ class Frame:
         check_cancel: CancelCheck,
         scaling: Scaling,
     ) -> "Frame":
-        """Convert a `Labeller`'s arguments, and drop a third axis of length 1."""
-        if edges.ndim == 3 and 1 in edges.shape:
-            idle = edges.shape.index(1)
-            source, smooth = source.squeeze(idle + 1), smooth.squeeze(idle + 1)
-            edges, steps = edges.squeeze(idle), steps[:idle] + steps[idle + 1 :]
+        """Convert a `Labeller`'s arguments."""
         f, u = (np.empty(source.shape, np.float32) for _ in range(2))
         s = np.empty(edges.shape, np.float32)
         for slab in pieces(len(s), check_cancel, s[0].size):
@@ -50,8 +48,25 @@ class Frame:
                 np.clip(image, -HEADROOM, 1 + HEADROOM, out=image)
             if missing.any():
                 f[:, slab][:, missing] = u[:, slab][:, missing] = s[slab][missing] = np.nan
-        return cls(f, u, s, steps, check_cancel, scaling)
+        return cls(f, u, s, steps, check_cancel)
 
-    def lightness(self, colours: np.ndarray) -> np.ndarray:
-        """The mean over the image's colours, of values in this frame's units."""
-        return colours[0] if isinstance(self.scaling, OpponentScaling) else colours.mean(axis=0)
+
+def as_volume(values: np.ndarray) -> np.ndarray:
+    """A view with three axes, as the kernels take them."""
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def volume_steps(steps: tuple[float, ...]) -> np.ndarray:
+    return np.array((1, *steps)[-3:], np.float32)
+
+
+def ball_size(radius: Radius, steps: tuple[float, ...]) -> Radius:
+    """The points in a disc or a ball."""
+    return (
+        (math.pi if len(steps) == 2 else 4 * math.pi / 3) * radius ** len(steps) / math.prod(steps)
+    )
+
+
+def ball_radius(size: float, steps: tuple[float, ...]) -> float:
+    """The inverse of `ball_size`."""
+    return float((size / ball_size(1.0, steps)) ** (1 / len(steps)))

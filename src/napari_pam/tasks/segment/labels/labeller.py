@@ -5,16 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....core.progress import CancelCheck
-from ....solver.transform import Scaling
+from ....kernels.graph.forest import NOWHERE
+from ....solver.transform import Scaling, as_real
 from .frame import Frame
-from .padding import unpadded
-from .regions import regions
+from .pacing import pieces
+from .regions import region_parts, worth
+from .rule import Parts, Rule
 from .tree import Tree
 
-METHODS = ("regions", "objects")
+# Objects and cells need SciPy, which takes longer to import than regions take to find. So their
+# modules are imported where they are used.
+
+METHODS = ("regions", "objects", "cells")
 SIGNS = {"bright": 1, "dark": -1}
-#: The noise of an image that holds nothing else, as a share of its range.
-MOST_NOISE = 0.2
+#: A speck has under this share of the points of a typical object or cell.
+SPECK = 0.06
 
 
 @dataclass(frozen=True)
@@ -24,9 +29,11 @@ class Labeller:
     method: str
     detail: float
     min_size: int
+    keep_specks: bool  # that have `min_size`
+    diameter: float | None  # in smallest voxels
     scaling: Scaling
     noise: float  # its standard deviation, in the image's own units
-    polarity: str | None  # of objects
+    polarity: str | None  # of objects, or of the walls of cells
 
     def __call__(
         self,
@@ -36,19 +43,65 @@ class Labeller:
         steps: tuple[float, ...],
         check_cancel: CancelCheck,
     ) -> Tree:
+        shape = edges.shape
+        if edges.ndim == 3 and 1 in shape:
+            idle = shape.index(1)
+            source, smooth = source.squeeze(idle + 1), smooth.squeeze(idle + 1)
+            edges, steps = edges.squeeze(idle), steps[:idle] + steps[idle + 1 :]
         if self.method == "regions":
-            frame = Frame.of(source, smooth, edges, steps, check_cancel, self.scaling)
-            tree = regions(frame, self.detail, self.min_size)
-            return replace(tree, basins=tree.basins.reshape(edges.shape))
+            parts = region_parts(Frame.of(source, smooth, edges, steps, check_cancel, self.scaling))
+            tree = parts.merged(lambda c: self.detail * worth(c), self.min_size, check_cancel)
+        else:
+            find = self._objects if self.method == "objects" else self._cells
+            tree = find(self.signal(source, check_cancel), steps, check_cancel)
+        return replace(tree, basins=tree.basins.reshape(shape))
 
-        from .objects import objects  # it needs SciPy, which takes longer to import than to run
+    def signal(self, source: np.ndarray, check_cancel: CancelCheck) -> np.ndarray:
+        """The lightness as float32, with what is sought bright, and NaN where there is no image."""
+        from .padding import padding
 
-        box = unpadded(source)
-        frame = Frame.of(
-            source[:, *box], smooth[:, *box], edges[box], steps, check_cancel, self.scaling
+        scale = SIGNS[str(self.polarity)] / self.scaling.data_range
+        signal = np.empty(source.shape[1:], np.float32)
+        for slab in pieces(len(signal), check_cancel, signal[0].size):
+            with np.errstate(invalid="ignore", over="ignore"):  # inf − inf, between colours
+                signal[slab] = (as_real(source[:, slab]).mean(axis=0) - self.scaling.offset) * scale
+            signal[slab][~(np.abs(signal[slab]) < 1e15)] = np.nan  # its square must be finite
+        if (padded := padding(signal if scale > 0 else -signal)) is not None:
+            signal[padded] = np.nan
+        return signal
+
+    def _objects(
+        self, signal: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck
+    ) -> Tree:
+        from .foreground import foreground
+        from .objects import APART, object_parts
+
+        found = foreground(signal, self._radius, self.detail, steps, check_cancel)
+        if found is None:
+            return Tree(np.zeros(signal.shape, np.int32), np.int32([NOWHERE]), np.zeros(1))
+        tree = self._merged(object_parts(found), APART, check_cancel)
+        tree.basins[np.isnan(signal)] = 0
+        return tree
+
+    def _cells(
+        self, signal: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck
+    ) -> Tree:
+        from .cells import WALLED, cell_parts, outside
+
+        noise = self.noise / self.scaling.data_range
+        parts = cell_parts(signal, self._radius, noise, steps, check_cancel)
+        tree = self._merged(parts, WALLED, check_cancel)
+        if (gone := outside(parts, tree.groups(1))).any():
+            tree = self._merged(parts.without(gone, check_cancel), WALLED, check_cancel)
+        return tree
+
+    def _merged(self, parts: Parts, rule: Rule, check_cancel: CancelCheck) -> Tree:
+        """The tree of some objects or cells, in which `rule` judges the borders."""
+        least = max(self.min_size, 0 if self.keep_specks else SPECK * parts.typical / self.detail)
+        return parts.merged(
+            lambda c: self.detail * rule.odds(c), least, check_cancel, drop_small=True
         )
-        noise = min(self.noise / self.scaling.data_range, MOST_NOISE)
-        tree = objects(frame, self.detail, self.min_size, SIGNS[str(self.polarity)], noise)
-        basins = np.zeros(edges.shape, tree.basins.dtype)
-        basins[box] = tree.basins.reshape(edges[box].shape)
-        return replace(tree, basins=basins)
+
+    @property
+    def _radius(self) -> float | None:
+        return self.diameter and self.diameter / 2

@@ -4,60 +4,61 @@ import numpy as np
 
 from .basins import basins
 from .filters import blur, depth
-from .foreground import foreground
-from .frame import Frame
+from .foreground import Foreground
+from .frame import ball_size
 from .graph import Graph
 from .pacing import pieces
-from .tree import Tree, grow_tree
+from .rule import Parts, Rule
 
 #: The blur that takes the pixel steps out of the depth, in smallest voxels.
 ROUNDING = 1.2
-#: Two parts are two objects if both are this many times as thick as the neck between them.
-NECK = 1.12
+#: Whether two parts of a clump are two objects.
+APART = Rule(
+    110.0,
+    {"neck": 0.8, "seam": 2.24, "step": 4.55, "size": 3.13, "thickness": -1.23, "slenderness": 0},
+)
 
-# The rows of the graph. Regions and borders have the same ones, except for the last.
-SIZE, LIGHT, CORE, CORE_DEPTH, SURE = range(5)
-SMOOTHNESS = SURE
+# The rows of the graph, for regions and borders alike.
+SIZE, LIGHT, CORE, CORE_DEPTH = range(4)
 
 
-def objects(frame: Frame, detail: float, min_size: int, sign: int, noise: float) -> Tree:
-    """Grow basins from the thickest parts of the foreground, and merge those with no neck."""
-    mask, brightness, sure = foreground(frame, sign, noise, detail)
-    inner = blur(
-        depth(mask, frame.steps, frame.check_cancel), ROUNDING, frame.steps, frame.check_cancel
-    )
-    height = np.empty_like(inner)
-    for slab in pieces(len(mask), frame.check_cancel, mask[0].size):
-        np.maximum(brightness[slab], 1e-3, out=brightness[slab])  # filled holes may be dark
-        # A little of the brightness draws the cuts into any dark seam.
-        height[slab] = np.where(mask[slab], inner[slab] * brightness[slab] ** 0.25, np.nan)
-    labels, count = basins(height, frame.steps, frame.check_cancel)
-    del height, mask
-    x, d, s = (field.reshape(-1) for field in (brightness, inner, frame.edges))
+def object_parts(found: Foreground) -> Parts:
+    """Basins around the thickest and brightest points of the foreground."""
+    mask, relief, radius = found
+    steps, check_cancel = relief.steps, relief.check_cancel
+    inner = blur(depth(mask, steps, check_cancel), ROUNDING, steps, check_cancel)
+    light, height = np.empty_like(inner), np.empty_like(inner)
+    for slab in pieces(len(mask), check_cancel, mask[0].size):
+        light[slab] = np.fmax(relief.heights[slab], relief.spread)  # filled holes may be dark
+        # The brightness draws the cuts into any dark seam.
+        height[slab] = np.where(mask[slab], inner[slab] * np.sqrt(light[slab]), np.nan)
+    labels, count = basins(height, steps, check_cancel)
+    del height
+    x, d, ball = light.reshape(-1), inner.reshape(-1), ball_size(radius, steps)
 
     def inside(at: slice) -> list[np.ndarray]:
-        return [x[at], *_core(d[at]), x[at] > sure]
+        return [x[at], *_core(d[at])]
 
     def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
-        light, deep, smoothness = ((field[here] + field[there]) / 2 for field in (x, d, s))
-        return [light, *_core(deep), smoothness]
+        return [(x[here] + x[there]) / 2, *_core((d[here] + d[there]) / 2)]
 
-    def evidence(a: np.ndarray, b: np.ndarray, border: np.ndarray) -> np.ndarray:
-        """Mostly a neck, helped by a border that is dark, or that lies on an edge of s."""
+    def clues(a: np.ndarray, b: np.ndarray, border: np.ndarray) -> dict[str, np.ndarray]:
+        *sides, seam = (sums[LIGHT] / sums[SIZE] for sums in (a, b, border))
+        *cores, neck = (sums[CORE_DEPTH] / sums[CORE] for sums in (a, b, border))
+        return {
+            "neck": np.maximum(np.minimum(*cores) / neck - 1, 0) + 0.005,
+            "seam": np.minimum(*sides) / seam,
+            "step": np.maximum(*sides) / np.minimum(*sides),
+            # Up to that of two typical objects. To be larger still is no sign of being several.
+            "size": np.minimum((a[SIZE] + b[SIZE]) / ball, 2),
+            # The blur hides more of a small object's neck.
+            "thickness": np.minimum(*cores),
+            # Where the typical object is long, length is no sign either.
+            "slenderness": radius / np.maximum(*cores),
+        }
 
-        def drop(total: int, weight: int) -> np.ndarray:
-            first, second, between = (sums[total] / sums[weight] for sums in (a, b, border))
-            return np.minimum(first, second) / between
-
-        edge = 1 - border[SMOOTHNESS] / border[SIZE]
-        neck = drop(CORE_DEPTH, CORE) * np.sqrt(drop(LIGHT, SIZE)) * (1 + edge / 10)
-        return detail * (neck / NECK) ** 8  # so that `merge` acts about as it does on regions
-
-    def is_real(clumps: np.ndarray) -> np.ndarray:
-        return (clumps[SIZE] >= min_size) & (clumps[SURE] > 0)
-
-    graph = Graph.of(labels, count, frame.steps, inside, across, frame.check_cancel)
-    return grow_tree(labels, graph, evidence, min_size, frame.check_cancel, is_real)
+    graph = Graph.of(labels, count, steps, inside, across, check_cancel)
+    return Parts(labels, graph, clues, ball)
 
 
 def _core(deep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,22 @@
-"""Whether objects are bright or dark."""
+"""Whether objects, or the walls of cells, are bright or dark."""
+
+import math
 
 import numpy as np
-from scipy import ndimage
+
+from .filters import blur_known
+from .padding import padding
 
 #: The blur under which outlines are judged, in pixels.
 SIGMA = 3.0
 
 
-def find_polarity(blocks: np.ndarray) -> str:
+def find_polarity(blocks: np.ndarray, method: str) -> str:
     """ "bright" or "dark", for float blocks of shape (count, *spatial) with NaN where missing.
 
     Outlines curve around their objects. Unlike a histogram, that holds however crowded the objects
     are and however uneven the light. So this sums the curvature of the level lines, weighted by the
-    cube of the slope.
+    cube of the slope. Walls are thin, and so are the side to which the fine detail is skewed.
     """
     longest = np.argsort(blocks.shape[1:], kind="stable") + 1
     planes = blocks.transpose(0, *longest)
@@ -21,11 +25,20 @@ def find_polarity(blocks: np.ndarray) -> str:
         values = planes[np.isfinite(planes)]
         return "dark" if values.size and values.mean() < np.median(values) else "bright"
 
-    known = np.isfinite(planes)
-    total, weight = (
-        ndimage.gaussian_filter(values, (0, SIGMA, SIGMA))
-        for values in (np.where(known, planes, 0), known.astype(float))
-    )
-    y, x = np.gradient(total / np.where(weight > 0.1, weight, np.nan), axis=(1, 2))
+    planes = planes.copy()
+    for plane in planes:
+        if (padded := padding(plane)) is not None:
+            plane[padded] = np.nan
+    smooth = _blurred(planes, SIGMA)
+    if method == "cells":
+        detail = _blurred(planes, SIGMA / 2) - _blurred(planes, 3 * SIGMA)
+        some = detail[np.isfinite(detail)]
+        low, middle, high = np.quantile(some, [0.05, 0.5, 0.95]) if some.size else (0, 0, 0)
+        return "dark" if middle - low > high - middle else "bright"
+    y, x = np.gradient(smooth, axis=(1, 2))
     (yy, xy), xx = np.gradient(y, axis=(1, 2)), np.gradient(x, axis=2)
     return "dark" if np.nansum(xx * y**2 - 2 * xy * x * y + yy * x**2) > 0 else "bright"
+
+
+def _blurred(planes: np.ndarray, sigma: float) -> np.ndarray:
+    return blur_known(planes, sigma, (math.inf, 1, 1), lambda: None)

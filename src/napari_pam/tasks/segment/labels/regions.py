@@ -6,7 +6,7 @@ variance it suits textured scenes, and against the noise it suits shapes on a pl
 """
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,14 +14,26 @@ from .basins import basins
 from .frame import Frame
 from .graph import Graph
 from .pacing import pieces
-from .tree import Tree, grow_tree
+from .rule import Parts, Rule
 
 # Intensities are in units of the image's range, and lengths in its smallest voxel size.
 
 #: Differences in spread, and in roughness, that are too slight to tell regions apart.
 LEAST_SPREAD, LEAST_ROUGHNESS = 0.015, 0.004
-#: The price of a border in a textured scene, and between plain shapes without noise.
-TEXTURED_PRICE, PLAIN_PRICE = 85.0, 0.02
+#: Whether people would draw a border in a textured scene.
+DRAWN = Rule(
+    0.0103,
+    {
+        "section": 0.34,
+        "depth": 0.49,
+        "divergence": 0.43,
+        "sharpness": 1.11,
+        "grain": 1.09,
+        "hue": 0.17,
+    },
+)
+#: The price of a border between plain shapes without noise.
+PLAIN_PRICE = 0.02
 #: The size of the detail that smoothing has removed, from which a scene counts as textured.
 CLUTTER = 0.04
 #: Regions with less volume to their surface than this are mostly terraces on a soft edge.
@@ -36,8 +48,8 @@ SPECK, SPECK_WORTH = 8, 1e-4
 STRAY, LEAST_STRAY = 4.5, 0.1
 
 
-def regions(frame: Frame, detail: float, min_size: int) -> Tree:
-    """Merge the basins of s, which close every gap in it, until each border earns its keep."""
+def region_parts(frame: Frame) -> Parts:
+    """The basins of s, which close every gap in it."""
     f, s = frame.source.reshape(len(frame.source), -1), frame.edges.reshape(-1)
     roughness, clutter = _texture(frame)
     labels, count = basins(frame.edges, frame.steps, frame.check_cancel, _strays(frame))
@@ -51,8 +63,15 @@ def regions(frame: Frame, detail: float, min_size: int) -> Tree:
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.check_cancel)
     points, total = graph.regions[:2, 1:].sum(axis=1)
-    worth = _Worth(frame.steps, total / max(points, 1), detail)
-    return grow_tree(labels, graph, worth, min_size, frame.check_cancel)
+    return Parts(labels, graph, partial(_clues, frame.steps, total / max(points, 1)))
+
+
+def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
+    """What a border saves, over its price. It stays where this exceeds `merge`."""
+    plain = clues["saving"] * _beyond(clues["edge"], PLAIN_EDGE, 8)
+    textured = rule.odds(clues) * _beyond(clues["edge"], TEXTURED_EDGE, 4)
+    value = np.maximum(plain, textured) * _beyond(clues["width"], TERRACE, 6)
+    return np.where(clues["points"] < SPECK, SPECK_WORTH * clues["contrast"], value)
 
 
 class _Regions:
@@ -69,53 +88,38 @@ class _Regions:
         self.variance = np.maximum(means[1 + colours :] - self.mean**2, 0) + LEAST_SPREAD**2
 
 
-@dataclass(frozen=True)
-class _Worth:
-    """What a border saves, over its price. It stays where this exceeds `merge`."""
-
-    steps: tuple[float, ...]
-    clutter: float  # the frame's mean
-    detail: float
-
-    def __call__(self, smaller: np.ndarray, larger: np.ndarray, border: np.ndarray) -> np.ndarray:
-        a, b = _Regions(smaller), _Regions(larger)
-        area, (edge, jump) = border[0], border[1:] / border[0]
-        # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
-        mass, contrast = a.size * b.size / (a.size + b.size), (a.mean - b.mean) ** 2
-        # For the same radius, a ball has two thirds of a disc's volume to its surface.
-        depth, width = (len(self.steps) / 2 * ratio for ratio in (mass / area, a.width))
-        section = (mass * math.prod(self.steps)) ** (2 / len(self.steps))
-
-        plain = depth * contrast.sum(axis=0) / self._plain_price(b)
-        textured = _distinctness(a, b, contrast, jump, section * depth) / TEXTURED_PRICE
-        worth = np.maximum(
-            plain * _beyond(edge, PLAIN_EDGE, 8), textured * _beyond(edge, TEXTURED_EDGE, 4)
-        )
-        worth *= self.detail * _beyond(width, TERRACE, 6)
-        return np.where(a.size < SPECK, SPECK_WORTH * contrast.sum(axis=0), worth)
-
-    def _plain_price(self, ground: _Regions) -> np.ndarray:
-        """The price of a border, which rises with the noise and clutter of the larger region."""
-        # A large region speaks for itself, and a small one is taken to be like the frame.
-        clutter = (ground.clutter + PRIOR * self.clutter) / (ground.size + PRIOR)
-        return PLAIN_PRICE + ground.roughness**2 + (np.maximum(clutter, 0) / CLUTTER**2) ** 2
-
-
-def _distinctness(
-    a: _Regions, b: _Regions, contrast: np.ndarray, jump: np.ndarray, bulk: np.ndarray
-) -> np.ndarray:
-    """The misfit that a border saves between Gaussian regions, each with a variance of its own.
-
-    It counts for more if the border is sharper than the insides, or parts rough from smooth. The
-    powers are rounded from a logistic fit to the borders that people drew in BSDS500.
-    """
-    share = a.size / (a.size + b.size)
-    joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrast)
+def _clues(
+    steps: tuple[float, ...],
+    frame_clutter: float,
+    smaller: np.ndarray,
+    larger: np.ndarray,
+    border: np.ndarray,
+) -> dict[str, np.ndarray]:
+    a, b = _Regions(smaller), _Regions(larger)
+    area, (edge, jump) = border[0], border[1:] / border[0]
+    share, contrasts = a.size / (a.size + b.size), (a.mean - b.mean) ** 2
+    # Merging adds mass·contrast to the squared misfit, and so depth·contrast for each face.
+    mass, contrast = share * b.size, contrasts.sum(axis=0)
+    # For the same radius, a ball has two thirds of a disc's volume to its surface.
+    depth, width = (len(steps) / 2 * ratio for ratio in (mass / area, a.width))
+    # A large region speaks for itself, and a small one is taken to be like the frame.
+    clutter = np.maximum(b.clutter + PRIOR * frame_clutter, 0) / (b.size + PRIOR)
+    # The misfit that the border saves between Gaussian regions, each with a variance of its own.
+    joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrasts)
     gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
-    divergence = gain.sum(axis=0) / (share * (1 - share)) + 0.1
-    sharpness = (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness)
-    grain = np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness)
-    return bulk**0.3 * divergence**0.4 * sharpness**0.85 * grain**1.1
+    return {
+        "points": a.size,
+        "contrast": contrast,
+        "width": width,
+        "edge": np.maximum(edge, 1e-3),
+        "saving": depth * contrast / (PLAIN_PRICE + b.roughness**2 + (clutter / CLUTTER**2) ** 2),
+        "section": (mass * math.prod(steps)) ** (2 / len(steps)),
+        "depth": depth,
+        "divergence": gain.sum(axis=0) / (share * (1 - share)) + 0.1,
+        "sharpness": (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness),
+        "grain": np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness),
+        "hue": contrasts[1:].sum(axis=0) + 1e-3,
+    }
 
 
 def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:

@@ -31,22 +31,25 @@ class Tree:
 
     def cut(self, merge: float) -> np.ndarray:
         """The labels after every merge that costs no more than `merge`."""
+        return self.groups(merge)[self.basins]
+
+    def groups(self, merge: float) -> np.ndarray:
+        """The label that each basin has in that cut."""
         alone = np.arange(len(self.parent), dtype=np.int32)
-        labels, _ = trees(np.where(self.level <= merge, self.parent, alone))
-        return labels[self.basins]
+        return trees(np.where(self.level <= merge, self.parent, alone))[0]
 
 
 def grow_tree(
     basins: np.ndarray,
     graph: Graph,
     cost: Cost,
-    min_size: int,
+    min_size: float,
     check_cancel: CancelCheck,
-    keep: Callable[[np.ndarray], np.ndarray] | None = None,
+    drop_small: bool = False,
 ) -> Tree:
     """Merge until no border is left, beginning with the regions of fewer than `min_size` points.
 
-    `keep` is shown the regions that remain in the end, and those that it rejects get label 0.
+    With `drop_small`, those that have no neighbour to join get label 0.
 
     Merging in rounds, and not one pair at a time, keeps the work in whole-array operations. The
     graph shrinks by a steady factor in each round, so all of them cost a few times the first.
@@ -69,9 +72,9 @@ def grow_tree(
         root, formed = (_greatest(values, into, count) for values in (root, formed))
         graph = graph.merged(into, count, check_cancel)
 
-    if keep is not None:
+    if drop_small:
         clump, _ = trees(parent, check_cancel)
-        dropped = np.isin(clump, clump[root[~keep(graph.regions)]])
+        dropped = np.isin(clump, clump[root[graph.regions[0] < min_size]])
         parent[dropped], level[dropped] = NOWHERE, 0
     parent[0] = NOWHERE
     return Tree(basins, parent, level)
@@ -84,7 +87,7 @@ def _greatest(values: np.ndarray, into: np.ndarray, count: int) -> np.ndarray:
 
 
 def _cheapest(
-    graph: Graph, cost: Cost, min_size: int, check_cancel: CancelCheck
+    graph: Graph, cost: Cost, min_size: float, check_cancel: CancelCheck
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """One round's merges: the regions that leave, those that they join, and at what price.
 

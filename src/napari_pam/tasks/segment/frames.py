@@ -1,0 +1,47 @@
+"""Label images, a frame at a time."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...core.axes import Layout
+from ...core.progress import CancelCheck, cancellable
+from ...core.types import Array
+
+#: From a frame's index in the stack, and that frame of some arrays, to its labels.
+FrameFunction = Callable[..., np.ndarray]
+
+
+def grey_layout(layout: Layout, without: str = "S") -> Layout:
+    """The layout of an image's labels, which lack its S axis."""
+    kept = [(a, n) for a, n in zip(layout.axes, layout.shape, strict=True) if a not in without]
+    return Layout(tuple(n for _, n in kept), "".join(a for a, _ in kept), layout.spacing)
+
+
+def map_frames(
+    function: FrameFunction, layout: Layout, arrays: Sequence[Array], check_cancel: CancelCheck
+) -> Array:
+    """int32 labels from `function(index, *frames)`. They are lazy if the first array is."""
+    stacks = [layout.frames(array) for array in arrays]
+    if isinstance(arrays[0], np.ndarray):
+        labels = np.empty(layout.shape, np.int32)
+        for index in cancellable(np.ndindex(layout.stack_shape), check_cancel):
+            frames = (np.asarray(stack[index][0]) for stack in stacks)
+            layout.frames(labels)[index] = function(index, *frames)
+        return labels
+
+    import dask.array as da
+
+    lead = len(layout.stack_shape) + 1
+    chunks = (1,) * lead + layout.frame_shape
+    stacks = [stack.rechunk(chunks) for stack in map(da.asarray, stacks)]
+    meta = np.empty((0,) * len(chunks), np.int32)
+    return layout.restore(da.map_blocks(partial(_block, function, lead), *stacks, meta=meta))
+
+
+def _block(
+    function: FrameFunction, lead: int, *blocks: np.ndarray, block_id: tuple[int, ...] = ()
+) -> np.ndarray:
+    labels = function(block_id[: lead - 1], *(block[(0,) * lead] for block in blocks))
+    return labels.astype(np.int32, copy=False)[(None,) * lead]

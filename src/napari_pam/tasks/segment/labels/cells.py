@@ -1,0 +1,111 @@
+"""Cells that are outlined by walls, or by a stained membrane."""
+
+import math
+
+import numpy as np
+
+from ....core.progress import CancelCheck
+from .basins import basins
+from .filters import blur_known
+from .frame import ball_radius, ball_size
+from .graph import Graph
+from .outlines import typical
+from .pacing import pieces
+from .rule import Parts, Rule
+
+#: The blurs to try, in smallest voxels, until the noise is under QUIET times the contrast.
+BLURS, QUIET = (1.0, 1.5, 2.2, 3.3, 5.0), 0.4
+#: The blur is at least this share of a cell's radius, which takes the texture out of large ones.
+TEXTURE = 0.1
+#: A wall rises by about this many mean deviations. What is brighter counts for no more.
+WALL = 2.0
+#: A region at the border with the size of this many cells is the space around the tissue.
+OUTSIDE = 8
+#: Whether a border is a wall.
+WALLED = Rule(
+    0.0909, {"wall": 4.89, "smaller": -2.75, "larger": -2.02, "contact": -0.52, "size": 0.94}
+)
+
+# The rows of the graph, for regions and borders alike.
+SIZE, LIGHT = range(2)
+
+
+def cell_parts(
+    signal: np.ndarray,
+    radius: float | None,
+    noise: float,
+    steps: tuple[float, ...],
+    check_cancel: CancelCheck,
+) -> Parts:
+    """The basins between the bright ridges of `signal`, whose `noise` is a standard deviation."""
+    if radius is None:
+        # A first look knows no size, and judges each wall against much of the frame.
+        whole = max(np.multiply(signal.shape, steps)) / 8
+        rough = _parts(_walls(signal, 0, whole, noise, steps, check_cancel), 0, steps, check_cancel)
+        tree = rough.merged(WALLED.odds, 1, check_cancel)
+        sizes = np.bincount(tree.groups(1), rough.graph.regions[SIZE])[1:]
+        radius = ball_radius(typical(sizes, sizes), steps) if len(sizes) else whole
+        del rough, tree
+    walls = _walls(signal, TEXTURE * radius, 1.5 * radius, noise, steps, check_cancel)
+    return _parts(walls, ball_size(radius, steps), steps, check_cancel)
+
+
+def outside(parts: Parts, groups: np.ndarray) -> np.ndarray:
+    """Which basins lie in no cell, given the label of each. With no wall at all, that is all."""
+    sizes = np.bincount(groups, parts.graph.regions[SIZE])
+    vast = (sizes > OUTSIDE * parts.typical) | (len(sizes) == 2)
+    rims = [parts.basins.take([0, -1], axis).ravel() for axis in (-2, -1)]
+    return vast[groups] & np.isin(groups, groups[np.unique(np.concatenate(rims))])
+
+
+def _walls(
+    signal: np.ndarray,
+    least_blur: float,
+    reach: float,
+    noise: float,
+    steps: tuple[float, ...],
+    check_cancel: CancelCheck,
+) -> np.ndarray:
+    """The brightness above the mean within `reach`, in units of the mean deviation there."""
+    around = blur_known(signal, reach, steps, check_cancel)
+    for sigma in (max(sigma, least_blur) for sigma in BLURS):
+        walls = blur_known(signal, sigma, steps, check_cancel)
+        walls -= around
+        some = walls.reshape(-1)[:: walls.size >> 15 | 1]
+        contrast = np.nansum(np.abs(some)) / max(np.isfinite(some).sum(), 1)
+        left = noise / math.prod(max(2 * math.sqrt(math.pi) * sigma / h, 1) for h in steps) ** 0.5
+        if left < QUIET * contrast:
+            break
+    deviation = blur_known(np.abs(walls, out=around), reach, steps, check_cancel)
+    # Where there are no walls, noise and haze must not be stretched to look like them.
+    floor = np.float32(max(2 * left, contrast / 3, 1e-6))
+    walls /= np.maximum(deviation, floor, out=deviation)
+    return walls
+
+
+def _parts(
+    walls: np.ndarray, ball: float, steps: tuple[float, ...], check_cancel: CancelCheck
+) -> Parts:
+    labels, count = basins(-walls, steps, check_cancel)
+    x = walls.reshape(-1)
+    for piece in pieces(x.size, check_cancel):
+        np.clip(x[piece], -WALL, WALL, out=x[piece])
+
+    def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
+        return [np.maximum(x[here], x[there])]
+
+    def clues(a: np.ndarray, b: np.ndarray, border: np.ndarray) -> dict[str, np.ndarray]:
+        # A mean along the border bridges the gaps in a wall.
+        smaller, larger, wall = (np.exp(sums[LIGHT] / sums[SIZE]) for sums in (a, b, border))
+        size = np.minimum((a[SIZE] + b[SIZE]) / ball, 2) if ball else np.ones_like(wall)
+        contact = border[SIZE] / a[-1]
+        return {
+            "wall": wall,
+            "smaller": smaller,
+            "larger": larger,
+            "contact": contact,
+            "size": size,
+        }
+
+    graph = Graph.of(labels, count, steps, lambda at: [x[at]], across, check_cancel)
+    return Parts(labels, graph, clues, ball)

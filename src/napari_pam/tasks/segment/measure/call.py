@@ -1,0 +1,104 @@
+"""The public call."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from ....core.axes import Layout, default_axes
+from ....core.stack import Stack, as_array, named_axes
+from ..frames import grey_layout
+from .table import Measurer, Table
+
+
+def measure(
+    labels: ArrayLike,
+    image: ArrayLike | None = None,
+    *,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+) -> Table:
+    """Measure every label above 0, frame by frame.
+
+    Parameters
+    ----------
+    labels
+        Whole numbers, such as `Result.labels`. Lazy arrays are read one frame at a time.
+    image
+        The raw image, for the intensities. It has the shape of `labels`, but may have colours (S)
+        or channels (C) that they lack.
+    axes, spacing
+        As they were given to `segment`. If `axes` has no letter for the image's one extra axis,
+        that is taken for its channels.
+
+    Returns
+    -------
+    dict
+        Columns of equal length, as ``pandas.DataFrame`` takes them, with a row for each label of
+        each frame. Lengths are in the unit of `spacing`.
+
+        - ``t``, ``c`` and so on: the frame's index along each independent axis (a repeated letter
+          is numbered: ``t0``, ``t1``).
+        - ``label``.
+        - ``area`` in 2D or ``volume`` in 3D, and the same as ``size``.
+        - ``centroid_z``, ``centroid_y``, ``centroid_x``: from the first pixel's centre.
+        - ``equivalent_diameter``, ``major_axis_length``, ``minor_axis_length``.
+        - ``eccentricity``, ``perimeter``, ``circularity`` in 2D; ``surface_area``, ``sphericity``
+          in 3D.
+        - ``touches_border``.
+        - ``mean_intensity``, ``sum_intensity``, ``min_intensity``, ``max_intensity``: of the finite
+          values in the label's own channel, or in all if it has none. Several channels or colours
+          add these for each, as ``mean_intensity_0`` and so on. Alpha is left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> labels = np.array([[1, 1, 0], [0, 0, 2]])
+    >>> table = measure(labels, [[10, 30, 0], [0, 0, 7]], spacing=(0.5, 0.5))
+    >>> table["area"].tolist(), table["mean_intensity"].tolist()
+    ([0.5, 0.25], [20.0, 7.0])
+    """
+    named = named_axes(image) or named_axes(labels)
+    array = as_array(labels)
+    if array.dtype.kind not in "biu":
+        raise TypeError(f"labels must be whole numbers, not of dtype {array.dtype}")
+    axes = named if axes is None else axes
+    if image is None:
+        if isinstance(axes, str) and len(axes) > array.ndim:
+            axes = axes.upper().replace("S", "")
+        layout = Layout.of(array.shape, _grey(array.ndim) if axes is None else axes, spacing)
+        if "S" in layout.axes:
+            raise ValueError(f"labels have no colours, but their axes are {layout.axes!r}")
+        return Measurer(array, layout).table()
+
+    image = as_array(image)
+    stack = Stack.of(image, _image_axes(array.shape, image.shape, axes), spacing)
+    fitting = [grey_layout(stack.layout, without) for without in ("S", "SC")]
+    for layout in fitting:
+        if layout.shape == array.shape:
+            return Measurer(array, layout, stack).table()
+    raise ValueError(
+        f"labels of shape {array.shape} do not fit an image of shape {image.shape} with axes "
+        f"{stack.layout.axes!r}: they should have shape {fitting[0].shape}"
+    )
+
+
+def _grey(count: int) -> str:
+    return default_axes([1] * count)
+
+
+def _image_axes(labels: tuple[int, ...], image: tuple[int, ...], axes: str | None) -> str | None:
+    """`axes` or the default, with a letter for an axis that only the image has."""
+    own = _grey(len(labels)) if axes is None else axes
+    if image == labels:
+        return own
+    places = [k for k in range(len(image)) if image[:k] + image[k + 1 :] == labels]
+    if not places or not isinstance(own, str) or len(own) != len(labels):
+        return axes
+    if len(labels) in places and default_axes(image).endswith("S"):
+        return own + "S"
+    if len(places) > 1:
+        raise ValueError(
+            f"it is not clear which axis of an image of shape {image} holds its channels: pass "
+            "axes with a C for it"
+        )
+    return own[: places[0]] + "C" + own[places[0] :]
