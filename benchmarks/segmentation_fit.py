@@ -23,7 +23,7 @@ from napari_pam.engine import parse_settings
 from napari_pam.tasks.segment.labels import cells, objects, regions
 from napari_pam.tasks.segment.labels.foreground import foreground
 from napari_pam.tasks.segment.labels.frame import Frame
-from napari_pam.tasks.segment.labels.rule import Parts, Rule
+from napari_pam.tasks.segment.labels.rule import Odds, Parts, Rule
 from napari_pam.tasks.segment.labels.tree import Tree
 
 
@@ -53,7 +53,7 @@ def prepared(image: np.ndarray, method: str, spacing: tuple[float, ...] | None =
     return cells.cell_parts(signal, None, labeller.noise / labeller.scaling.data_range, steps, idle)
 
 
-def merged(parts: Parts, cost: Callable[[dict[str, np.ndarray]], np.ndarray]) -> Tree:
+def merged(parts: Parts, cost: Odds) -> Tree:
     return parts.merged(cost, 16, idle)
 
 
@@ -89,14 +89,12 @@ def regression(x: np.ndarray, y: np.ndarray, weights: np.ndarray, names: list[st
     return Rule(factor, dict(zip(names, powers.tolist(), strict=True)))
 
 
-def fit_counts(examples: list[Example], rule: Rule) -> Rule:
+def fit_counts(examples: list[Example], rule: Rule, odds: Odds) -> Rule:
     """Where every object counts alike, but a crowded image less than its share."""
     rows, names = [], list(rule.powers)
     for example in examples:
         weight = example.weight / np.sqrt(example.truths[0].max())
-        for clues, apart, known in borders(
-            example, merged(example.parts, rule.odds), (0.01, 0.2, 1)
-        ):
+        for clues, apart, known in borders(example, merged(example.parts, odds), (0.01, 0.2, 1)):
             logs = np.log([clues[name] for name in names])
             rows.append(np.c_[logs.T, apart, np.full(len(apart), weight)][known])
     table = np.vstack(rows)
@@ -150,8 +148,12 @@ def region_examples(data: Path) -> Iterator[Example]:
 
 
 PARTS: dict[str, Callable[[Path], None]] = {
-    "objects": lambda data: print("APART =", fit_counts([*object_examples(data)], objects.APART)),
-    "cells": lambda data: print("WALLED =", fit_counts([*cell_examples()], cells.WALLED)),
+    "objects": lambda data: print(
+        "APART =", fit_counts([*object_examples(data)], objects.APART, objects.apart)
+    ),
+    "cells": lambda data: print(
+        "WALLED =", fit_counts([*cell_examples()], cells.WALLED, cells.walled)
+    ),
     "regions": lambda data: print("DRAWN =", fit_areas([*region_examples(data)], regions.DRAWN)),
 }
 

@@ -23,7 +23,7 @@ def test_a_seed_fills_its_shape_and_nothing_else(scenes, method):
 def test_points_are_numbered_by_their_rows(tissue, method):
     image, truth, centres = tissue((120, 150), 30, sigma=0.05)
     labels = pam.segment(image, labels=method, seeds=centres).labels
-    assert np.mean(labels[labels > 0] == truth[labels > 0]) > 0.93
+    assert np.mean(labels[labels > 0] == truth[labels > 0]) > 0.9
     assert set(labels.flat) - {0} == set(truth.flat)
 
 

@@ -14,7 +14,7 @@ def planned(dock):
 
 
 def test_run_adds_what_segment_returns(user, viewer, squares):
-    expected = pam.segment(viewer.add_image(squares(48, 56)).data)
+    expected = pam.segment(viewer.add_image(squares(48, 56)).data, labels="objects")
     layers = user.run(user.open("segment"))
     assert list(layers) == ["smooth", "edges", "labels"]
     assert_array_equal(layers["smooth"].data, expected.image)
@@ -59,6 +59,7 @@ def test_each_label_of_a_time_series_has_its_own_row_in_physical_units(user, vie
 def test_the_slider_merges_and_splits_without_solving(user, viewer, monkeypatch):
     image = viewer.add_image(cells(160).noisy).data
     dock = user.open("segment")
+    dock.labels.value = "regions"
     assert dock.merge.native.isVisibleTo(dock) is False
     layer = user.run(dock)["labels"]
     assert dock.merge.native.isVisibleTo(dock)

@@ -66,6 +66,11 @@ class Processing:
             return source.settled("--spacing", source.calibration)
         return source
 
+    def seen(self, source: io.Source) -> io.Calibration:
+        """The axes and voxel size with which the image is processed."""
+        whole = source.calibration
+        return whole.renamed(whole.axes.replace("Z", UNNAMED)) if self.each_plane else whole
+
     def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> list[str]:
         """Write the outputs, and return any words of caution about them."""
         paths, dtype = self.outputs(job), self._output_type(source, job.output)
@@ -74,10 +79,7 @@ class Processing:
             check_replaceable(path, self.overwrite)
         plan(job.output, source.shape, dtype, source.calibration)
 
-        image = self._read(source)
-        seen = source.calibration
-        if self.each_plane:
-            seen = seen.renamed(seen.axes.replace("Z", UNNAMED))
+        image, seen = self._read(source), self.seen(source)
         result = self.call(
             image,
             axes=seen.axes,

@@ -11,21 +11,39 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..engine import default_threads
 from ..io.errors import INSTALL_ALL
+from ..io.tables import write_tables
 from .jobs import Claims, Job
 from .process import Processing
+from .table import file_names, measure_job
 
 # These are raised with a message for the user. Anything else needs its type to be understood.
 _EXPLAINED = (ValueError, OSError, MemoryError, ImportError)
 
 
-def run_jobs(jobs: Sequence[Job], processing: Processing, also_read: Sequence[Path] = ()) -> int:
-    """Returns the number of jobs that failed. Nothing in `also_read` is overwritten either."""
+def run_jobs(
+    jobs: Sequence[Job],
+    processing: Processing,
+    also_read: Sequence[Path] = (),
+    table: Path | None = None,
+) -> int:
+    """Returns the number of jobs that failed. Nothing in `also_read` is overwritten either.
+
+    The labels of all the others are measured into `table`, if that is given.
+    """
     # File names are not markup, and a wrapped message is hard to search for.
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     name = TextColumn("{task.description}", markup=False)
     bars = Progress(name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), console=console)
     claims = Claims([*(job.source for job in jobs), *also_read])
     tally: Counter[str] = Counter()
+    names, rows = file_names(jobs), []
+    if table:
+        claims.claim(table, jobs[0])
+        # A run that is resumed writes the table anew, with the rows of both runs.
+        if table.is_dir() or (
+            table.exists() and not (processing.overwrite or processing.skip_existing)
+        ):
+            raise FileExistsError(f"{table} exists; use --overwrite or --skip-existing")
 
     def attempt(job: Job, report: Callable[[float], None]) -> str:
         outputs = processing.outputs(job).values()
@@ -48,13 +66,19 @@ def run_jobs(jobs: Sequence[Job], processing: Processing, also_read: Sequence[Pa
         for job in jobs:
             bars.reset(current, description=job.source.name)
             try:
-                tally[attempt(job, lambda done: bars.update(current, completed=done))] += 1
+                outcome = attempt(job, lambda done: bars.update(current, completed=done))
+                if table:
+                    rows.append(measure_job(job, processing, names[job]))
+                tally[outcome] += 1
                 bars.update(current, completed=1)
             except Exception as error:
                 reason = error if isinstance(error, _EXPLAINED) else repr(error)
                 console.print(f"{job.name}: failed: {reason}", style="red")
                 tally["failed"] += 1
             bars.advance(overall)
+    if table and rows:
+        write_tables(table, rows)
+        console.print(f"{sum(len(part['label']) for part in rows):,} rows -> {table}")
     console.print(", ".join(f"{count} {outcome}" for outcome, count in sorted(tally.items())))
     return tally["failed"]
 

@@ -23,6 +23,7 @@ def flood(
     steps: np.ndarray,
     toll: float,
     foot: float,
+    least: float,
     order: np.ndarray,
     rank: np.ndarray,
     links: np.ndarray,
@@ -31,12 +32,13 @@ def flood(
 ) -> None:
     """Flood some ranks of a volume. `order` has the flat index of each, and `rank` is its inverse.
 
-    An outline is worth the size that it encloses times what its mean slope exceeds `toll` by.
-    `best` says whether that is more than any set of those within it is worth. `links` gets each
+    An outline is worth the size that it encloses, times what its mean slope exceeds `toll` by, to
+    a power below 1, so that a cell outweighs its brighter nucleus. Under `least` points it is worth
+    little. `best` says whether it is worth more than any set of those within it. `links` gets each
     rank's parent, and a shortcut towards its root. No outline runs along NaN or the border.
 
-    A component is finished once the flood has sunk to `foot` times the height of its outlines.
-    It then joins no other, and the points that climb to it are lost to all, like NaN.
+    A component is finished once the flood has sunk to `foot` times the height of its outlines,
+    if those enclose `least` points. It then joins no other, and what climbs to it is lost to all.
     """
     _, rows, columns = height.shape
     flat, strides = height.reshape(-1), (rows * columns, columns, 1)
@@ -82,9 +84,13 @@ def flood(
                 links[roots[n], 0] = links[roots[n], 1] = k
                 for column in range(5):
                     sums[k, column] += sums[roots[n], column]
-        worth = sums[k, SIZE] * (sums[k, FLUX] / max(sums[k, RIM], 1.0) - toll)
+        size, slope = sums[k, SIZE], sums[k, FLUX] / max(sums[k, RIM], 1.0)
+        worth = size * max(slope - toll, 0.0) ** 0.9
+        if size < least:
+            worth *= (size / least) ** 2
         if worth > sums[k, WORTH]:
-            best[k], sums[k, WORTH], sums[k, MOMENT] = True, worth, worth * flat[i]
+            best[k], sums[k, WORTH] = True, worth
+            sums[k, MOMENT] = worth * flat[i] * (size >= least)
 
 
 @kernel

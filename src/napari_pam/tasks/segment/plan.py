@@ -116,5 +116,5 @@ def _polarity(stack: Stack, channel: int, wanted: str, contrast: Contrast, metho
     scaling = contrast.knee or contrast.scaling
     lightness = sample_blocks(stack, channel, 1 << 16, 9).mean(axis=1)
     heights = (lightness - scaling.offset) / scaling.data_range
-    # Beyond the knee, one thing such as a scale bar would outvote all the others.
-    return find_polarity(heights.clip(-1, 1) if contrast.knee else heights, method)
+    # Unclipped, one bright thing such as a scale bar would outvote all the others.
+    return find_polarity(heights.clip(-1 / 3, 1 / 3) if contrast.knee else heights, method)

@@ -1,24 +1,34 @@
 """The Mumford-Shah segmentation dock."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from magicgui.widgets import CheckBox, Container, Label
 from napari import Viewer
-from napari.layers import Labels, Layer
+from napari.layers import Image, Labels, Layer, Tracks
 from napari.utils.events import Event
+from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ... import MumfordShah, Result
-from ...engine import TASKS, parse_settings
+from ...engine import TASKS, Table, parse_settings
 from ..controls.advanced import Presets, all_or_none, data_range_field
-from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form
-from ..layers.numbering import label_output
+from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
+from ..controls.seeds import SeedPicker
+from ..layers.numbering import MeasuredOutput, label_outputs, track_rows
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
 from ..layers.subject import Subject
+from ..layers.tally import Tally, other_channels, tally_of
 from ..running.request import Request
 from ..running.worker import Worker
 from .dock import Dock, Outputs
+from .measurements import Measurements
 
+#: What has a polarity and a typical size.
+SIZED = ("objects", "cells")
 PRESETS = {
     "paper: grey picture (Man)": {"alpha": "5000", "lam": "0.1", "epsilon": "0.02"},
     "paper: colour picture (Tulips)": {"alpha": "3000", "lam": "0.1", "epsilon": "0.02"},
@@ -35,9 +45,9 @@ def _preview(result: Result) -> Output:
     return LabelOutput("labels", result.labels, result.settings)
 
 
-def _outputs(subject: Subject, result: Result) -> list[Output]:
+def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
     outputs = [Output("smooth", result.image, result.settings), _edges(result)]
-    return outputs if result.labels is None else [*outputs, label_output(subject, result)]
+    return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
 
 
 class _Adjustable(NamedTuple):
@@ -53,21 +63,42 @@ class SegmentDock(Dock):
     _previewed = staticmethod(_preview)
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        detail = Factor("Detail", "More detail keeps fainter edges, and gives more regions.")
+        detail = Factor("Detail", "More detail keeps fainter edges, and gives more labels.")
         super().__init__(napari_viewer, detail)
         self._last: _Adjustable | None = None
+        self._tracks: WeakKeyDictionary[Layer, Tracks] = WeakKeyDictionary()  # of labels
         self.labels = choice(
-            "Labels",
-            [("regions", "regions"), ("objects", "objects"), ("none", None)],
-            "Regions fill the whole image. Objects, such as nuclei, lie on a background. None "
-            "gives only the smooth image and its edges.",
+            "Find",
+            [
+                ("separate objects", "objects"),
+                ("outlined cells", "cells"),
+                ("regions", "regions"),
+                ("edges only", None),
+            ],
+            "Separate objects, such as nuclei, lie on a background. Outlined cells have walls or a "
+            "stained membrane. Regions are areas that look alike, and their number is no count of "
+            "cells.",
+        )
+        self.min_size = Numbers(
+            "Smallest",
+            "The fewest pixels or voxels in a label. Automatic leaves out specks: those under 16, "
+            "or under 6 % of a typical object or cell.",
+            int,
+        )
+        self.min_size.native.setPlaceholderText("auto")
+        self.min_size.max_width = 48
+        self.seeds = SeedPicker(self.viewer, self)
+        self.link = CheckBox(
+            text="Follow through time",
+            label="",
+            tooltip=wrapped("Keep each object's number from frame to frame, and add its track."),
         )
         self.polarity = choice(
             "Objects are",
             [(AUTOMATIC, "auto"), ("bright", "bright"), ("dark", "dark")],
-            "Whether objects are brighter or darker than their background.",
+            "Whether objects, or the walls of cells, are brighter or darker than what is around.",
         )
-        self.min_size = Numbers("Min. size", "The fewest pixels or voxels in a label.", int)
+        self.diameter = Numbers("Diameter", "Of a typical object or cell, in pixels.")
         self.merge = Factor(
             "Split / merge",
             "Left splits the labels of the last run, and right merges them. This replaces "
@@ -84,49 +115,100 @@ class SegmentDock(Dock):
         self.presets = Presets(PRESETS, [model, self.solver])
         self._merging = form(self.merge)
         self._merging.hide()
+        self.measurements = Measurements(self.viewer)
+        outcome = QWidget()
+        column = QVBoxLayout(outcome)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(3)
+        column.addWidget(self._merging.native)
+        column.addWidget(self.measurements, 1)
         self._arrange(
-            form(detail, self.labels),
+            self._basic_form(),
             {
-                "Labels": form(self.polarity, self.min_size),
+                "Labels": form(self.polarity, self.diameter),
                 "Model": form(self.presets.box, *model),
             },
-            self._merging.native,
+            outcome,
+        )
+        # Loaded settings hold no seeds, and so must not disable their control.
+        layout = cast(QVBoxLayout, self.layout())
+        layout.insertWidget(
+            layout.indexOf(self.settings_file.unload_button.native), self.seeds.form.native
         )
 
         self.merger = Worker(self)
         self.merger.failed.connect(self._complain)
         self.merge.changed.connect(self._relabel)
         self.labels.changed.connect(self._offer_what_applies)
+        for control in self.labels, self.min_size, self.seeds:
+            control.changed.connect(self._refresh)
+        self.measurements.failed.connect(self._complain)
+        self.measurements.edited.connect(self._redraw_tracks)
+        self.measurements.exported.connect(
+            lambda path: self.status.say(f"Saved {Path(path).name}.")
+        )
+        self.advanced.toggled.connect(self.measurements.table.setHidden)  # there is room for one
         self._offer_what_applies()
+
+    def _basic_form(self) -> Container:
+        """The smallest size stands beside what is to be found."""
+        before, after = Label(value="at least"), Label(value="px")
+        wanted = Container(
+            widgets=[self.labels, before, self.min_size, after],
+            layout="horizontal",
+            labels=False,
+            label=self.labels.label,
+        )
+        wanted.margins = (0, 0, 0, 0)
+        wanted.native.layout().setSpacing(4)
+        basic = form(wanted, self.amount, self.link)
+        for word in before.native, after.native:  # `form` has made them as wide as its own labels
+            word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 2)
+        return basic
 
     def request(self) -> Request:
         request = super().request()
+        if request.loaded.recipe().labellers if request.loaded else self.labels.value:
+            request = replace(request, seeds=self.seeds.seeds(request.subject))
         if self._last is None or self._last.subject.layer is not request.subject.layer:
             return request
         return replace(request, merge=self.merge.value)
 
     def _keywords(self) -> dict[str, object]:
-        parameters = all_or_none(*self.parameters)
+        parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
         return {
             "labels": self.labels.value,
-            "polarity": self.polarity.value if self.labels.value == "objects" else "auto",
+            "polarity": self.polarity.value if sized else "auto",
+            "diameter": self.diameter.number() if sized else None,
             "min_size": self.min_size.number() if self.labels.value else None,
+            "link": self.link.value and self._can_link(),
             "model": MumfordShah(*parameters) if parameters else None,
             "data_range": self.data_range.number(),
         }
 
     def _outputs(self) -> Outputs:
-        return _outputs
+        return partial(_outputs, other_channels(self.picker.subject().layer, self.viewer.layers))
+
+    def _can_link(self) -> bool:
+        return self.labels.value is not None and "T" in self.picker.axes.value.upper()
+
+    def _on_subject(self) -> None:
+        super()._on_subject()
+        self.link.visible = self._can_link()
 
     def _offer_what_applies(self) -> None:
-        self.polarity.enabled = self.labels.value == "objects"
+        self.polarity.enabled = self.diameter.enabled = self.labels.value in SIZED
         self.min_size.enabled = self.labels.value is not None
+        self.link.visible = self._can_link()
         self._keep(None)
-        if self.labels.value == "objects":
-            self._warm_up(labels="objects")
+        if self.labels.value in SIZED:
+            self._warm_up(labels=self.labels.value)
 
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
         layer = layers[-1]
+        if isinstance(layers[-2], Tracks):
+            self._tracks[layer] = layers[-2]
+        self._claim_room()
         if not isinstance(layer, Labels) or not isinstance(result.labels, np.ndarray):
             self._keep(None)
             return
@@ -135,7 +217,15 @@ class SegmentDock(Dock):
         # The arrays belong to their layers, and must go when those are deleted.
         bare = replace(result, image=np.empty(0), edge_field=np.empty(0), labels=None)
         self._keep(_Adjustable(subject, bare, layer))
-        self.status.say(f"{self.status.text()} {_count(layer)}")
+
+    def _redraw_tracks(self, layer: Labels, table: Table) -> None:
+        tracks, tally = self._tracks.get(layer), tally_of(layer)
+        if (
+            tracks in self.viewer.layers
+            and tally
+            and (rows := track_rows(table, tally)) is not None
+        ):
+            tracks.data = rows
 
     def _keep(self, last: _Adjustable | None) -> None:
         self.merger.cancel()
@@ -153,6 +243,7 @@ class SegmentDock(Dock):
 
     def _close(self) -> None:
         super()._close()
+        self.measurements.stop()
         self._keep(None)
 
     def _relabel(self, merge: float) -> None:
@@ -160,16 +251,15 @@ class SegmentDock(Dock):
             return
         subject, result, layer = self._last
 
-        def show(output: LabelOutput) -> None:
+        def show(outputs: list[Output]) -> None:
+            output = cast(MeasuredOutput, outputs[-1])
+            cast(Tally, output.tally).attach(layer)
             layer.data = output.placed(subject)[0]
             layer.features = output.features
             layer.metadata["settings"] = output.settings
-            self.status.say(_count(layer))
 
-        self.merger.start(lambda stop: label_output(subject, result.relabel(merge)), show)
+        channels = other_channels(subject.layer, self.viewer.layers)
+        self.merger.start(
+            lambda stop: label_outputs(subject, channels, result.relabel(merge)), show
+        )
         self._refresh()
-
-
-def _count(layer: Labels) -> str:
-    count = len(layer.features)
-    return f"{count:,} label{'s' * (count != 1)}."

@@ -11,14 +11,14 @@ from .frame import ball_radius, ball_size
 from .graph import Graph
 from .outlines import typical
 from .pacing import pieces
-from .rule import Parts, Rule
+from .rule import Parts, Rule, beyond
 
 #: The blurs to try, in smallest voxels, until the noise is under QUIET times the contrast.
 BLURS, QUIET = (1.0, 1.5, 2.2, 3.3, 5.0), 0.4
 #: The blur is at least this share of a cell's radius, which takes the texture out of large ones.
 TEXTURE = 0.1
-#: A wall rises by about this many mean deviations. What is brighter counts for no more.
-WALL = 2.0
+#: In mean deviations: a wall counts for no more than WALL, and noise rises less than LEAST_RISE.
+WALL, LEAST_RISE = 2.0, 0.8
 #: A region at the border with the size of this many cells is the space around the tissue.
 OUTSIDE = 8
 #: Whether a border is a wall.
@@ -38,16 +38,25 @@ def cell_parts(
     check_cancel: CancelCheck,
 ) -> Parts:
     """The basins between the bright ridges of `signal`, whose `noise` is a standard deviation."""
+    some = signal.reshape(-1)[:: signal.size >> 15 | 1]
+    if np.isfinite(some).any():  # walls fill more than this, but a bright speck does not
+        signal = np.minimum(signal, np.nanquantile(some, 0.99))
     if radius is None:
         # A first look knows no size, and judges each wall against much of the frame.
         whole = max(np.multiply(signal.shape, steps)) / 8
         rough = _parts(_walls(signal, 0, whole, noise, steps, check_cancel), 0, steps, check_cancel)
-        tree = rough.merged(WALLED.odds, 1, check_cancel)
+        tree = rough.merged(walled, 1, check_cancel)
         sizes = np.bincount(tree.groups(1), rough.graph.regions[SIZE])[1:]
         radius = ball_radius(typical(sizes, sizes), steps) if len(sizes) else whole
         del rough, tree
     walls = _walls(signal, TEXTURE * radius, 1.5 * radius, noise, steps, check_cancel)
     return _parts(walls, ball_size(radius, steps), steps, check_cancel)
+
+
+def walled(clues: dict[str, np.ndarray]) -> np.ndarray:
+    """The odds of a wall. Where there is no tissue, the rule alone would find some in the noise."""
+    rise = np.log(clues["wall"] / np.maximum(clues["smaller"], clues["larger"]))
+    return WALLED.odds(clues) * beyond(np.maximum(rise, 0.1), LEAST_RISE, 12)
 
 
 def outside(parts: Parts, groups: np.ndarray) -> np.ndarray:
@@ -78,7 +87,7 @@ def _walls(
             break
     deviation = blur_known(np.abs(walls, out=around), reach, steps, check_cancel)
     # Where there are no walls, noise and haze must not be stretched to look like them.
-    floor = np.float32(max(2 * left, contrast / 3, 1e-6))
+    floor = np.float32(max(2.5 * left, contrast / 2, 1e-6))
     walls /= np.maximum(deviation, floor, out=deviation)
     return walls
 

@@ -10,7 +10,7 @@ from ....solver.transform import Scaling, as_real
 from .frame import Frame
 from .pacing import pieces
 from .regions import region_parts, worth
-from .rule import Parts, Rule
+from .rule import Odds, Parts
 from .tree import Tree
 
 # Objects and cells need SciPy, which takes longer to import than regions take to find. So their
@@ -74,33 +74,31 @@ class Labeller:
         self, signal: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck
     ) -> Tree:
         from .foreground import foreground
-        from .objects import APART, object_parts
+        from .objects import apart, object_parts
 
         found = foreground(signal, self._radius, self.detail, steps, check_cancel)
         if found is None:
             return Tree(np.zeros(signal.shape, np.int32), np.int32([NOWHERE]), np.zeros(1))
-        tree = self._merged(object_parts(found), APART, check_cancel)
+        tree = self._merged(object_parts(found), apart, check_cancel)
         tree.basins[np.isnan(signal)] = 0
         return tree
 
     def _cells(
         self, signal: np.ndarray, steps: tuple[float, ...], check_cancel: CancelCheck
     ) -> Tree:
-        from .cells import WALLED, cell_parts, outside
+        from .cells import cell_parts, outside, walled
 
         noise = self.noise / self.scaling.data_range
         parts = cell_parts(signal, self._radius, noise, steps, check_cancel)
-        tree = self._merged(parts, WALLED, check_cancel)
+        tree = self._merged(parts, walled, check_cancel)
         if (gone := outside(parts, tree.groups(1))).any():
-            tree = self._merged(parts.without(gone, check_cancel), WALLED, check_cancel)
+            tree = self._merged(parts.without(gone, check_cancel), walled, check_cancel)
         return tree
 
-    def _merged(self, parts: Parts, rule: Rule, check_cancel: CancelCheck) -> Tree:
-        """The tree of some objects or cells, in which `rule` judges the borders."""
+    def _merged(self, parts: Parts, odds: Odds, check_cancel: CancelCheck) -> Tree:
+        """The tree of some objects or cells, whose borders have these `odds`."""
         least = max(self.min_size, 0 if self.keep_specks else SPECK * parts.typical / self.detail)
-        return parts.merged(
-            lambda c: self.detail * rule.odds(c), least, check_cancel, drop_small=True
-        )
+        return parts.merged(lambda c: self.detail * odds(c), least, check_cancel, drop_small=True)
 
     @property
     def _radius(self) -> float | None:

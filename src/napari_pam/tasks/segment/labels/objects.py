@@ -8,15 +8,24 @@ from .foreground import Foreground
 from .frame import ball_size
 from .graph import Graph
 from .pacing import pieces
-from .rule import Parts, Rule
+from .rule import Parts, Rule, beyond
 
 #: The blur that takes the pixel steps out of the depth, in smallest voxels.
 ROUNDING = 1.2
 #: Whether two parts of a clump are two objects.
 APART = Rule(
-    110.0,
-    {"neck": 0.8, "seam": 2.24, "step": 4.55, "size": 3.13, "thickness": -1.23, "slenderness": 0},
+    329.0,
+    {
+        "neck": 0.78,
+        "seam": 2.36,
+        "step": 5.81,
+        "size": 1.73,
+        "thickness": -1.41,
+        "slenderness": -3.07,
+    },
 )
+#: Such a sign is at least this share of the thickness, or of the brightness.
+LEAST_SIGN = 0.015
 
 # The rows of the graph, for regions and borders alike.
 SIZE, LIGHT, CORE, CORE_DEPTH = range(4)
@@ -24,7 +33,7 @@ SIZE, LIGHT, CORE, CORE_DEPTH = range(4)
 
 def object_parts(found: Foreground) -> Parts:
     """Basins around the thickest and brightest points of the foreground."""
-    mask, relief, radius = found
+    mask, relief, radius, size = found
     steps, check_cancel = relief.steps, relief.check_cancel
     inner = blur(depth(mask, steps, check_cancel), ROUNDING, steps, check_cancel)
     light, height = np.empty_like(inner), np.empty_like(inner)
@@ -58,7 +67,13 @@ def object_parts(found: Foreground) -> Parts:
         }
 
     graph = Graph.of(labels, count, steps, inside, across, check_cancel)
-    return Parts(labels, graph, clues, ball)
+    return Parts(labels, graph, clues, size)
+
+
+def apart(clues: dict[str, np.ndarray]) -> np.ndarray:
+    """The odds of two objects. Size alone splits nothing: there must be a neck, seam or step."""
+    sign = clues["neck"] + np.maximum(clues["seam"] - 1, 0) + (clues["step"] - 1) / 4
+    return APART.odds(clues) * beyond(sign, LEAST_SIGN, 4)
 
 
 def _core(deep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ LOWEST, STEEP, SURE = 2.0, 1.5, 5.0
 #: The photons, or their equal, that a clump must hold. A hot pixel counts as one.
 PHOTONS = 16
 #: An object's skirts end at this share of its outline's height. A dim neighbour may begin there.
-FOOT = 0.4
+FOOT = 0.2
 #: In what is typical, a clump has a say by its size and its steepness, up to this steepness.
 CERTAIN = 20
 
@@ -31,6 +31,7 @@ class Clumps:
     height: np.ndarray  # the mean
     crispness: np.ndarray  # the slope of the outline, over the height
     steepness: np.ndarray  # that slope, over the least that an outline needs
+    scatter: np.ndarray  # the standard deviation of its points, over the height
     real: np.ndarray  # whether it is more than noise
 
     def typical(self, values: np.ndarray) -> float:
@@ -45,13 +46,16 @@ def typical(values: np.ndarray, sizes: np.ndarray) -> float:
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def find_clumps(surface: np.ndarray, signal: np.ndarray, relief: Relief) -> Clumps:
+def find_clumps(
+    surface: np.ndarray, signal: np.ndarray, relief: Relief, least: float = 0.0
+) -> Clumps:
     """Of all level lines of `surface`, take those that enclose the most with the steepest slope.
 
     A line competes only with those inside it and around it, so no object has a say in another's.
-    `signal` is the frame before it was blurred into `relief`.
+    `signal` is the frame before it was blurred into `relief`. What has under `least` points may
+    be a mere bright spot in an object.
     """
-    labels, count = _best_level_lines(surface, relief)
+    labels, count = _best_level_lines(surface, relief, least)
     totals, rims = np.zeros((5, count + 1)), np.zeros((2, count + 1))
     flat, heights, raw = (x.reshape(-1) for x in (labels, relief.heights, signal))
     for piece in pieces(flat.size, relief.check_cancel):
@@ -65,16 +69,18 @@ def find_clumps(surface: np.ndarray, signal: np.ndarray, relief: Relief) -> Clum
 
     size, rim = np.maximum(totals[0], 1), np.maximum(rims[0], 1)
     height, peak, mean, square = totals[1:] / size
+    deviation = np.sqrt(np.maximum(square - mean**2, 0))
     # n photons give a mean that is √n standard errors high, whatever the detector's gain.
-    real = (peak > 0) & (height > 0) & (size * height**2 > PHOTONS * (square - mean**2))
+    real = (peak > 0) & (height > 0) & (size * height**2 > PHOTONS * deviation**2)
     # Counted in faces, a circle is 4/π times as long as it is, and a sphere 3/2 times as large.
     radius = (8 / math.pi if surface.ndim == 2 else 4.5) * size / rim
     slope = rims[1] / rim
-    crispness, steepness = slope / np.where(real, height, 1), slope / (STEEP * relief.ripple)
-    return Clumps(labels, size, radius, height, crispness, steepness, real)
+    crispness, scatter = np.array([slope, deviation]) / np.where(real, height, 1)
+    steepness = slope / (STEEP * relief.ripple)
+    return Clumps(labels, size, radius, height, crispness, steepness, scatter, real)
 
 
-def _best_level_lines(surface: np.ndarray, relief: Relief) -> tuple[np.ndarray, int]:
+def _best_level_lines(surface: np.ndarray, relief: Relief, least: float) -> tuple[np.ndarray, int]:
     """Labels from 1 for what they enclose, and their count."""
     check_cancel, flat = relief.check_cancel, surface.reshape(-1)
     order = _descending(flat, LOWEST * relief.noise, relief)
@@ -87,7 +93,18 @@ def _best_level_lines(surface: np.ndarray, relief: Relief) -> tuple[np.ndarray, 
     totals, toll = np.empty((len(order), 5)), STEEP * relief.ripple
     for piece in pieces(len(order), check_cancel):
         levels.flood(
-            piece.start, piece.stop, volume, steps, toll, FOOT, order, rank, links, totals, best
+            piece.start,
+            piece.stop,
+            volume,
+            steps,
+            toll,
+            FOOT,
+            least,
+            order,
+            rank,
+            links,
+            totals,
+            best,
         )
     for piece in pieces(len(order), check_cancel):
         levels.outermost(len(order) - piece.stop, len(order) - piece.start, links, best)

@@ -14,7 +14,7 @@ from .basins import basins
 from .frame import Frame
 from .graph import Graph
 from .pacing import pieces
-from .rule import Parts, Rule
+from .rule import Parts, Rule, beyond
 
 # Intensities are in units of the image's range, and lengths in its smallest voxel size.
 
@@ -68,9 +68,9 @@ def region_parts(frame: Frame) -> Parts:
 
 def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
     """What a border saves, over its price. It stays where this exceeds `merge`."""
-    plain = clues["saving"] * _beyond(clues["edge"], PLAIN_EDGE, 8)
-    textured = rule.odds(clues) * _beyond(clues["edge"], TEXTURED_EDGE, 4)
-    value = np.maximum(plain, textured) * _beyond(clues["width"], TERRACE, 6)
+    plain = clues["saving"] * beyond(clues["edge"], PLAIN_EDGE, 8)
+    textured = rule.odds(clues) * beyond(clues["edge"], TEXTURED_EDGE, 4)
+    value = np.maximum(plain, textured) * beyond(clues["width"], TERRACE, 6)
     return np.where(clues["points"] < SPECK, SPECK_WORTH * clues["contrast"], value)
 
 
@@ -120,12 +120,6 @@ def _clues(
         "grain": np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness),
         "hue": contrasts[1:].sum(axis=0) + 1e-3,
     }
-
-
-def _beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
-    """A soft step from 0 to 1. A hard one would leave no order among the borders below it."""
-    ratio = (value / threshold) ** power
-    return ratio / (1 + ratio)
 
 
 def _strays(frame: Frame) -> np.ndarray:

@@ -11,6 +11,8 @@ from .tree import Tree, grow_tree
 
 #: Positive numbers by name, from the columns that a `tree.Cost` is given.
 Clues = Callable[[np.ndarray, np.ndarray, np.ndarray], dict[str, np.ndarray]]
+#: From the clues to the odds that each border is real.
+Odds = Callable[[dict[str, np.ndarray]], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Parts:
 
     def merged(
         self,
-        odds: Callable[[dict[str, np.ndarray]], np.ndarray],
+        odds: Odds,
         min_size: float,
         check_cancel: CancelCheck,
         drop_small: bool = False,
@@ -60,3 +62,9 @@ class Rule:
     def odds(self, clues: Mapping[str, np.ndarray]) -> np.ndarray:
         logs = sum(power * np.log(clues[name]) for name, power in self.powers.items())
         return self.factor * np.exp(logs)
+
+
+def beyond(value: np.ndarray, threshold: float, power: int) -> np.ndarray:
+    """A soft step from 0 to 1. A hard one would leave no order among the borders below it."""
+    ratio = (value / threshold) ** power
+    return ratio / (1 + ratio)

@@ -1,0 +1,72 @@
+"""The control that picks a Labels or Points layer to grow labels from."""
+
+from napari import Viewer
+from napari.layers import Labels, Points
+from qtpy.QtCore import QObject, Signal
+
+from ..layers.outputs import is_preview
+from ..layers.seeds import Seeds
+from ..layers.subject import Subject
+from .fields import choice, form
+
+
+class SeedPicker(QObject):
+    """Its `form` shows only while there is a layer to pick."""
+
+    #: Another layer is picked, or the seeds in it have changed.
+    changed = Signal()
+
+    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+        QObject.__init__(self, parent)
+        self._viewer = viewer
+        self._current: Labels | Points | None = None
+        self._made: tuple[Subject, Seeds] | None = None
+        self.layer = choice(
+            "Grow from",
+            [("no seeds", None)],
+            "Seeds, such as the nuclei of another channel or points that you have placed. Each "
+            "grows into one label, until an edge stops it.",
+        )
+        self.form = form(self.layer)
+        self.layer.changed.connect(self._follow)
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self._list_layers)
+        self._list_layers()
+
+    def seeds(self, subject: Subject) -> Seeds | None:
+        """The same object for as long as nothing about them changes."""
+        if self._current is None:
+            return None
+        if self._made is None or self._made[0] is not subject:
+            self._made = subject, Seeds.of(self._current, subject)
+        return self._made[1]
+
+    def _list_layers(self) -> None:
+        layers = [
+            x for x in self._viewer.layers if isinstance(x, Labels | Points) and not is_preview(x)
+        ]
+        choices = [("no seeds", None), *((layer.name, layer) for layer in layers)]
+        current = self._current if self._current in layers else None
+        with self.layer.changed.blocked():
+            self.layer.choices = []  # or magicgui would confuse two layers that swap names
+            self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
+            self.layer.value = current
+        self.layer.visible = bool(layers)
+        self._follow()
+
+    def _follow(self) -> None:
+        old, new = self._current, self.layer.value
+        if new is old:
+            return
+        self._current = new
+        for name in ("data", "paint", "scale", "translate", "rotate", "affine"):
+            if old is not None and name in old.events:
+                old.events[name].disconnect(self._forget)
+            if new is not None and name in new.events:
+                new.events[name].connect(self._forget)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._made = None
+        self.changed.emit()

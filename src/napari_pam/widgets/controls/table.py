@@ -1,0 +1,105 @@
+"""A sortable view of some columns, which stays quick with any number of rows."""
+
+import numpy as np
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+
+from ...engine import Table
+
+#: The power of length in a column's unit, by the last or the first word of its name.
+POWERS = {"centroid": "", "diameter": "", "length": "", "perimeter": "", "area": "²", "volume": "³"}
+ROW_HEIGHT = 19
+
+
+def heading(name: str, unit: str) -> str:
+    words = name.split("_")
+    power = None if "intensity" in words else POWERS.get(words[-1], POWERS.get(words[0]))
+    return " ".join(words) + ("" if power is None else f" ({unit}{power})")
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.columns: list[np.ndarray] = []
+        self.headings: list[str] = []
+        self.order = np.zeros(0, int)
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self.order)
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return len(self.columns)
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> object:
+        if role == Qt.ItemDataRole.TextAlignmentRole:
+            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        if role != Qt.ItemDataRole.DisplayRole:
+            return None
+        value = self.columns[index.column()][self.order[index.row()]].item()
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return (
+            f"{value:.4g}" if isinstance(value, float) and not abs(value) >= 1e4 else f"{value:.0f}"
+        )
+
+    def headerData(
+        self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
+    ) -> object:
+        wanted = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
+        return self.headings[section] if wanted else None
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        self.beginResetModel()
+        self.order = np.zeros(0, int)
+        if self.columns:
+            values = self.columns[column if 0 <= column < len(self.columns) else 0].astype(float)
+            sign = 1 if order == Qt.SortOrder.AscendingOrder else -1
+            self.order = np.argsort(sign * values, kind="stable")
+        self.endResetModel()
+
+
+class TableView(QTableView):
+    #: The user has chosen this row of the table, counted as it was given.
+    chosen = Signal(int)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._model = _Model(self)
+        self.setModel(self._model)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setStyleSheet("QHeaderView::section { padding: 1px 4px } ::item { padding: 0 4px }")
+        rows, self._header = QHeaderView(Qt.Orientation.Vertical), self.horizontalHeader()
+        rows.setMinimumSectionSize(ROW_HEIGHT)
+        rows.setDefaultSectionSize(ROW_HEIGHT)
+        self.setVerticalHeader(rows)
+        rows.hide()
+        self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
+        self.setSortingEnabled(True)
+        self.clicked.connect(self._announce)
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, 8 * ROW_HEIGHT)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(200, 4 * ROW_HEIGHT)
+
+    def show_table(self, table: Table, unit: str) -> None:
+        """Show other rows, sorted as these were."""
+        assert self._header is not None
+        headings = [heading(name, unit) for name in table]
+        same = headings == self._model.headings
+        self._model.columns, self._model.headings = list(table.values()), headings
+        self._model.sort(self._header.sortIndicatorSection(), self._header.sortIndicatorOrder())
+        for k, text in enumerate(() if same else headings):
+            self.setColumnWidth(k, self.fontMetrics().horizontalAdvance(text) + 30)
+
+    def currentChanged(self, current: QModelIndex, previous: QModelIndex) -> None:
+        super().currentChanged(current, previous)
+        if previous.isValid():  # by the arrow keys, and not merely because the view got the focus
+            self._announce(current)
+
+    def _announce(self, index: QModelIndex) -> None:
+        if index.isValid():
+            self.chosen.emit(int(self._model.order[index.row()]))
