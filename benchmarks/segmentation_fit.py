@@ -152,7 +152,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
         "APART =", fit_counts([*object_examples(data)], objects.APART, objects.apart)
     ),
     "cells": lambda data: print(
-        "WALLED =", fit_counts([*cell_examples()], cells.WALLED, cells.walled)
+        "WALLED =", fit_counts([*cell_examples()], cells.WALLED, cells.WALLED.odds)
     ),
     "regions": lambda data: print("DRAWN =", fit_areas([*region_examples(data)], regions.DRAWN)),
 }

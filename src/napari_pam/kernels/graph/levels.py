@@ -85,7 +85,7 @@ def flood(
                 for column in range(5):
                     sums[k, column] += sums[roots[n], column]
         size, slope = sums[k, SIZE], sums[k, FLUX] / max(sums[k, RIM], 1.0)
-        worth = size * max(slope - toll, 0.0) ** 0.9
+        worth = size * max(slope - toll, 0.0) ** 0.8
         if size < least:
             worth *= (size / least) ** 2
         if worth > sums[k, WORTH]:

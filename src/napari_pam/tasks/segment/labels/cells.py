@@ -23,7 +23,7 @@ WALL, LEAST_RISE = 2.0, 0.8
 OUTSIDE = 8
 #: Whether a border is a wall.
 WALLED = Rule(
-    0.0909, {"wall": 4.89, "smaller": -2.75, "larger": -2.02, "contact": -0.52, "size": 0.94}
+    0.122, {"wall": 5.02, "smaller": -2.81, "larger": -2.14, "contact": -0.45, "size": 1.06}
 )
 
 # The rows of the graph, for regions and borders alike.
@@ -55,8 +55,7 @@ def cell_parts(
 
 def walled(clues: dict[str, np.ndarray]) -> np.ndarray:
     """The odds of a wall. Where there is no tissue, the rule alone would find some in the noise."""
-    rise = np.log(clues["wall"] / np.maximum(clues["smaller"], clues["larger"]))
-    return WALLED.odds(clues) * beyond(np.maximum(rise, 0.1), LEAST_RISE, 12)
+    return WALLED.odds(clues) * beyond(clues["rise"], LEAST_RISE, 12)
 
 
 def outside(parts: Parts, groups: np.ndarray) -> np.ndarray:
@@ -107,6 +106,8 @@ def _parts(
         # A mean along the border bridges the gaps in a wall.
         smaller, larger, wall = (np.exp(sums[LIGHT] / sums[SIZE]) for sums in (a, b, border))
         size = np.minimum((a[SIZE] + b[SIZE]) / ball, 2) if ball else np.ones_like(wall)
+        # In a volume far more of a cell is wall, which lifts its mean towards the border's.
+        rise = (1 if len(steps) == 2 else 3) * np.log(wall / np.maximum(smaller, larger))
         contact = border[SIZE] / a[-1]
         return {
             "wall": wall,
@@ -114,6 +115,7 @@ def _parts(
             "larger": larger,
             "contact": contact,
             "size": size,
+            "rise": np.maximum(rise, 0.1),
         }
 
     graph = Graph.of(labels, count, steps, lambda at: [x[at]], across, check_cancel)

@@ -26,6 +26,8 @@ APART = Rule(
 )
 #: Such a sign is at least this share of the thickness, or of the brightness.
 LEAST_SIGN = 0.015
+#: A neck that is thinner than its sides by this share always parts them.
+DEEP_NECK = 0.25
 
 # The rows of the graph, for regions and borders alike.
 SIZE, LIGHT, CORE, CORE_DEPTH = range(4)
@@ -73,7 +75,7 @@ def object_parts(found: Foreground) -> Parts:
 def apart(clues: dict[str, np.ndarray]) -> np.ndarray:
     """The odds of two objects. Size alone splits nothing: there must be a neck, seam or step."""
     sign = clues["neck"] + np.maximum(clues["seam"] - 1, 0) + (clues["step"] - 1) / 4
-    return APART.odds(clues) * beyond(sign, LEAST_SIGN, 4)
+    return np.maximum(APART.odds(clues) * beyond(sign, LEAST_SIGN, 4), clues["neck"] / DEEP_NECK)
 
 
 def _core(deep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

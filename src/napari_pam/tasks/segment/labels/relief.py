@@ -61,6 +61,9 @@ def _ground_jumps(heights: np.ndarray, ceiling: float) -> np.ndarray:
     here, jumps = heights[at], []
     for axis, length in enumerate(heights.shape):
         there = heights[(*at[:axis], np.minimum(at[axis] + 1, length - 1), *at[axis + 1 :])]
-        sizes = np.abs(there - here)[(here + there <= 2 * ceiling) & (at[axis] < length - 1)]
+        level = (here + there) / 2  # a deep pit is no ground either
+        sizes = np.abs(there - here)[
+            (-4 * ceiling <= level) & (level <= ceiling) & (at[axis] < length - 1)
+        ]
         jumps.append(sizes.mean() / 0.798 if sizes.size else 0.0)  # as if they were normal
     return np.array(jumps, float)
