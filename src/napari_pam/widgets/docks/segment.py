@@ -163,7 +163,7 @@ class SegmentDock(Dock):
         wanted.native.layout().setSpacing(4)
         basic = form(wanted, self.amount, self.link)
         for word in before.native, after.native:  # `form` has made them as wide as its own labels
-            word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 2)
+            word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 12)
         return basic
 
     def request(self) -> Request:
