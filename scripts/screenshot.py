@@ -62,7 +62,6 @@ def main() -> None:
         viewer.layers.clear()
         viewer.open_sample("napari-pam", "nuclei")
         viewer.theme = "light"
-        segment.labels.value = "objects"
         run(segment)
 
 

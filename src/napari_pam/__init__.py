@@ -15,6 +15,7 @@ from .tasks.minimize import minimize
 from .tasks.psf import GaussianPSF, OpticalPSF
 from .tasks.replay import replay
 from .tasks.segment.call import segment
+from .tasks.segment.measure import measure
 
 __all__ = [
     "Cancelled",
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "deconvolve",
     "denoise",
+    "measure",
     "minimize",
     "register_model",
     "replay",

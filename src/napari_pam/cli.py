@@ -5,6 +5,7 @@ import inspect
 import signal
 import sys
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -20,7 +21,8 @@ from .batch.headers import opened
 from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing
 from .batch.runner import run_jobs
-from .engine import TASKS, Json, Task, flags, load_settings
+from .batch.table import table_path
+from .engine import TASKS, Json, ResultWarning, Task, flags, load_settings
 from .io import formats
 from .io.errors import INSTALL_ALL
 
@@ -92,6 +94,14 @@ def _shared(
     """The options about files and the computer. Most are fields of `Processing`."""
 
 
+def _labelling(
+    measure: Annotated[
+        bool, _writing("Also write one table of all labels, as measurements.csv.", "--measure")
+    ] = False,
+) -> None:
+    """The options of a task that can make labels."""
+
+
 def _solver(
     scheme: Annotated[Literal["sffd", "nffd"] | None, _advanced("The finite differences.")] = None,
     sweeps: Annotated[
@@ -128,12 +138,14 @@ def gui(
 
 def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None:
     own, shared, solver = (inspect.signature(f).parameters for f in (from_flags, _shared, _solver))
+    labelling = inspect.signature(_labelling).parameters if "labels" in own else {}
 
     def command(**options: Any) -> None:
         """Check everything that does not depend on an image, then run the jobs."""
         inputs, output, path = (options.pop(name) for name in ("inputs", "output", "settings"))
         series, suffix, spacing = (options.pop(name) for name in ("series", "suffix", "spacing"))
         method = {name: options.pop(name) for name in (*own, *solver)}
+        measure = options.pop("measure", False)
         given = [name for name, value in method.items() if value is not None]
         images = {name: method[name] for name in given if name in own and _flag(own[name]).image}
         with _reported(status=2):
@@ -147,6 +159,8 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 method |= {name: opened(file) for name, file in images.items()}
                 keywords, labels = from_flags(**{name: method.pop(name) for name in own})
                 call, settings = partial(task.call, **keywords, **method), None
+            if measure and not labels:
+                raise ValueError("--measure needs labels, but this run makes none")
             extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
             sizes = flags.numbers("spacing", spacing) if spacing else None
             processing = Processing(call, extras, settings, spacing=sizes, **options)
@@ -155,10 +169,16 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
             beads = {file.resolve() for file in images.values() if file not in inputs}
             jobs = [job for job in jobs if job.source.resolve() not in beads]
         with _reported(status=1):
-            failures = run_jobs(jobs, processing, also_read=[path] if path else [*images.values()])
+            table = table_path(jobs, output) if measure else None
+            failures = run_jobs(jobs, processing, [path] if path else [*images.values()], table)
         raise typer.Exit(1 if failures else 0)
 
-    parameters = [*map(_as_option, own.values()), *shared.values(), *solver.values()]
+    parameters = [
+        *map(_as_option, own.values()),
+        *shared.values(),
+        *labelling.values(),
+        *solver.values(),
+    ]
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     vars(command)["__signature__"] = inspect.Signature(keywords)
     app.command(task.name, help=from_flags.__doc__)(command)
@@ -223,6 +243,7 @@ def main() -> None:
     # A job scheduler ends a run with SIGTERM. As an exception, it clears away partial output.
     if sys.argv[1:2] != ["gui"]:  # Qt's event loop would keep Python from seeing the signal
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    warnings.simplefilter("ignore", ResultWarning)  # each file's notes say the same
     app()
 
 

@@ -21,6 +21,8 @@ from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
-from .tasks.segment.measure import measure
+from .tasks.segment.frames import grey_layout
+from .tasks.segment.measure import Measurer, Table, join_tables
+from .tasks.segment.seeds import seed_image
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

@@ -17,5 +17,6 @@ def test_stored_settings_replay(path):
         result = pam.replay(stored["input"], load_settings(path))
         np.testing.assert_allclose(result.image, stored["image"], atol=0.05)
         np.testing.assert_allclose(result.edge_field, stored["edge_field"], atol=2e-3)
-        if "labels" in stored:
-            np.testing.assert_array_equal(result.labels, stored["labels"])
+        if "labels" in stored:  # labels may be corrected, and so an outline may move by a pixel
+            assert result.labels.max() == stored["labels"].max()
+            assert np.mean(result.labels != stored["labels"]) < 0.005

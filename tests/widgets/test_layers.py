@@ -72,7 +72,7 @@ def test_channels_shown_as_colour_and_colours_shown_on_a_slider(user, viewer, sq
 
     viewer.layers.clear()
     source = viewer.add_image(planes, scale=(1, 2, 3))
-    dock.picker.axes.value = "SYX"
+    dock.picker.axes.value, dock.labels.value = "SYX", "regions"
     assert_sits_on(user.preview(dock), source)
     labels = user.run(dock)["labels"]
     assert_array_equal(labels.data, [pam.segment(planes, axes="SYX", spacing=(2, 3)).labels] * 3)
@@ -87,7 +87,7 @@ def test_a_multiscale_layer_is_processed_at_the_chosen_level(user, viewer, squar
     assert dock.picker.level.current_choice == "64 × 96"
     assert_array_equal(user.run(dock)["smooth"].data, pam.segment(fine, spacing=(2, 3)).image)
 
-    dock.picker.level.value = 2
+    dock.picker.level.value, dock.labels.value = 2, "regions"
     layers = user.run(dock)
     assert layers["labels"].features["size"].sum() == pytest.approx(fine.size * 6)
     for layer in layers.values():

@@ -101,7 +101,7 @@ def test_it_lands_on_a_coarse_level_and_on_a_layer_in_other_units(user, viewer, 
 def test_segmentation_shows_its_labels_or_else_its_edges(user, viewer, squares):
     image = viewer.add_image(np.moveaxis(squares(3, 48, 56), 0, -1)).data
     dock = user.open("segment")
-    layer, expected = user.preview(dock), pam.segment(image)
+    layer, expected = user.preview(dock), pam.segment(image, labels="objects")
     assert isinstance(layer, Labels)
     assert_array_equal(layer.data, expected.labels)
     with user.wait(dock.preview.updated):

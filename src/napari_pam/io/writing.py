@@ -58,7 +58,7 @@ def write_together(
         plans[path] = data, replace(layout, blocks=blocks, zarr_format=zarr_format)
 
     with ExitStack() as folders:
-        drafts = {path: folders.enter_context(_draft(path)) for path in plans}
+        drafts = {path: folders.enter_context(drafted(path)) for path in plans}
         with ExitStack() as files:
             jobs = []
             for path, (data, layout) in plans.items():
@@ -123,7 +123,7 @@ def _arranged(data: Array, axes: str, stored: str) -> Array:
 
 
 @contextmanager
-def _draft(path: Path) -> Iterator[Path]:
+def drafted(path: Path) -> Iterator[Path]:
     """The same file name in a hidden folder beside it: one disk, so that renaming is atomic."""
     parent = path.absolute().parent
     parent.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.progress import Monitor
+from ..core.types import Region
 from .auxiliary import field_for
 from .loading import fill_gaps
 from .loop import Loop
@@ -43,7 +44,12 @@ class InverseProblem:
         return 1 + (8 * colours + 2 * auxiliary + 3) * itemsize
 
     def solve(
-        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
+        self,
+        image: np.ndarray,
+        spacing: Sequence[float],
+        threads: int,
+        monitor: Monitor | None,
+        wanted: Region | None = None,
     ) -> Solution:
         """As `Problem.solve`. Colours pass through the operator one by one."""
         real, missing = result_type(image.dtype), ~np.isfinite(image)

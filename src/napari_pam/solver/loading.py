@@ -23,7 +23,7 @@ class View:
 
     def of(self, image: np.ndarray) -> np.ndarray:
         moved = image.transpose(0, *(a + 1 for a in self.order + self.idle))
-        return moved[(..., *[0] * len(self.idle))]
+        return moved.squeeze(tuple(range(1 + len(self.order), image.ndim)))
 
 
 def load(

@@ -41,10 +41,10 @@ class MinimizeSettings(Settings):
         blur = self.operator.sampled(Sampling.of(self.axes, self.spacing))
         return Recipe([InverseProblem(*part, blur.operator) for part in parts])
 
-    def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
         if self.operator:
             Sampling.check_order(stack.layout)
-        return super().run(stack, threads, callback)
+        return super().execute(stack, threads, callback)
 
 
 def minimize(

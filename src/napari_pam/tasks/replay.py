@@ -20,6 +20,7 @@ def replay(
     callback: Callback | None = None,
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
+    seeds: ArrayLike | None = None,
 ) -> Result:
     """Run `settings` on an image, estimating nothing.
 
@@ -35,6 +36,8 @@ def replay(
     axes, spacing
         Of this image, where they differ from the recorded ones. Settings that were made in 2D
         stay 2D: a stack is then processed plane by plane. Settings for one channel serve all.
+    seeds
+        As for `segment`. Settings do not hold them.
     """
     recorded, array = parse_settings(settings), as_array(image)
     layout = _fit(recorded, array.shape, named_axes(image) if axes is None else axes, spacing)
@@ -51,7 +54,7 @@ def replay(
         )
     channels *= layout.channels // len(channels)
     fitted = replace(recorded, axes=layout.axes, spacing=layout.spacing, channels=channels)
-    return fitted.run(Stack(array, layout), threads, callback)
+    return fitted.run(Stack(array, layout), threads, callback, seeds)
 
 
 def _fit(

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 from warnings import warn
 
+from numpy.typing import ArrayLike
+
 from ..core import schema
 from ..core.axes import Layout
 from ..core.checks import BadValue
@@ -89,11 +91,23 @@ class Settings(schema.Tagged, ABC):
             warn(line, ResultWarning, stacklevel=3)
         return self
 
-    def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+    def run(
+        self,
+        stack: Stack,
+        threads: int | None,
+        callback: Callback | None,
+        seeds: ArrayLike | None = None,
+    ) -> Result:
+        if seeds is not None:
+            raise BadValue("seeds", "grow into labels, but this run makes none")
         # By way of JSON, so that this very run is what `replay` repeats.
         stored = parse_settings(self.to_json())
-        result = run(stack, stored.recipe(), stored, threads, callback)
+        result = stored.execute(stack, threads, callback)
         return replace(result, notes=tuple(stored.notes(result)))
+
+    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+        """Carry out their recipe."""
+        return run(stack, self.recipe(), self, threads, callback)
 
 
 def parse_settings(entry: object) -> Settings:

@@ -1,7 +1,6 @@
 """The settings of a deconvolution, and the work that they stand for."""
 
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...execution.run import run
 from ...execution.tiles import Tiling
 from ...noise import estimate_noise
 from ..psf import PSF, Sampling
-from ..settings import Channel, Settings, parse_settings
+from ..settings import Channel, Settings
 from .detector import Detector
 from .method import Deconvolution, Imaging
 from .totals import keep_totals, with_shared_scales
@@ -65,18 +64,17 @@ class DeconvolveSettings(Settings):
         methods = self.methods()
         return Recipe(methods, halo=max(m.imaging.halo() for m in methods), heavy=True)
 
-    def run(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
         """A whole frame keeps its total light by itself. Tiles need a factor in common."""
         Sampling.check_order(stack.layout)
-        stored = cast(DeconvolveSettings, parse_settings(self.to_json()))
-        recipe = stored.recipe()
+        recipe = self.recipe()
         if len(Tiling.of(stack.layout, recipe, lazy=stack.lazy)) == 1:
-            return run(stack, recipe, stored, threads, callback)
-        methods = with_shared_scales(stack, stored.methods(), threads, planning(callback))
-        result = run(stack, replace(recipe, methods=methods), stored, threads, callback)
+            return run(stack, recipe, self, threads, callback)
+        methods = with_shared_scales(stack, self.methods(), threads, planning(callback))
+        result = run(stack, replace(recipe, methods=methods), self, threads, callback)
         if isinstance(result.image, np.ndarray):
             keep_totals(stack, result.image, methods)
-        return replace(result, notes=tuple(self.notes(result)))
+        return result
 
     def summary(self) -> str:
         detectors = [detector for c in self.channels for detector in c.detectors]

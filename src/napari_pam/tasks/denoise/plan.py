@@ -155,8 +155,8 @@ class _Planner:
             GivenChannel(
                 model=stronger(model, strength),
                 scaling=Scaling(low, data_range or width),
-                refinement=survey and self._refinement(survey, strength, trust),
-                rician=survey and self._rician(survey, sigma),
+                refinement=self._refinement(survey, strength, trust) if survey else None,
+                rician=self._rician(survey, sigma) if survey else None,
             ),
         )
 

@@ -92,7 +92,8 @@ class MonteCarloSURE:
         """Both runs are one image, mirrored about a middle row so that nothing else differs."""
         axis, binning, key = self._axis, candidate.binning, (candidate.binning, candidate.stretch)
         if key not in self._loaded:
-            halves, details = self._stable, ()
+            halves: tuple[np.ndarray, ...] = self._stable
+            details: tuple[np.ndarray, ...] = ()
             if binning:
                 halves, details = zip(*map(binning.split, halves), strict=True)
             pair = [halves[0], halves[0].take([-1], axis), np.flip(halves[1], axis)]

@@ -221,7 +221,8 @@ class SegmentDock(Dock):
     def _redraw_tracks(self, layer: Labels, table: Table) -> None:
         tracks, tally = self._tracks.get(layer), tally_of(layer)
         if (
-            tracks in self.viewer.layers
+            tracks is not None
+            and tracks in self.viewer.layers
             and tally
             and (rows := track_rows(table, tally)) is not None
         ):

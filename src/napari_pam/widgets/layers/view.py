@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 from napari import Viewer
+from napari.layers import Layer
 
 from ...engine import Layout, Recipe, Region
 from .. import versions
@@ -26,7 +27,7 @@ def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
     if len(shown) == 2:
         reach = np.array(versions.canvas_size(viewer)) / (2 * camera.zoom)
         corners[:, shown] = camera.center[-2:] + np.array(list(product((-1, 1), repeat=2))) * reach
-    corners = corners[:, -layer.ndim :] * _world_to_layer_units(viewer, subject)
+    corners = corners[:, -layer.ndim :] * _world_to_layer_units(viewer, layer)
     finest = np.array([layer.world_to_data(corner) for corner in corners])
     factors = coarseness(layer, subject.level)
     points = (finest - (factors - 1) / 2) / factors
@@ -43,9 +44,20 @@ def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
     return tuple(region) if all(span.start < span.stop for span in region) else None
 
 
-def _world_to_layer_units(viewer: Viewer, subject: Subject) -> list[float]:
+def data_point(viewer: Viewer, layer: Layer) -> list[int]:
+    """The index into a layer's data at which the sliders stand."""
+    point = np.multiply(viewer.dims.point[-layer.ndim :], _world_to_layer_units(viewer, layer))
+    return [round(x) for x in layer.world_to_data(point)]
+
+
+def world_point(viewer: Viewer, layer: Layer, index: np.ndarray) -> np.ndarray:
+    """The inverse of `data_point`."""
+    return np.divide(layer.data_to_world(index), _world_to_layer_units(viewer, layer))
+
+
+def _world_to_layer_units(viewer: Viewer, layer: Layer) -> list[float]:
     """napari draws all layers in one unit for each axis, if their units allow it."""
-    own, world = subject.layer.units, versions.world_units(viewer)
+    own, world = layer.units, versions.world_units(viewer)
     if world is None:
         return [1.0] * len(own)
     return [(1.0 * w).m_as(o) for w, o in zip(world[-len(own) :], own, strict=True)]

@@ -54,7 +54,9 @@ class _Renderer:
         if "C" in axes and len(channels) == whole.layout.channels:
             channels = channels[crop.solved[axes.index("C")]]
         part = Stack.of(np.asarray(whole.array[crop.solved]), axes, whole.layout.spacing)
-        result = request.solve(part, replace(settings, channels=channels), lambda _: stop())
+        result = request.solve(
+            part, replace(settings, channels=channels), lambda _: stop(), crop.solved
+        )
 
         grey = tuple(span for span, letter in zip(crop.trim, axes, strict=True) if letter != "S")
         trimmed = replace(

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from ... import Result, replay
-from ...engine import Callback, Plan, Settings, Stack, Task, planning
+from ...engine import Callback, Plan, Region, Settings, Stack, Task, planning
+from ..layers.seeds import Seeds
 from ..layers.subject import Subject
 from .worker import Stop
 
@@ -19,6 +20,7 @@ class Request:
     loaded: Settings | None = None  # these replace the three above
     merge: float | None = None
     threads: int | None = None
+    seeds: Seeds | None = None
 
     def plan(self, stop: Stop) -> Plan:
         """Study the image, which is the slow part of choosing settings."""
@@ -28,13 +30,16 @@ class Request:
         return self.task.survey(self.subject.stack(), planning(lambda _: stop()), **self.keywords)
 
     def shares_plan(self, other: "Request") -> bool:
-        return replace(other, amount=self.amount, merge=self.merge) == self
+        return replace(other, amount=self.amount, merge=self.merge, seeds=self.seeds) == self
 
     def settings(self, plan: Plan) -> Settings:
         settings = plan(self.amount)
         return settings if self.merge is None else settings.merged(self.merge)
 
-    def solve(self, stack: Stack, settings: Settings, callback: Callback) -> Result:
+    def solve(
+        self, stack: Stack, settings: Settings, callback: Callback, region: Region | None = None
+    ) -> Result:
+        """`stack` is the subject's, or a `region` of it."""
         return replay(
             stack.array,
             settings.to_json(),
@@ -42,4 +47,7 @@ class Request:
             spacing=stack.layout.spacing,
             threads=self.threads,
             callback=callback,
+            seeds=self.seeds.within(region, stack.layout.axes, self.subject.stack().lazy)
+            if self.seeds
+            else None,
         )

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import Progress
+from ...io.tables import as_text
 
 
 class Trace:
@@ -64,9 +65,4 @@ def write_csv(traces: Sequence[Trace], path: str | os.PathLike[str]) -> None:
         for run, trace in enumerate(traces, 1):
             for row in zip(*(column.tolist() for column in trace.columns().values()), strict=True):
                 numbers = ["" if np.isnan(value) else value for value in row]
-                writer.writerow([run, _as_text(trace.layer), trace.method, *numbers])
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name such as "=1+1" as a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+                writer.writerow([run, as_text(trace.layer), trace.method, *numbers])

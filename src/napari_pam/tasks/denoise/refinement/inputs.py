@@ -42,7 +42,7 @@ class Frame:
 
     def inputs(self, plane: tuple[int, ...], window: Region) -> "Inputs":
         """For a window (rows, columns) of one plane."""
-        stabiliser, pilot = self.stabiliser, self.pilot[:, *plane, *window]
+        stabiliser, pilot = self.stabiliser, _part(self.pilot, plane, window)
         spreads = [
             c.spread(p) if c.bend else 1.0 for c, p in zip(stabiliser.curves, pilot, strict=True)
         ]
@@ -58,7 +58,7 @@ class Frame:
         # Counts are skewed, the more so the fewer they are. Differences of colours are not.
         planes[0, 0] = sum(c.bend / s for c, s in zip(stabiliser.curves, spreads, strict=True))
         planes[0, 0] /= len(pilot)
-        residual = standardised(self.noisy[:, *plane, *window] - pilot)
+        residual = standardised(_part(self.noisy, plane, window) - pilot)
         planes[:, 1] = residual.clip(-LIMIT, LIMIT)
         stable = self._per_level(stabiliser.encode(pilot).astype(np.float32))
         blurred = blur(stable)
@@ -66,7 +66,7 @@ class Frame:
             planes[:, k] = detail / (1 + abs(detail) / CONTRAST)
         for k, others in enumerate(averages, 4):
             if others:
-                total = sum(w * (self.noisy[:, *at, *window] - pilot) for at, w in others.items())
+                total = sum(w * (_part(self.noisy, at, window) - pilot) for at, w in others.items())
                 planes[:, k] = standardised(np.asarray(total)).clip(-LIMIT, LIMIT)
         return Inputs(planes, self._conditions(averages), residual, sigmas)
 
@@ -112,3 +112,8 @@ class Inputs:
     conditions: np.ndarray
     residual: np.ndarray  # (components, Y, X), not clipped
     sigmas: Sequence[np.ndarray | float]  # of each colour
+
+
+def _part(image: np.ndarray, plane: tuple[int, ...], window: Region) -> np.ndarray:
+    index: tuple[slice | int, ...] = (slice(None), *plane, *window)
+    return image[index]

@@ -78,7 +78,9 @@ class Labeller:
 
         found = foreground(signal, self._radius, self.detail, steps, check_cancel)
         if found is None:
-            return Tree(np.zeros(signal.shape, np.int32), np.int32([NOWHERE]), np.zeros(1))
+            return Tree(
+                np.zeros(signal.shape, np.int32), np.array([NOWHERE], np.int32), np.zeros(1)
+            )
         tree = self._merged(object_parts(found), apart, check_cancel)
         tree.basins[np.isnan(signal)] = 0
         return tree

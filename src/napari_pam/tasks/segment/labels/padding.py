@@ -71,7 +71,7 @@ def _in_plane(
 
 def _reach(mask: np.ndarray) -> tuple[bool, bool]:
     """Whether most of `mask` is joined to the border, and whether it is boxes or in one piece."""
-    shadow = as_volume(mask).any(axis=0)
+    shadow = as_volume(mask).max(axis=0)
     islands, count = ndimage.label(shadow)
     sizes = np.bincount(islands.ravel())[1:]
     boxes = np.array([shadow[box].size for box in ndimage.find_objects(islands)])

@@ -77,7 +77,7 @@ class Measurer:
         if layout.channels > 1:
             mark = "c" * (layout.colours > 1)
             groups |= {f"{end}_{mark}{k}": totals[[k]] for k in range(layout.channels)}
-        table = {}
+        table: dict[str, np.ndarray] = {}
         for ending, group in groups.items():
             count, total = group[:, :, :2].sum(axis=(0, 1))
             total = np.where(count > 0, total, np.nan)
