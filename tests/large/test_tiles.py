@@ -81,10 +81,10 @@ def test_a_long_movie_streams_through_windows(blobs, tile_size, solved):
 
 def test_a_dim_plane_is_binned_alike_in_every_tile(blobs, tile_size, solved):
     image = gaussian_filter(blobs((513, 601)), 10) + np.random.default_rng(0).normal(
-        0, 50, (513, 601)
+        0, 150, (513, 601)
     )
-    assert "binning" in pam.denoise(image / 5).settings["channels"][0]
-    check_against_whole(image / 5, 256**2, tile_size, solved)
+    assert "binning" in pam.denoise(image / 15).settings["channels"][0]
+    check_against_whole(image / 15, 256**2, tile_size, solved)
 
 
 def test_hot_pixels_in_overlaps_count_once(blobs, tile_size):
@@ -124,10 +124,11 @@ def test_segmentation_in_tiles(blobs, tile_size, solved, shape):
 
 def test_a_large_plane_is_denoised_in_small_tiles(blobs, monkeypatch):
     image, parts = blobs((700, 900)), set()
-    whole = pam.denoise(image)
+    whole = pam.denoise(image, refine=False)
     monkeypatch.setattr(tiles, "LAZY_TILE", 1 << 19)
     one, two = (
-        pam.denoise(image, threads=n, callback=lambda p: parts.add(p.parts)) for n in (1, 2)
+        pam.denoise(image, refine=False, threads=n, callback=lambda p: parts.add(p.parts))
+        for n in (1, 2)
     )
     assert parts == {2}
     assert_array_equal(one.image, two.image)

@@ -15,8 +15,10 @@ from .model import Noise
 from .patches import SIDE, Patches
 from .spectrum import WIDEST_GRAIN, between_planes, fit_spectrum, flat_spectrum
 
-#: A spectrum that falls by more than this from its coarse to its fine third may hide wider grain.
-STEEP = 4.0
+#: A spectrum that still falls so much beyond its middle, or so much in all, has no white floor.
+CUT_OFF, STEEP = 2.5, 10.0
+#: The most that noise's spectrum falls from its coarse to its fine third: if white, and in grains.
+WHITE_FALL, GRAINY_FALL = 2.0, 64.0
 #: Grain up to this correlation is measured well, and needs no coarser look.
 RESOLVED = 0.7
 
@@ -26,6 +28,7 @@ class _Look(NamedTuple):
 
     noise: Noise
     fall: float = 1.0  # of the flattest patches' spectrum
+    cutoff: float = 1.0  # its fall from the middle frequencies to the highest along some axis
     explained: float = 0.0  # the share of all patches that hold little but this noise
 
 
@@ -36,15 +39,15 @@ def estimate_noise(blocks: np.ndarray) -> Noise:
     third or fourth pixel it is nearly white again, and unlike detail it is the same everywhere.
     """
     finest = _look(blocks)
-    if finest.fall < STEEP and finest.explained > 0.25:
+    if finest.cutoff < CUT_OFF and finest.fall < STEEP:
         return finest.noise
     for stride in range(2, min(min(blocks.shape[-2:]) // SIDE, 4) + 1):
-        noise, fall, explained = _look(blocks[..., ::stride, ::stride])
+        noise, fall, _, explained = _look(blocks[..., ::stride, ::stride])
         in_plane = noise.share * max(noise.grain[-2:], default=0)
         if (
             explained > 0.5
             and in_plane < RESOLVED
-            and fall < (16 * STEEP if in_plane else STEEP / 2)
+            and fall < (GRAINY_FALL if in_plane else WHITE_FALL)
         ):
             wider = _with_grain(noise, blocks)
             return wider if wider.sigma > 1.1 * finest.noise.sigma else finest.noise
@@ -97,12 +100,15 @@ def _look(blocks: np.ndarray) -> _Look:
         share, grain = 1.0, (0.0, 0.0)
     grains = np.array([between, *grain])[-len(order) :][np.argsort(order)]
     noise, fall = noise.scaled(math.sqrt(variance)), coarse / (finest or SILENT**2)
+    highest = 0.75 * np.array(patches.shape) <= np.indices(patches.shape).reshape(2, -1)[:, 1:].T
+    lowest = min([finest, *(spectrum[band].mean() for band in highest.T if band.any())])
+    cutoff = middle / (lowest or SILENT**2)
     if noise.sigma < 10 * SILENT * patches.unit:
-        return _Look(Noise(0.0), fall)
+        return _Look(Noise(0.0), fall, cutoff)
     power = np.einsum("ij,ij->i", stabilised, stabilised) / (len(spectrum) * variance)
     explained = float(np.mean((power > 0.4) & (power < 2)))
     grain = tuple(grains.tolist()) if share else ()
-    return _Look(replace(noise, share=share, grain=grain), fall, explained)
+    return _Look(replace(noise, share=share, grain=grain), fall, cutoff, explained)
 
 
 def _with_grain(noise: Noise, blocks: np.ndarray) -> Noise:

@@ -68,7 +68,12 @@ class Patches:
         sparse = 4 * np.count_nonzero(pixels == low, axis=1) > height * width
         patches = cls((height, width), means, coefficients, unit, behind.ravel(), sparse)
 
-        usable = np.isfinite(means) & ~patches._padded(pixels)
+        padded = patches._padded(pixels)
+        # Where most such patches hold an outline, the rest hold its corners, and not counts.
+        varied = sparse & (means > low)
+        if 2 * np.count_nonzero(varied & padded) > np.count_nonzero(varied):
+            padded |= sparse
+        usable = np.isfinite(means) & ~padded
         usable &= sparse | ~_spiked(centred, usable)
         # Saturation cuts the noise off. It shows as many pixels at the very top of the range.
         # In a dark patch those are the noise's own peaks, and the rest would seem too quiet.

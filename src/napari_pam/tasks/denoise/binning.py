@@ -9,17 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import checks
+from ...solver.transform import IntensityTransform, as_real
 from .scales import bin_planes, blur, enlarge
 
 FACTORS = (2, 4, 8)
 #: Detail is put back from this local mean square on, in variances of the noise, which noise alone
-#: reaches at about one pixel in ten thousand.
-STANDS_OUT = 4.0
+#: reaches at about one pixel in a hundred thousand.
+STANDS_OUT = 5.0
 
 
 @dataclass(frozen=True)
 class Binning:
-    """It works on stabilised intensities of shape (components, ..., Y, X), without gaps."""
+    """It works on images of shape (colours, ..., Y, X), without gaps."""
 
     factor: int
     threshold: float = STANDS_OUT
@@ -29,10 +30,18 @@ class Binning:
         if self.factor not in FACTORS:
             raise checks.BadValue("factor", f"must be one of {FACTORS}, not {self.factor}")
 
-    def split(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The binned image, and the detail to add to its solution once that is enlarged."""
-        binned = bin_planes(image, self.factor)
-        detail = image - enlarge(binned, self.factor, image.shape)
+    def split(
+        self, image: np.ndarray, transform: IntensityTransform
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The binned image, and the detail to add to its solution once that is enlarged.
+
+        It is binned before it is stabilised, which would bias the mean of so few photons.
+        """
+        binned, detail = (
+            transform.encode(x).astype(np.float32)
+            for x in (bin_planes(as_real(image), self.factor), image)
+        )
+        detail -= enlarge(binned, self.factor, image.shape)
         power = np.maximum(blur(np.square(detail)), self.threshold)
         detail *= 1 - self.threshold / power
         return binned, detail

@@ -28,15 +28,19 @@ class Candidate:
         )
         return replace(self, model=stronger(self.model, strength), binning=binning)
 
+    def steps(self, survey: Survey) -> list[float]:
+        return [h * s for h, s in zip(survey.spacing, (*self.stretch, 1, 1), strict=True)]
+
     def trials(self, stable: np.ndarray, survey: Survey, threads: int) -> Trials:
         """A stabilised and binned image, ready to be solved with this one's steps."""
-        steps = [h * s for h, s in zip(survey.spacing, (*self.stretch, 1, 1), strict=True)]
-        return Trials(stable, IntensityTransform(), survey.weights, steps, threads)
+        return Trials(stable, IntensityTransform(), survey.weights, self.steps(survey), threads)
 
-    def solve(self, stable: np.ndarray, survey: Survey, threads: int) -> np.ndarray:
+    def solve(self, image: np.ndarray, survey: Survey, threads: int) -> np.ndarray:
+        """The solution, still stabilised."""
         if self.binning is None:
+            stable = survey.stabiliser.encode(image)
             return self.trials(stable, survey, threads)(self.model, self.options)
-        binned, detail = self.binning.split(stable.astype(np.float32))
+        binned, detail = self.binning.split(image, survey.stabiliser)
         solved = self.trials(binned, survey, threads)(self.model, self.options)
         return self.binning.join(solved, detail)
 

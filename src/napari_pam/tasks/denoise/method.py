@@ -100,11 +100,14 @@ class Denoiser:
         if self.binning is None:
             return self.problem.solve(image, steps, threads, monitor)
         transform, missing = self.problem.transform, ~np.isfinite(image).all(axis=0)
-        stable = transform.encode(fill_gaps(image, missing) if missing.any() else image)
-        binned, detail = self.binning.split(stable.astype(np.float32, copy=False))
+        binned, detail = self.binning.split(
+            fill_gaps(image, missing) if missing.any() else image, transform
+        )
         coarse = replace(self.problem, transform=IntensityTransform())
         solution = coarse.solve(binned, steps, threads, monitor)
-        result = transform.decode(self.binning.join(solution.image, detail).astype(stable.dtype))
+        result = transform.decode(
+            self.binning.join(solution.image, detail).astype(result_type(image.dtype))
+        )
         edges = transform.decode_edges(solution.edges)
         edges = enlarge(edges, self.binning.factor, missing.shape).clip(0, 1)
         result[~np.isfinite(image)], edges[missing] = np.nan, 1

@@ -26,7 +26,7 @@ from .refinement.network import STRIDE
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
 from .survey import Survey
-from .tuning import tune
+from .tuning import refinement_share, tune
 
 #: From a strength to the settings of one channel, with its solver.
 Choice = Callable[[float], tuple[Options, TunedChannel | GivenChannel]]
@@ -109,11 +109,13 @@ class _Planner:
     def tuned(self, channel: int, sigma: float | None, kind: type[HalfQuadratic]) -> Choice:
         layout, threads, keywords = self.stack.layout, self.threads, given(self.solver)
         survey = Survey.of(self.stack, channel, sigma, self.fill)
-        survey, best = tune(survey, kind, self.solver, threads, measured=sigma is None)
-        fallback = not (sigma or keywords) and loses_to_a_blur(survey, best, threads)
+        survey, best = tune(survey, kind, self.solver, threads)
+        fallback = not (survey.certain or keywords) and loses_to_a_blur(survey, best, threads)
         if fallback:
             survey, best = light_blur(survey, kind)
         rician, trust = self._rician(survey, sigma), self._trust(channel, sigma)
+        if not fallback and (whole := self._refinement(survey, 1.0, 1.0)):
+            trust *= refinement_share(survey, best, whole, threads)
 
         def choose(strength: float) -> tuple[Options, TunedChannel]:
             own = best.stronger(strength)
@@ -164,7 +166,7 @@ class _Planner:
         if not (self.refine and survey.noise.sigma):
             return None
         levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
-        noise, amount = survey.noise, min(strength * trust, 1.0)
+        noise, amount = survey.noise, min(strength, 1.0) * trust
         return Refinement(LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount)
 
     def _trust(self, channel: int, sigma: float | None) -> float:

@@ -31,9 +31,9 @@ def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
     if survey.noise.correlation > WHITE or min(survey.blocks.shape[-2:]) < 2 * GAP:
         return False
     chosen, _ = survey.representatives(8)
-    stable = survey.stabiliser.encode(mosaic(survey.blocks[:, chosen])).astype(np.float32)
-    rows, columns = stable.shape[-2:]
-    planes = tuple(slice(None, None, 2) for _ in stable.shape[1:-2])
+    image, encode = mosaic(survey.blocks[:, chosen]), survey.stabiliser.encode
+    rows, columns = image.shape[-2:]
+    planes = tuple(slice(None, None, 2) for _ in image.shape[1:-2])
 
     def shifted(y: int = 0, x: int = 0) -> tuple[slice, ...]:
         return (
@@ -43,10 +43,11 @@ def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
             slice(2 + x, columns - 2 + x, GAP),
         )
 
-    hidden, truth = shifted(), stable[shifted()].copy()
-    around = [stable[shifted(*step)] for step in ((0, 1), (1, 0), (0, -1), (-1, 0))]
-    stable[hidden] = np.mean(around, axis=0)
-    ours, light = candidate.solve(stable, survey, threads), blur(blur(stable))
+    hidden, truth = shifted(), encode(image[shifted()].copy())
+    around = [image[shifted(*step)] for step in ((0, 1), (1, 0), (0, -1), (-1, 0))]
+    image[hidden] = np.mean(around, axis=0)
+    stable = encode(image).astype(np.float32)
+    ours, light = candidate.solve(image, survey, threads), blur(blur(stable))
     losses = [np.square(result[hidden] - truth).sum(axis=0) for result in (ours, light)]
     present = mosaic(survey.present[None, chosen])[hidden][0]
     busy = blur(blur(np.square(stable - light)))[hidden].sum(axis=0)[present]

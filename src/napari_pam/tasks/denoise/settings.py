@@ -22,8 +22,7 @@ from ...solver.transform import Scaling
 from ..settings import Channel, Settings
 from .binning import Binning
 from .method import Denoiser
-from .refinement.network import STRIDE
-from .refinement.stage import DEPTH, HALO, Refinement
+from .refinement.stage import DEPTH, GRID, HALO, Refinement
 from .survey import Survey
 
 
@@ -189,7 +188,7 @@ def _margins(method: Denoiser, spacing: tuple[float, ...]) -> list[int]:
         margins[-2:] = [(margin + 2) * method.binning.factor for margin in margins[-2:]]
     if method.refinement:
         # Both influences fade, so that the longer one nearly covers the other.
-        multiple = max(multiple, STRIDE)
+        multiple = max(multiple, GRID)
         margins = [max(m, DEPTH) + 2 for m in margins[:-2]] + [max(m, HALO) for m in margins[-2:]]
     multiples = [2] * (len(steps) - 2) + [multiple] * 2
     return [n * math.ceil(margin / n) for margin, n in zip(margins, multiples, strict=True)]

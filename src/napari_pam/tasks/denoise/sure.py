@@ -6,6 +6,7 @@ on f plus a little n, tells how much noise the result still follows.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,10 +20,10 @@ from .candidate import Candidate
 from .scales import bin_planes
 from .survey import Survey, joint, mosaic
 
-#: The risk is measured on so many of a survey's blocks.
-BLOCKS = 8
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
+#: A correction with a smaller mean square is too slight to judge, and is trusted instead.
+DOUBT = 0.015
 
 
 class Risk(NamedTuple):
@@ -36,10 +37,17 @@ class Risk(NamedTuple):
         return self.residual + 2 * self.followed - 1
 
 
+class _Loaded(NamedTuple):
+    trials: Trials
+    means: np.ndarray | float  # that were taken out of the blocks
+    details: tuple[np.ndarray, ...]  # that binning took out of the two runs
+
+
 class MonteCarloSURE:
     """Call it with a candidate to get its risk on some of a survey's blocks."""
 
-    def __init__(self, survey: Survey, threads: int, count: int = BLOCKS) -> None:
+    def __init__(self, survey: Survey, threads: int, count: int, levelled: bool) -> None:
+        """`levelled` blocks have equal means, so that their seams do not count against reach."""
         self._survey, self._threads = survey, threads
         chosen, odds = survey.representatives(count)
         blocks = survey.blocks[:, chosen]
@@ -54,57 +62,76 @@ class MonteCarloSURE:
         curves = survey.stabiliser.curves
         darks, unit = [curve.dark for curve in curves], max(curve.floor for curve in curves)
         centred = tuple(replace(curve, dark=0.0, floor=curve.floor / unit) for curve in curves)
-        self._stabiliser = stabiliser = replace(survey.stabiliser, curves=centred)
+        self.stabiliser = replace(survey.stabiliser, curves=centred)
         self._noisy = ((mosaic(blocks).T - darks).T / unit).astype(np.float32)
         self._probe = (mosaic(probe) / unit).astype(np.float32)
 
         self._axis = axis = joint(blocks)
-        plain, nudged = map(
-            stabiliser.encode, [self._noisy, self._noisy + PROBE_SIZE * self._probe]
-        )
-        # Blocks of equal mean leave fainter seams, which would count against smoothing.
-        pieces = np.array(np.split(plain, len(chosen), axis)).swapaxes(0, 1)
-        means = pieces.mean(axis=tuple(range(2, pieces.ndim)), keepdims=True)
-        self._means = mosaic(np.broadcast_to(means, pieces.shape))
-        self._stable = plain - self._means, nudged - self._means
+        self._pair = self._noisy, self._noisy + PROBE_SIZE * self._probe
+        self._pieces = len(chosen) if levelled else 0
         counted = survey.present[chosen] & _judged(blocks[0], axis)
         weight = mosaic((counted.T / odds).T[None])
         self._weight = (weight / (np.sum(weight * self._probe**2) or 1)).astype(np.float32)
-        self._loaded: dict[object, tuple[Trials, tuple[np.ndarray, ...]]] = {}
+        self._loaded: dict[object, _Loaded] = {}
         self._risks: dict[Candidate, Risk] = {}
 
     def __call__(self, candidate: Candidate) -> Risk:
         if candidate not in self._risks:
-            plain, nudged = (
-                self._stabiliser.decode(u + self._means) for u in self._solve(candidate)
-            )
+            plain, nudged = self._solve(candidate)
             self._risks[candidate] = Risk(
                 float(np.sum(np.square(plain - self._noisy) * self._weight)),
                 float(np.sum(self._probe * (nudged - plain) * self._weight)) / PROBE_SIZE,
             )
         return self._risks[candidate]
 
+    def best_share(
+        self, candidate: Candidate, correct: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> float:
+        """The share of `correct(noisy, solved) − solved` at which the error is least."""
+        solved = self._solve(candidate)
+        plain, nudged = (correct(f, u) - u for f, u in zip(self._pair, solved, strict=True))
+        slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
+        fall, curvature = -np.sum(slope * self._weight), np.sum(plain**2 * self._weight)
+        return float((fall + DOUBT) / (curvature + DOUBT))
+
     def variance(self, binning: Binning | None) -> float:
         """What is left of the noise's after binning."""
         return float(np.mean(np.square(bin_planes(self._draw, binning.factor)))) if binning else 1.0
 
     def _solve(self, candidate: Candidate) -> list[np.ndarray]:
-        """Both runs are one image, mirrored about a middle row so that nothing else differs."""
-        axis, binning, key = self._axis, candidate.binning, (candidate.binning, candidate.stretch)
+        binning, key = candidate.binning, (candidate.binning, candidate.stretch)
         if key not in self._loaded:
-            halves: tuple[np.ndarray, ...] = self._stable
-            details: tuple[np.ndarray, ...] = ()
-            if binning:
-                halves, details = zip(*map(binning.split, halves), strict=True)
-            pair = [halves[0], halves[0].take([-1], axis), np.flip(halves[1], axis)]
-            trials = candidate.trials(np.concatenate(pair, axis), self._survey, self._threads)
-            self._loaded[key] = trials, details
-        trials, details = self._loaded[key]
+            self._loaded[key] = self._load(candidate)
+        trials, means, details = self._loaded[key]
         solved = trials(candidate.model, candidate.options)
-        rows = solved.shape[axis] // 2
-        plain, _, nudged = np.split(solved, [rows, rows + 1], axis)
-        both = [plain, np.flip(nudged, axis)]
-        return list(map(binning.join, both, details)) if binning else both
+        rows = solved.shape[self._axis] // 2
+        plain, _, nudged = np.split(solved, [rows, rows + 1], self._axis)
+        both = [plain + means, np.flip(nudged, self._axis) + means]
+        if binning is None:
+            return list(map(self.stabiliser.decode, both))
+        # Binned pixels hold more photons, and lose less of their mean.
+        curves = tuple(replace(c, lift=c.lift / binning.factor**2) for c in self.stabiliser.curves)
+        decode = replace(self.stabiliser, curves=curves).decode
+        return [decode(binning.join(*parts)) for parts in zip(both, details, strict=True)]
+
+    def _load(self, candidate: Candidate) -> _Loaded:
+        """Both runs are one image, mirrored about a middle row so that nothing else differs."""
+        axis, stabiliser = self._axis, self.stabiliser
+        if binning := candidate.binning:
+            halves, details = zip(*(binning.split(x, stabiliser) for x in self._pair), strict=True)
+        else:
+            halves, details = tuple(map(stabiliser.encode, self._pair)), ()
+        means: np.ndarray | float = 0.0
+        if self._pieces:
+            pieces, spatial = (
+                np.array_split(halves[0], self._pieces, axis),
+                range(1, halves[0].ndim),
+            )
+            flat = [0 * piece + piece.mean(tuple(spatial), keepdims=True) for piece in pieces]
+            means = np.concatenate(flat, axis)
+        plain, nudged = (half - means for half in halves)
+        pair = np.concatenate([plain, plain.take([-1], axis), np.flip(nudged, axis)], axis)
+        return _Loaded(candidate.trials(pair, self._survey, self._threads), means, details)
 
 
 def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:

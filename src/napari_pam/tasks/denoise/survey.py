@@ -35,6 +35,9 @@ class Survey:
     weights: tuple[float, ...] = (1.0,)
     levels: tuple[float, ...] = (1.0,)
     spikes: Spikes | None = None
+    temporal: bool = False  # whether the blocks' first axis is time
+    #: Whether the noise was given or seen between frames, so that detail cannot have passed for it.
+    certain: bool = False
 
     @classmethod
     def of(cls, stack: Stack, channel: int, sigma: float | None, fill: bool = False) -> Self:
@@ -43,16 +46,23 @@ class Survey:
         With `fill`, hot pixels are looked for and left out.
         """
         blocks = _sample(stack, channel)
-        noises = (Noise(sigma),) * len(blocks) if sigma else _measure(stack, channel, blocks)
+
+        def measure() -> tuple[tuple[Noise, ...], bool]:
+            return (
+                ((Noise(sigma),) * len(blocks), True) if sigma else _measure(stack, channel, blocks)
+            )
+
+        noises, certain = measure()
         spikes = None
         if fill and any(noise.sigma for noise in noises):
             spikes = Spikes.of(blocks, noises)
             if spikes.share:
                 blocks = spikes.fill(blocks, noises)[0]
-                noises = noises if sigma else _measure(stack, channel, blocks)
+                noises, certain = measure()
         present = np.isfinite(blocks).all(axis=0)
         filled = blocks if present.all() else fill_gaps(blocks, ~present)
-        survey = cls(filled, present, stack.layout.steps, (), Stabiliser(()), spikes=spikes)
+        survey = cls(filled, present, stack.layout.steps, (), Stabiliser(()))
+        survey = replace(survey, spikes=spikes, temporal=stack.layout.temporal, certain=certain)
         return survey.assuming(noises, known=bool(sigma))
 
     def assuming(self, noises: tuple[Noise, ...], known: bool = False) -> Self:
@@ -124,7 +134,7 @@ class Survey:
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))
         present = mosaic(np.pad(self.present[None, chosen], rims))[0]
-        stable = solve(self.stabiliser.encode(image)).astype(float)  # the offset may be large
+        stable = solve(image).astype(float)  # the offset may be large
         curves = []
         for curve, x, z in zip(
             self.stabiliser.curves, image, self.stabiliser.unmix(stable), strict=True
@@ -141,16 +151,17 @@ def _sample(stack: Stack, channel: int) -> np.ndarray:
     return sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
 
 
-def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[Noise, ...]:
-    """The noise of each colour: within a frame, or between frames where that is surer."""
+def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Noise, ...], bool]:
+    """The noise of each colour: within a frame, or (and then True) between frames."""
     temporal, movie = stack.layout.temporal, stack.led_by("TZ")
+    certain = False
     noises = [estimate_noise(c.reshape(-1, *c.shape[1 + temporal :])) for c in blocks]
     if movie.layout.temporal and movie.layout.frame_shape[0] > 1:
         for k, colour in enumerate(blocks if temporal else _sample(movie, channel)):
             changing = between_frames(colour) if colour.shape[1] > 1 else Noise(0.0)
             if not noises[k].sigma or 0 < changing.sigma < STILL * noises[k].sigma:
-                noises[k] = changing
-    return tuple(noises)
+                noises[k], certain = changing, changing.sigma > 0
+    return tuple(noises), certain
 
 
 def joint(blocks: np.ndarray) -> int:

@@ -10,12 +10,15 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
 from .binning import FACTORS, Binning
 from .candidate import Candidate
-from .sure import BLOCKS, MonteCarloSURE, Risk
+from .refinement import Refinement
+from .sure import MonteCarloSURE, Risk
 from .survey import Survey
 
 
@@ -42,12 +45,20 @@ TOO_FEW_SWEEPS = 1.0
 MOST_SWEEPS = 20
 #: Noise that is more correlated than this has most of its power in wide grains.
 GRAINY = 0.3
+#: The risk is measured on so many blocks, and on more where a faint signal makes it small.
+BLOCKS, FAINT_BLOCKS = 8, 16
 #: A result that follows less of the noise than this is dim: its residual measures the noise too.
 DIM = 0.25
 #: Binning is tried once the result follows less than this.
 FAINT = 0.1
+#: It must lower the error by this share of that, which is more than chance does.
+CLEARLY = 0.06
 #: The step between the stretches that are tried, and their limits, as logarithms.
 STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
+#: Samples seldom hold a sudden event, so they must not talk the model into erasing one. At this
+#: height, a flash of five standard deviations loses about a tenth.
+HIGHEST_IN_TIME = 0.7
+LEAST_SHARE = 0.1
 #: This stretch parts the planes altogether.
 APART = 1000.0
 
@@ -71,17 +82,19 @@ class Search:
         kind: type[HalfQuadratic],
         solver: SolverKeywords,
         threads: int,
-        blocks: int = BLOCKS,
+        faint: bool = False,
     ) -> None:
         self.survey, self.kind, self.solver = survey, kind, solver
         self.prior = next((PRIORS[k] for k in kind.__mro__ if k in PRIORS), PRIORS[HebertLeahy])
-        self.sure = MonteCarloSURE(survey, threads, blocks)
+        self.sure = MonteCarloSURE(survey, threads, FAINT_BLOCKS if faint else BLOCKS, faint)
         self.variance = cache(self.sure.variance)
 
     def candidate(self, point: Point) -> Candidate:
         prior, stretch = self.prior, tuple(map(math.exp, point.stretch))
         threshold = prior.threshold * math.exp(point.along * prior.step)
         height = (prior.base + prior.rise * threshold) * math.exp(point.across)
+        if self.survey.temporal:
+            height = min(height, HIGHEST_IN_TIME)
         model = self.kind.shaped(height / threshold, threshold * self.variance(point.binning))
         return Candidate(model, self._options(point, stretch), stretch, point.binning)
 
@@ -111,6 +124,9 @@ class Search:
             _line_minimum(lambda v: self.cost(moved(v)), getattr(point, name), step, bounds)
         )
 
+    def polished(self, point: Point) -> Point:
+        return self.best(self.best(point, "along", 1.0, (-1.0, 3.0)), "across", FINE, HEIGHTS)
+
     def best_stretch(self, point: Point, axis: int) -> Point:
         def moved(value: float) -> Point:
             return point._replace(
@@ -120,10 +136,12 @@ class Search:
         found = _line_minimum(
             lambda v: self.cost(moved(v)), point.stretch[axis], STRETCH_STEP, STRETCHES
         )
-        if found < STRETCH_STEP:
+        apart = moved(math.log(APART))
+        if self.cost(apart) > self.cost(moved(found)) + 0.25 * self.risk(moved(found)).followed:
             return moved(found)
-        points = [moved(found), moved(math.log(APART))]
-        return min((self.best(p, "across", COARSE, HEIGHTS) for p in points), key=self.cost)
+        return min(
+            (self.best(p, "across", COARSE, HEIGHTS) for p in (moved(found), apart)), key=self.cost
+        )
 
     def _options(self, point: Point, stretch: tuple[float, ...]) -> Options:
         """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
@@ -131,7 +149,6 @@ class Search:
         poolable = solver.get("scheme") in (None, "sffd") and not issubclass(self.kind, GemanYang)
         pooling = given(solver).get("pooling", poolable)
         options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
-        steps = [h * s for h, s in zip(survey.spacing, (*stretch, 1, 1), strict=True)]
         if self.correlation(point) > GRAINY:
             options = replace(options, sweeps=2, max_iter=16)
         elif not pooling:
@@ -139,7 +156,7 @@ class Search:
         elif survey.noise.gain or point.binning:
             # A microscope's image is soft. Short steps then keep more of what each pixel measured.
             options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
-        elif is_volumetric(survey.present.shape[1:], steps):
+        elif is_volumetric(survey.present.shape[1:], survey.spacing) and max(stretch) < 3:
             options = replace(options, max_iter=4)  # six neighbours settle the weights sooner
         options = options.but(solver)
         for _ in range(point.extra):
@@ -149,9 +166,9 @@ class Search:
 
 
 def tune(
-    survey: Survey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int, measured: bool
+    survey: Survey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
 ) -> tuple[Survey, Candidate]:
-    """The candidate of least risk, and the survey, with more noise if its `measured` one is low.
+    """The candidate of least risk, and the survey, with more noise if that read low.
 
     With any `solver` keyword the grid stays as it is, and with one about sweeps so does the work.
     """
@@ -159,20 +176,24 @@ def tune(
     search = Search(survey, kind, solver, threads)
     point = Point(0.0, survey.noise.correlation, (0.0,) * (len(lengths) - 2))
     point = search.best(point, "across", COARSE, HEIGHTS)
+    for axis, length in enumerate(lengths[:-2]):
+        if length > 1 and survey.noise.sigma:
+            point = search.best_stretch(point, axis)
 
     # Noise that reads a few per cent low passes for a white signal, and part of it is kept. That
     # matters in a dim image, where the residual of a good filter, σ²(1 − followed), corrects it.
     residual, followed = search.risk(point._replace(across=point.across + COARSE))
     grainy = survey.noise.correlation > GRAINY
-    if measured and not grainy and followed < DIM and (excess := residual / (1 - followed)) > 1.05:
+    if (
+        not (survey.certain or grainy)
+        and followed < DIM
+        and (excess := residual / (1 - followed)) > 1.05
+    ):
         factor = math.sqrt(min(excess, 1.5))
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
         search = Search(survey, kind, solver, threads)
         point = search.best(point, "across", COARSE, HEIGHTS)
 
-    for axis, length in enumerate(lengths[:-2]):
-        if length > 1 and survey.noise.sigma:
-            point = search.best_stretch(point, axis)
     while point.across > TOO_FEW_SWEEPS and not keywords & {"sweeps", "max_iter", "relaxation"}:
         more = search.best(
             point._replace(across=COARSE, extra=point.extra + 1), "across", COARSE, HEIGHTS
@@ -183,21 +204,42 @@ def tune(
             break
         point = more
 
-    def polished(point: Point) -> Point:
-        return search.best(search.best(point, "along", 1.0, (-1.0, 3.0)), "across", FINE, HEIGHTS)
-
-    point = polished(point)
-    for factor in FACTORS if survey.noise.sigma and not keywords else ():
-        start = Point(0.0, 0.0, point.stretch, Binning(factor))
-        # Grain leaves the risk too unsure to bin by, except where it is wider than the bins.
-        worthwhile = search.correlation(start) > 0.5 if grainy else followed < FAINT
-        if not worthwhile or 4 * factor > min(lengths[-2:]):
-            break
-        coarser = polished(search.best(start, "across", COARSE, HEIGHTS))
-        if search.risk(coarser).error >= search.risk(point).error:
-            break
-        point = coarser
+    point = search.polished(point)
+    # Grain leaves the risk too unsure to bin by, except where it is wider than the bins.
+    factors = [
+        factor
+        for factor in FACTORS[: 1 if survey.temporal else None]
+        if (survey.noise.correlation**factor > 0.5 if grainy else followed < FAINT)
+        and 4 * factor <= min(lengths[-2:])
+    ]
+    if factors and survey.noise.sigma and not keywords:
+        search = Search(survey, kind, solver, threads, faint=True)
+        for factor in factors:
+            start = Point(0.0, 0.0, point.stretch, Binning(factor))
+            coarser = search.polished(search.best(start, "across", COARSE, HEIGHTS))
+            old, new = search.risk(point), search.risk(coarser)
+            if new.error > old.error - CLEARLY * old.followed:
+                break
+            point = coarser
     return survey, search.candidate(point)
+
+
+def refinement_share(
+    survey: Survey, candidate: Candidate, refinement: Refinement, threads: int
+) -> float:
+    """How much of the refinement to apply: less than all, where the solver alone does better."""
+    if survey.noise.correlation > GRAINY:
+        return 1.0
+    sure = MonteCarloSURE(survey, threads, BLOCKS, levelled=False)
+    refinement = replace(refinement, stabiliser=sure.stabiliser)
+    factor = candidate.binning.factor if candidate.binning else 1
+
+    def correct(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+        frame, out = refinement.frame(noisy, pilot, candidate.steps(survey), factor), pilot.copy()
+        refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), threads, lambda done: None)
+        return out
+
+    return min(max(sure.best_share(candidate, correct), LEAST_SHARE), 1.0)
 
 
 def _line_minimum(

@@ -28,6 +28,8 @@ HALO, DEPTH = 48, 7
 WINDOW = 1024
 #: What the stage takes from or adds to the mean is given back over about this many pixels.
 MEAN_SCALE = 32
+#: Windows and tiles that begin on a multiple of this agree with one another.
+GRID = math.lcm(STRIDE, MEAN_SCALE)
 #: Where the solver took away less than this share of the noise, as in padding, nothing is done.
 UNTOUCHED = 0.005
 
@@ -98,8 +100,12 @@ class Refinement:
             for k, colour in enumerate(self.stabiliser.unmix(change)):
                 pilot, sigma = frame.pilot[k][at], np.asarray(inputs.sigmas[k], out.dtype)
                 removed, step = frame.noisy[k][at] - pilot, colour * sigma
-                step += low_pass(removed - step, MEAN_SCALE)
-                step *= np.minimum(blur(abs(removed)) / (UNTOUCHED * sigma), 1) * self.amount
+                gate = np.minimum(blur(abs(removed)) / (UNTOUCHED * sigma), 1)
+                step *= gate
+                lost = low_pass(removed - step, MEAN_SCALE)
+                if gate.min() < 1:
+                    lost *= gate / np.maximum(low_pass(gate, MEAN_SCALE), 0.05)
+                step = (step + lost) * self.amount
                 out[k][plane + window.inner] = (pilot + step)[window.trim]
             done = next(finished) / len(parts)
 
@@ -107,13 +113,13 @@ class Refinement:
 
 
 def _windows(wanted: Sequence[range], shape: Sequence[int]) -> list[Tile]:
-    """Windows of about equal size on the wanted rows and columns, which begin on the STRIDE."""
+    """Windows of about equal size on the wanted rows and columns, which begin on the GRID."""
     sides = []
     for span, length in zip(wanted, shape, strict=True):
-        size = STRIDE * math.ceil(len(span) / math.ceil(len(span) / WINDOW) / STRIDE)
+        size = GRID * math.ceil(len(span) / math.ceil(len(span) / WINDOW) / GRID)
         pieces = []
         for start in span[::size]:
-            stop, first = min(start + size, span.stop), max(start - HALO, 0) // STRIDE * STRIDE
+            stop, first = min(start + size, span.stop), max(start - HALO, 0) // GRID * GRID
             outer = slice(first, min(stop + HALO, length))
             pieces.append((outer, slice(start, stop), slice(start - first, stop - first)))
         sides.append(pieces)
