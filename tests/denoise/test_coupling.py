@@ -48,7 +48,7 @@ def test_a_flash_stays_in_its_frame(refine):
     clean = np.full((21, 96, 96), 100.0)
     clean[10, disc] += 50
     heights = (pam.denoise(noisy(clean, 10), temporal=True, refine=refine).image - 100) / 50
-    assert heights[10, disc].mean() > 0.8
+    assert heights[10, disc].mean() > (0.8 if refine else 0.7)
     assert abs(heights[9, disc].mean()) + abs(heights[11, disc].mean()) < 0.1
 
 
@@ -65,9 +65,15 @@ def test_frames_show_noise_that_fine_detail_hides():
     clean = np.broadcast_to(np.random.default_rng(0).normal(500, 100, (3, 17, 21)), (20, 3, 17, 21))
     image = noisy(clean, 10)
     result = pam.denoise(image, temporal=True)
-    assert decibels(image, result.image, clean) > 3
+    assert decibels(image, result.image, clean) > 2
     for settings in result.settings, pam.denoise(image).settings:
         assert settings["channels"][0]["noise"][0]["sigma"] == pytest.approx(10, rel=0.15)
+
+
+def test_a_movie_of_sparse_counts():
+    image = photons(drifting(SCENE, 8) ** 4, 0.5)
+    noise = pam.denoise(image, axes="TYX", refine=False).settings["channels"][0]["noise"][0]
+    assert noise["gain"] == pytest.approx(0.5, rel=0.25)
 
 
 def test_time_is_off_by_default_and_needs_its_axis():

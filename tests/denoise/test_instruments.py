@@ -125,7 +125,7 @@ def test_texture_in_the_bright_parts_is_not_photon_noise(seed):
 
 @pytest.mark.parametrize("ground", [0, 25])
 def test_the_rician_bias_goes(ground):
-    clean = ground + 10 * discs(28) + 90 * discs(14)
+    clean = ground + 10 * discs(20) + 90 * discs(8)
     image = np.hypot(noisy(clean, 10), noisy(0 * clean, 10, seed=2))
     biased, result = (pam.denoise(image, rician=rician).image for rician in (False, True))
     for level in np.unique(clean):

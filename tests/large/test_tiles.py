@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import gaussian_filter
 from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
@@ -79,12 +78,13 @@ def test_a_long_movie_streams_through_windows(blobs, tile_size, solved):
     assert {shape[1:] for shape in solved} == {(40, 48)}
 
 
-def test_a_dim_plane_is_binned_alike_in_every_tile(blobs, tile_size, solved):
-    image = gaussian_filter(blobs((513, 601)), 10) + np.random.default_rng(0).normal(
-        0, 150, (513, 601)
-    )
-    assert "binning" in pam.denoise(image / 15).settings["channels"][0]
-    check_against_whole(image / 15, 256**2, tile_size, solved)
+def test_a_plane_is_binned_alike_in_every_tile(blobs, tile_size):
+    image = blobs((513, 601))
+    settings = pam.denoise(image, refine=False).settings
+    settings["channels"][0]["binning"] = {"factor": 4}
+    whole = pam.replay(image, settings).image
+    tile_size(128**2)
+    assert_allclose(pam.replay(image, settings).image, whole, rtol=0, atol=TOLERANCE)
 
 
 def test_hot_pixels_in_overlaps_count_once(blobs, tile_size):

@@ -20,8 +20,10 @@ def rician_sigma(blocks: np.ndarray, noise: Noise) -> float:
     means = Patches.of(blocks.reshape(len(blocks), -1, *blocks.shape[-2:])).means
     if not len(means):
         return noise.sigma
-    darkest = np.quantile(means, 0.02)
-    level = float(np.median(means[means <= darkest + 0.3 * abs(darkest)]))
+    # The darkest patches lie two standard deviations, or 13 %, under the background's level.
+    level = float(np.quantile(means, 0.01))
+    for _ in range(3):
+        level = float(np.median(means[means <= level + 0.13 * abs(level)]))
     spread = math.sqrt(noise.variance(np.array([level]))[0])
     if 0 < level < 1.25 * spread * FLOOR / FLOOR_SPREAD:
         return level / FLOOR

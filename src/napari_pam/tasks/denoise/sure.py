@@ -22,8 +22,6 @@ from .survey import Survey, joint, mosaic
 
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
-#: A correction with a smaller mean square is too slight to judge, and is trusted instead.
-DOUBT = 0.015
 
 
 class Risk(NamedTuple):
@@ -87,12 +85,16 @@ class MonteCarloSURE:
     def best_share(
         self, candidate: Candidate, correct: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> float:
-        """The share of `correct(noisy, solved) − solved` at which the error is least."""
+        """The share of `correct(noisy, solved) − solved` of least error, or 1 where in doubt."""
         solved = self._solve(candidate)
         plain, nudged = (correct(f, u) - u for f, u in zip(self._pair, solved, strict=True))
         slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
         fall, curvature = -np.sum(slope * self._weight), np.sum(plain**2 * self._weight)
-        return float((fall + DOUBT) / (curvature + DOUBT))
+        # An error in the noise's model misleads in proportion to the noise that is followed.
+        doubt = (
+            abs(self(candidate).followed) * (0.25 + 2 * self._survey.noise.correlation**2) + 1e-9
+        )
+        return float((fall + doubt) / (curvature + doubt))
 
     def variance(self, binning: Binning | None) -> float:
         """What is left of the noise's after binning."""

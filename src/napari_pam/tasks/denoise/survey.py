@@ -158,7 +158,9 @@ def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Nois
     noises = [estimate_noise(c.reshape(-1, *c.shape[1 + temporal :])) for c in blocks]
     if movie.layout.temporal and movie.layout.frame_shape[0] > 1:
         for k, colour in enumerate(blocks if temporal else _sample(movie, channel)):
-            changing = between_frames(colour) if colour.shape[1] > 1 else Noise(0.0)
+            # Differences would hide that counts are sparse, and their noise would read low.
+            sparse = noises[k].sigma and np.mean(colour == np.fmin.reduce(colour, axis=None)) > 0.25
+            changing = between_frames(colour) if colour.shape[1] > 1 and not sparse else Noise(0.0)
             if not noises[k].sigma or 0 < changing.sigma < STILL * noises[k].sigma:
                 noises[k], certain = changing, changing.sigma > 0
     return tuple(noises), certain

@@ -55,9 +55,8 @@ FAINT = 0.1
 CLEARLY = 0.06
 #: The step between the stretches that are tried, and their limits, as logarithms.
 STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
-#: Samples seldom hold a sudden event, so they must not talk the model into erasing one. At this
-#: height, a flash of five standard deviations loses about a tenth.
-HIGHEST_IN_TIME = 0.7
+#: Samples seldom hold a sudden event, so they must not talk the model into erasing one.
+HIGHEST_IN_TIME = 0.45
 LEAST_SHARE = 0.1
 #: This stretch parts the planes altogether.
 APART = 1000.0
@@ -93,7 +92,7 @@ class Search:
         prior, stretch = self.prior, tuple(map(math.exp, point.stretch))
         threshold = prior.threshold * math.exp(point.along * prior.step)
         height = (prior.base + prior.rise * threshold) * math.exp(point.across)
-        if self.survey.temporal:
+        if self.survey.temporal and point.stretch[0] <= STRETCHES[1]:
             height = min(height, HIGHEST_IN_TIME)
         model = self.kind.shaped(height / threshold, threshold * self.variance(point.binning))
         return Candidate(model, self._options(point, stretch), stretch, point.binning)
@@ -228,8 +227,6 @@ def refinement_share(
     survey: Survey, candidate: Candidate, refinement: Refinement, threads: int
 ) -> float:
     """How much of the refinement to apply: less than all, where the solver alone does better."""
-    if survey.noise.correlation > GRAINY:
-        return 1.0
     sure = MonteCarloSURE(survey, threads, BLOCKS, levelled=False)
     refinement = replace(refinement, stabiliser=sure.stabiliser)
     factor = candidate.binning.factor if candidate.binning else 1
