@@ -48,6 +48,8 @@ def to_json(value: object) -> Any:
 
 def format_version(value: object) -> int:
     """The earliest version that has every key of `value`."""
+    if isinstance(value, float | int | str):
+        return 1
     if isinstance(value, tuple):
         return max(map(format_version, value), default=1)
     needs = (max(key.metadata.get("since", 1), format_version(v)) for key, v in _stored(value))

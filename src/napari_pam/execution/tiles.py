@@ -17,6 +17,8 @@ WHOLE = 1 << 26
 #: The most values in a tile, overlap aside: of an array in memory, and of a lazy one, which has
 #: a tile in the works on every core.
 TILE, LAZY_TILE = 1 << 25, 1 << 23
+#: The most in a lazy volume's tile with its overlap, if a quarter of the size achieves that.
+LAZY_PADDED = 1 << 24
 #: A large plane is faster in tiles that stay in cache, if they need not overlap much.
 CACHED_TILE, NARROW_HALO = 1 << 19, 32
 #: This much of a halo is counted in points, however coarse the axis: where edges cut the links
@@ -46,8 +48,9 @@ class Tiling:
         if recipe.halo is None:
             return cls(shape, shape, (0,) * len(shape))
         spread = max(recipe.halo - STENCIL, 0)
-        overlap = [2 * math.ceil((STENCIL + spread / step) / 2) for step in layout.steps]
-        overlap = list(recipe.margins or overlap)
+        overlap = recipe.margins or [
+            2 * math.ceil((STENCIL + spread / h) / 2) for h in layout.steps
+        ]
         most = LAZY_TILE if lazy else TILE
         whole = most if lazy and recipe.seamless else WHOLE
         if recipe.seamless and not lazy and layout.dimensions == 2 and max(overlap) <= NARROW_HALO:
@@ -58,7 +61,14 @@ class Tiling:
             return cls(shape, shape, (0,) * len(shape))
 
         size = list(shape)
-        while math.prod(size) * layout.colours > most:
+        padded = LAZY_PADDED if lazy and len(recipe.margins) == 3 else math.inf
+
+        def too_large() -> bool:
+            largest = cls(shape, tuple(size), tuple(overlap)).largest
+            inner = math.prod(size) * layout.colours
+            return inner > most or (largest * layout.colours > padded and 4 * inner > most)
+
+        while too_large():
             # Cut where the overlap costs least, at a power of two to line up with stored chunks.
             a = max(range(len(size)), key=lambda a: size[a] / overlap[a])
             if size[a] <= 2:

@@ -15,7 +15,7 @@ LOWEST = 8.0
 #: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 1.3.
 ISOLATION = 3.5
 #: Pixels that are searched at a time, so that NumPy's temporaries stay in cache.
-SLAB = 1 << 16
+SLAB = 1 << 17
 
 _RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
@@ -74,6 +74,8 @@ class Spikes:
     def _find(self, image: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """The flat indices of the spikes, and the medians of their neighbours."""
         at = self._candidates(image, noise)
+        if not len(at):
+            return at, at
         *lead, y, x = np.unravel_index(at, image.shape)
         centre, each = image[*lead, y, x].astype(float), np.arange(len(at))
 
@@ -99,7 +101,7 @@ class Spikes:
 
     def _candidates(self, image: np.ndarray, noise: Noise) -> np.ndarray:
         """A quick first pass: both ends of every large step to the next pixel but one."""
-        found, done, least = [], 0, 0.75 * self.height
+        found, done, least = [np.empty(0, np.intp)], 0, 0.75 * self.height
         rows = max(SLAB // image[0].size, 1)
         for start in range(0, len(image), rows):
             values = as_real(image[start : start + rows]).ravel()
@@ -110,6 +112,12 @@ class Spikes:
                 at = at[
                     steps[at] > least * np.sqrt(noise.variance(values[at] / 2 + values[at + 2] / 2))
                 ]
-            found += [done + at, done + at + 2]
+            if len(at := np.concatenate([at, at + 2])):
+                # It must stand at its full height over the pixel to one side, at least.
+                sides, centre = values.take([at - 1, at + 1], mode="clip"), values[at]
+                near = abs(sides - centre) < self.height * (
+                    noise.floor if noise.gain else noise.sigma
+                )
+                found.append(done + at[~near.all(axis=0)])
             done += len(values)
         return np.unique(np.concatenate(found))

@@ -15,6 +15,8 @@ from .candidate import Candidate
 from .scales import blur
 from .survey import Survey, mosaic
 
+#: It is made on about so many points.
+POINTS = 1 << 15
 #: Every so many pixels along Y and X are hidden.
 GAP = 4
 #: The blur must win by so many standard errors.
@@ -30,7 +32,7 @@ def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
     """
     if survey.noise.correlation > WHITE or min(survey.blocks.shape[-2:]) < 2 * GAP:
         return False
-    chosen, _ = survey.representatives(8)
+    chosen, _ = survey.representatives(max(POINTS // survey.present[0].size, 4))
     image, encode = mosaic(survey.blocks[:, chosen]), survey.stabiliser.encode
     rows, columns = image.shape[-2:]
     planes = tuple(slice(None, None, 2) for _ in image.shape[1:-2])

@@ -47,10 +47,17 @@ def _doubled(padded: np.ndarray, axis: int) -> np.ndarray:
     count = shape[axis] - 4
     shape[axis] = 2 * count
     result = np.empty(shape, padded.dtype)
-    source, target = padded.swapaxes(axis, 0), result.swapaxes(axis, 0)
+
+    def along(array: np.ndarray, span: slice) -> np.ndarray:
+        return array[..., span] if axis == -1 else array[..., span, :]
+
     for phase, weights in enumerate([_CUBIC, _CUBIC[::-1]]):
-        terms = (w * source[k : k + count] for k, w in enumerate(weights, phase))
-        target[phase::2] = sum(terms, next(terms))
+        total, *others = (
+            w * along(padded, slice(k, k + count)) for k, w in enumerate(weights, phase)
+        )
+        for term in others:
+            total += term
+        along(result, slice(phase, None, 2))[...] = total
     return result
 
 

@@ -34,6 +34,11 @@ class Risk(NamedTuple):
     def error(self) -> float:
         return self.residual + 2 * self.followed - 1
 
+    @property
+    def excess(self) -> float:
+        """The noise's true variance, of which a good filter leaves 1 − followed."""
+        return self.residual / max(1 - self.followed, 1e-3)
+
 
 class _Loaded(NamedTuple):
     trials: Trials

@@ -129,7 +129,7 @@ class Survey:
         """The stabiliser, with the lift that keeps the samples' mean when they are solved so."""
         # A bent curve loses some per cent of the mean, which takes all samples to measure.
         bent = any(curve.bend for curve in self.stabiliser.curves)
-        chosen, _ = self.representatives(len(self.present) if bent else 8)
+        chosen, _ = self.representatives(len(self.present) if bent else 4)
         # Smoothing across a seam would count as a loss, so each block gets a mirrored rim.
         rims = [(4, 4) if a == 1 + joint(self.blocks) else (0, 0) for a in range(self.blocks.ndim)]
         image = mosaic(np.pad(self.blocks[:, chosen], rims, "symmetric"))

@@ -49,9 +49,10 @@ GRAINY = 0.3
 BLOCKS, FAINT_BLOCKS = 8, 16
 #: A result that follows less of the noise than this is dim: its residual measures the noise too.
 DIM = 0.25
-#: Binning is tried once the result follows less than this.
-FAINT = 0.1
-#: It must lower the error by this share of that, which is more than chance does.
+#: Binning is tried for a dim image whose best height lies this far above the prior. A volume
+#: reaches further with the same sweeps, and must have run short of them.
+FAINT = 0.65
+#: It must lower the error by this share of the noise followed, which is more than chance does.
 CLEARLY = 0.06
 #: The step between the stretches that are tried, and their limits, as logarithms.
 STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
@@ -86,9 +87,9 @@ class Search:
         self.survey, self.kind, self.solver = survey, kind, solver
         self.prior = next((PRIORS[k] for k in kind.__mro__ if k in PRIORS), PRIORS[HebertLeahy])
         self.sure = MonteCarloSURE(survey, threads, FAINT_BLOCKS if faint else BLOCKS, faint)
-        self.variance = cache(self.sure.variance)
+        self.variance, self.candidate = cache(self.sure.variance), cache(self._candidate)
 
-    def candidate(self, point: Point) -> Candidate:
+    def _candidate(self, point: Point) -> Candidate:
         prior, stretch = self.prior, tuple(map(math.exp, point.stretch))
         threshold = prior.threshold * math.exp(point.along * prior.step)
         height = (prior.base + prior.rise * threshold) * math.exp(point.across)
@@ -180,19 +181,21 @@ def tune(
             point = search.best_stretch(point, axis)
 
     # Noise that reads a few per cent low passes for a white signal, and part of it is kept. That
-    # matters in a dim image, where the residual of a good filter, σ²(1 − followed), corrects it.
-    residual, followed = search.risk(point._replace(across=point.across + COARSE))
+    # matters in a dim image, where the residual corrects it.
     grainy = survey.noise.correlation > GRAINY
-    if (
-        not (survey.certain or grainy)
-        and followed < DIM
-        and (excess := residual / (1 - followed)) > 1.05
-    ):
+    risk = search.risk(point)
+    if not (survey.certain or grainy) and risk.followed < DIM and risk.excess > 1.02:
+        risk = search.risk(point._replace(across=point.across + COARSE))
+    if not (survey.certain or grainy) and risk.followed < DIM and (excess := risk.excess) > 1.05:
         factor = math.sqrt(min(excess, 1.5))
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
         search = Search(survey, kind, solver, threads)
         point = search.best(point, "across", COARSE, HEIGHTS)
 
+    faint = (
+        point.across > (TOO_FEW_SWEEPS if point.stretch else FAINT)
+        and search.risk(point).followed < DIM
+    )
     while point.across > TOO_FEW_SWEEPS and not keywords & {"sweeps", "max_iter", "relaxation"}:
         more = search.best(
             point._replace(across=COARSE, extra=point.extra + 1), "across", COARSE, HEIGHTS
@@ -208,7 +211,7 @@ def tune(
     factors = [
         factor
         for factor in FACTORS[: 1 if survey.temporal else None]
-        if (survey.noise.correlation**factor > 0.5 if grainy else followed < FAINT)
+        if (survey.noise.correlation**factor > 0.5 if grainy else faint)
         and 4 * factor <= min(lengths[-2:])
     ]
     if factors and survey.noise.sigma and not keywords:
