@@ -72,9 +72,16 @@ def test_it_beats_the_solver_and_keeps_its_edges_and_the_mean(image, clean, opti
 )
 def test_a_flat_field_comes_back_flat(image):
     left = (pam.denoise(image).image - image.mean()) / image.std()
-    assert left.std() < 0.08
-    assert np.abs(left[4:-4, 4:-4]).max() < 0.3, "a spot or a filament"
-    assert np.ptp(left.reshape(32, 8, 32, 8).mean(axis=(0, 2))) < 0.03, "a grid"
+    assert left.std() < gaussian_filter(image, 8).std() / image.std()
+    assert np.abs(left - gaussian_filter(left, 3)).max() < 0.05, "a spot or a filament"
+    assert np.ptp(left.reshape(32, 8, 32, 8).mean(axis=(0, 2))) < 0.005, "a grid"
+
+
+def test_settings_for_a_blank_still_show_what_is_clearly_there():
+    blank = photons(np.full((256, 256), 50.0), 1)
+    spot = 48 * np.exp(-np.square(np.hypot(*np.indices(blank.shape) - 100)) / 2)
+    result = pam.replay(blank + spot, pam.denoise(blank).settings).image
+    assert result[100, 100] - 50 > 0.7 * 48
 
 
 @pytest.mark.parametrize("refine", [False, True])

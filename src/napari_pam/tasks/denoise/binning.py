@@ -13,9 +13,9 @@ from ...solver.transform import IntensityTransform, as_real
 from .scales import bin_planes, blur, enlarge
 
 FACTORS = (2, 4, 8)
-#: Detail is put back from this local mean square on, in variances of the noise, which noise alone
-#: reaches at about one pixel in a hundred thousand.
-STANDS_OUT = 5.0
+#: Detail is put back from this local mean square on, in variances of white noise. A lone pixel
+#: needs six and a half standard deviations to reach it.
+STANDS_OUT = 6.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Binning:
             for x in (bin_planes(as_real(image), self.factor), image)
         )
         detail -= enlarge(binned, self.factor, image.shape)
-        power = np.maximum(blur(np.square(detail)), self.threshold)
+        power = np.maximum(blur(blur(np.square(detail))), self.threshold)
         detail *= 1 - self.threshold / power
         return binned, detail
 

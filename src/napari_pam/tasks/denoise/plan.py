@@ -167,7 +167,11 @@ class _Planner:
             return None
         levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
         noise, amount = survey.noise, min(strength, 1.0) * trust
-        return Refinement(LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount)
+        # The network expects a specimen. In an empty field it would make spots of noise.
+        evidence = (0.8 + noise.correlation) * survey.empty
+        return Refinement(
+            LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount, evidence
+        )
 
     def _trust(self, channel: int, sigma: float | None) -> float:
         """1, or less if the caller wants clearly less removed than the image seems to hold."""

@@ -22,6 +22,8 @@ from .survey import Survey, joint, mosaic
 
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
+#: Where in doubt, this share of a learned correction suits real images, which it has never seen.
+USUAL_SHARE = 0.7
 
 
 class Risk(NamedTuple):
@@ -90,7 +92,7 @@ class MonteCarloSURE:
     def best_share(
         self, candidate: Candidate, correct: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> float:
-        """The share of `correct(noisy, solved) − solved` of least error, or 1 where in doubt."""
+        """The share of `correct(noisy, solved) − solved` at which the error is least."""
         solved = self._solve(candidate)
         plain, nudged = (correct(f, u) - u for f, u in zip(self._pair, solved, strict=True))
         slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
@@ -99,7 +101,7 @@ class MonteCarloSURE:
         doubt = (
             abs(self(candidate).followed) * (0.25 + 2 * self._survey.noise.correlation**2) + 1e-9
         )
-        return float((fall + doubt) / (curvature + doubt))
+        return float((fall + USUAL_SHARE * doubt) / (curvature + doubt))
 
     def variance(self, binning: Binning | None) -> float:
         """What is left of the noise's after binning."""

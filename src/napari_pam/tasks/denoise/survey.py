@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
 from ...solver.loading import fill_gaps
 from ...solver.transform import mix
+from .scales import bin_planes, blur
 
 #: The points that are sampled from a channel, and those in one block, by its number of axes.
 SAMPLE, BLOCK = 1 << 18, {3: 1 << 13, 4: 1 << 14}
@@ -109,6 +111,25 @@ class Survey:
             weights=tuple(weights.tolist()),
             levels=tuple(levels.tolist()),
         )
+
+    @cached_property
+    def empty(self) -> bool:
+        """Whether the samples show nothing but noise, in the large and in the small.
+
+        Noise averages out with the area, and its blurred peaks stay within a few deviations.
+        """
+        side = min(32, *self.blocks.shape[-2:])
+        if side < 16 or self.blocks[0].size < 32 * side**2 or not self.noise.sigma:
+            return False
+        side = 1 << side.bit_length() - 1
+        for colour in self.blocks:
+            small = bin_planes(colour, side // 4)
+            if 16 * bin_planes(small, 4).var() > 2.5 * small.var():
+                return False
+            blurred = blur(blur(colour - colour.mean()))[..., 2:-2, 2:-2]
+            if np.abs(blurred).max() > 6 * blurred.std():
+                return False
+        return True
 
     def representatives(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """So many blocks, from flat to busy, and the odds of each.

@@ -15,7 +15,7 @@ import numpy as np
 from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
-from .binning import FACTORS, Binning
+from .binning import FACTORS, STANDS_OUT, Binning
 from .candidate import Candidate
 from .refinement import Refinement
 from .sure import MonteCarloSURE, Risk
@@ -96,7 +96,10 @@ class Search:
         if self.survey.temporal and point.stretch[0] <= STRETCHES[1]:
             height = min(height, HIGHEST_IN_TIME)
         model = self.kind.shaped(height / threshold, threshold * self.variance(point.binning))
-        return Candidate(model, self._options(point, stretch), stretch, point.binning)
+        # Grain has wider peaks, which reach further in a local mean.
+        clear = STANDS_OUT * (1 + 2 * self.survey.noise.correlation + self.survey.empty)
+        binning = point.binning and replace(point.binning, threshold=clear)
+        return Candidate(model, self._options(point, stretch), stretch, binning)
 
     def risk(self, point: Point) -> Risk:
         return self.sure(self.candidate(point))
@@ -175,6 +178,8 @@ def tune(
     lengths, keywords = survey.present.shape[1:], given(solver).keys()
     search = Search(survey, kind, solver, threads)
     point = Point(0.0, survey.noise.correlation, (0.0,) * (len(lengths) - 2))
+    if survey.empty and not (keywords or survey.temporal):  # there is nothing to tune on
+        return survey, search.candidate(Point(0.0, 1.0, point.stretch, Binning(FACTORS[-1])))
     point = search.best(point, "across", COARSE, HEIGHTS)
     for axis, length in enumerate(lengths[:-2]):
         if length > 1 and survey.noise.sigma:
@@ -230,6 +235,8 @@ def refinement_share(
     survey: Survey, candidate: Candidate, refinement: Refinement, threads: int
 ) -> float:
     """How much of the refinement to apply: less than all, where the solver alone does better."""
+    if survey.empty:
+        return 1.0
     sure = MonteCarloSURE(survey, threads, BLOCKS, levelled=False)
     refinement = replace(refinement, stabiliser=sure.stabiliser)
     factor = candidate.binning.factor if candidate.binning else 1

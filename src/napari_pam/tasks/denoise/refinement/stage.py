@@ -45,9 +45,12 @@ class Refinement:
     grain: tuple[float, ...] = ()
     #: The share of its correction that is applied. Told of less noise, it would still remove all.
     amount: float = 1.0
+    #: A correction whose local mean square is under this many variances of the noise is dropped.
+    evidence: float = 0.0
 
     def __post_init__(self) -> None:
         checks.number("amount", self.amount)
+        checks.number("evidence", self.evidence, zero=True)
         checks.choice("weights", self.weights, VERSIONS)
         for k, level in enumerate(self.levels):
             checks.number(f"levels[{k}]", level)
@@ -94,6 +97,8 @@ class Refinement:
             answers = [own.network(p, inputs.conditions, lambda: tell(done)) for p in planes]
             change = np.array(answers)[:, :rows, :columns]
             change += inputs.residual - inputs.residual.clip(-LIMIT, LIMIT)
+            if self.evidence:
+                change *= (blur(blur(change**2)) / self.evidence - 1).clip(0, 1)
             change *= np.array(self.levels, np.float32)[:, None, None]
 
             at = plane + window.outer
