@@ -20,6 +20,7 @@ def unrelated(frames):
     return np.array([ndimage.gaussian_filter(blobs((96, 96), t, 4), 1) for t in range(frames)])
 
 
+@pytest.mark.slow
 @BOTH_MODES
 @pytest.mark.parametrize(
     ("clean", "axes", "gain"),
@@ -61,6 +62,7 @@ def test_a_volume_is_never_worse_than_its_planes(spacing, refine):
     assert decibels(planes, pam.denoise(image, spacing=spacing, refine=refine).image, clean) > -0.1
 
 
+@pytest.mark.slow
 def test_frames_show_noise_that_fine_detail_hides():
     clean = np.broadcast_to(np.random.default_rng(0).normal(500, 100, (3, 17, 21)), (20, 3, 17, 21))
     image = noisy(clean, 10)

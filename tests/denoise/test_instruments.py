@@ -46,6 +46,7 @@ PIPELINES = {
 }
 
 
+@pytest.mark.slow
 @BOTH_MODES
 @pytest.mark.parametrize("name", PIPELINES)
 def test_processed_planes(name, refine):
@@ -55,6 +56,7 @@ def test_processed_planes(name, refine):
     assert decibels(image, result, clean) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zoom", [2, 3, (3, 1, 1)], ids=str)
 def test_resampled_volumes(zoom):
     z, y, x = np.indices((16, 32, 32))

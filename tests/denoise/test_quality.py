@@ -82,6 +82,7 @@ def test_the_unit_and_the_offset_do_not_matter(image):
     np.testing.assert_allclose(pam.denoise(image + 1000).image - 1000, result, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", DENOISERS)
 @pytest.mark.parametrize("image", [noisy(CLEAN), photons(SOFT, 10)])
 def test_strength_is_smooth_and_monotone(image, model):

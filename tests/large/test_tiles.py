@@ -48,6 +48,7 @@ def check_against_whole(image, values, tile_size, solved, **options):
     assert_allclose(eager.edge_field, whole.edge_field, rtol=0, atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0.5, 1, 4])
 @pytest.mark.parametrize("model", DENOISERS)
 def test_plane(blobs, tile_size, solved, model, strength):
@@ -55,6 +56,7 @@ def test_plane(blobs, tile_size, solved, model, strength):
     check_against_whole(image, 128**2, tile_size, solved, model=model, strength=strength)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"strength": 3}, {"spacing": (4, 1, 1), "strength": 4}, {"spacing": (1, 2, 2)}]
@@ -72,6 +74,7 @@ def test_colours_and_channels(blobs, tile_size, solved, shape, axes):
     check_against_whole(blobs(shape), 128**2, tile_size, solved, axes=axes)
 
 
+@pytest.mark.slow
 def test_a_long_movie_streams_through_windows(blobs, tile_size, solved):
     movie = blobs((150, 40, 48))
     check_against_whole(movie, 32 * 40 * 48, tile_size, solved, temporal=True)

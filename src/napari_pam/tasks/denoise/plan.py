@@ -166,7 +166,7 @@ class _Planner:
         if not (self.refine and survey.noise.sigma):
             return None
         levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
-        noise, amount = survey.noise, min(strength, 1.0) * trust
+        noise, amount = survey.noise, min(strength, 1 / strength) * trust
         # The network expects a specimen. In an empty field it would make spots of noise.
         evidence = (0.8 + noise.correlation) * survey.empty
         return Refinement(

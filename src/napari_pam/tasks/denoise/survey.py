@@ -118,15 +118,16 @@ class Survey:
 
         Noise averages out with the area, and its blurred peaks stay within a few deviations.
         """
-        side = min(32, *self.blocks.shape[-2:])
-        if side < 16 or self.blocks[0].size < 32 * side**2 or not self.noise.sigma:
+        sides = [n for n in (4, 8, 16, 32) if n <= min(self.blocks.shape[-2:])]
+        if len(sides) < 3 or self.blocks[0].size < 32 * sides[-1] ** 2:
             return False
-        side = 1 << side.bit_length() - 1
-        for colour in self.blocks:
-            small = bin_planes(colour, side // 4)
-            if 16 * bin_planes(small, 4).var() > 2.5 * small.var():
+        for colour, noise in zip(self.blocks, self.noises, strict=True):
+            if not colour.var() < 1.4 * noise.sigma**2:
                 return False
+            powers = [bin_planes(colour, side).var() * side**2 for side in sides]
             blurred = blur(blur(colour - colour.mean()))[..., 2:-2, 2:-2]
+            if max(powers) > (1.6 + 2 * noise.correlation) * powers[0]:
+                return False
             if np.abs(blurred).max() > 6 * blurred.std():
                 return False
         return True

@@ -43,7 +43,7 @@ class Refinement:
     levels: tuple[float, ...]  # of each stabilised component, times the strength
     share: float = 0.0  # as in `Noise`
     grain: tuple[float, ...] = ()
-    #: The share of its correction that is applied. Told of less noise, it would still remove all.
+    #: The share of its correction that is applied. Told of more or less noise, it sees the truth.
     amount: float = 1.0
     #: A correction whose local mean square is under this many variances of the noise is dropped.
     evidence: float = 0.0
