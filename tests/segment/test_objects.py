@@ -46,7 +46,7 @@ def test_a_slight_neck_is_split_on_request(scenes):
     truth = scenes.balls((64, 96), (32, 40, 20), (32, 54, 20))
     result = objects(scenes.noisy(truth, (0, 1, 1), 0.02))
     assert result.labels.max() == 1
-    assert result.relabel(0.02).labels.max() == 2
+    assert result.relabel(0.25).labels.max() == 2
 
 
 def test_long_and_flat_objects_stay_whole(scenes):

@@ -12,6 +12,7 @@ from numpy.polynomial.legendre import legvander
 
 from ....core.progress import CancelCheck
 from .pacing import pieces
+from .scales import FAINT
 
 #: About this many points are fitted.
 POINTS = 4096
@@ -19,8 +20,6 @@ POINTS = 4096
 DEGREES, SEEDING = (0, 2, 3, 4, 5, 6, 7, 8, 8, 8), 2
 #: The penalty on terms of the highest degree, which keeps the surface calm under objects.
 STIFFNESS = 1e-3
-#: The ground reaches up to this share of the dimmer things on it, and twice as far down.
-GROUND = 0.25
 
 
 def subtract_background(
@@ -78,7 +77,8 @@ def _fit(design: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> tuple[n
         coefficients[0] += middle
         heights -= middle
         spread = float(middle - low) / 0.674  # as for a normal distribution
+        # The ground reaches up to what is faint beside the things on it.
         standing = heights[heights > 3 * spread]
-        reach = max(3 * spread, GROUND * np.quantile(standing, 0.25) if standing.size else 0)
+        reach = max(3 * spread, FAINT * np.median(standing) if standing.size else 0)
         ground = (heights <= reach * (degree > SEEDING)) & (heights >= -2 * reach)
     return coefficients, spread

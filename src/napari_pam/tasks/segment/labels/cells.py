@@ -12,15 +12,8 @@ from .graph import Graph
 from .outlines import typical
 from .pacing import pieces
 from .rule import Parts, Rule, beyond
+from .scales import NOISE, SPECK, SURE, texture_blur
 
-#: The blurs to try, in smallest voxels, until the noise is under QUIET times the contrast.
-BLURS, QUIET = (1.0, 1.5, 2.2, 3.3, 5.0), 0.4
-#: The blur is at least this share of a cell's radius, which takes the texture out of large ones.
-TEXTURE = 0.1
-#: In mean deviations: a wall counts for no more than WALL, and noise rises less than LEAST_RISE.
-WALL, LEAST_RISE = 2.0, 0.8
-#: A region at the border with the size of this many cells is the space around the tissue.
-OUTSIDE = 8
 #: Whether a border is a wall.
 WALLED = Rule(
     0.122, {"wall": 5.02, "smaller": -2.81, "larger": -2.14, "contact": -0.45, "size": 1.06}
@@ -44,31 +37,32 @@ def cell_parts(
     if radius is None:
         # A first look knows no size, and judges each wall against much of the frame.
         whole = max(np.multiply(signal.shape, steps)) / 8
-        rough = _parts(_walls(signal, 0, whole, noise, steps, check_cancel), 0, steps, check_cancel)
+        rough = _parts(_walls(signal, 1, whole, noise, steps, check_cancel), 0, steps, check_cancel)
         tree = rough.merged(walled, 1, check_cancel)
         sizes = np.bincount(tree.groups(1), rough.graph.regions[SIZE])[1:]
         radius = ball_radius(typical(sizes, sizes), steps) if len(sizes) else whole
         del rough, tree
-    walls = _walls(signal, TEXTURE * radius, 1.5 * radius, noise, steps, check_cancel)
+    walls = _walls(signal, texture_blur(radius), 1.5 * radius, noise, steps, check_cancel)
     return _parts(walls, ball_size(radius, steps), steps, check_cancel)
 
 
 def walled(clues: dict[str, np.ndarray]) -> np.ndarray:
     """The odds of a wall. Where there is no tissue, the rule alone would find some in the noise."""
-    return WALLED.odds(clues) * beyond(clues["rise"], LEAST_RISE, 12)
+    # The unit of the rise is no less than SURE standard deviations of the noise.
+    return WALLED.odds(clues) * beyond(clues["rise"], NOISE / SURE, 12)
 
 
 def outside(parts: Parts, groups: np.ndarray) -> np.ndarray:
     """Which basins lie in no cell, given the label of each. With no wall at all, that is all."""
     sizes = np.bincount(groups, parts.graph.regions[SIZE])
-    vast = (sizes > OUTSIDE * parts.typical) | (len(sizes) == 2)
+    vast = (SPECK * sizes > parts.typical) | (len(sizes) == 2)
     rims = [parts.basins.take([0, -1], axis).ravel() for axis in (-2, -1)]
     return vast[groups] & np.isin(groups, groups[np.unique(np.concatenate(rims))])
 
 
 def _walls(
     signal: np.ndarray,
-    least_blur: float,
+    sigma: float,
     reach: float,
     noise: float,
     steps: tuple[float, ...],
@@ -76,17 +70,18 @@ def _walls(
 ) -> np.ndarray:
     """The brightness above the mean within `reach`, in units of the mean deviation there."""
     around = blur_known(signal, reach, steps, check_cancel)
-    for sigma in (max(sigma, least_blur) for sigma in BLURS):
+    while True:
         walls = blur_known(signal, sigma, steps, check_cancel)
         walls -= around
         some = walls.reshape(-1)[:: walls.size >> 15 | 1]
         contrast = np.nansum(np.abs(some)) / max(np.isfinite(some).sum(), 1)
         left = noise / math.prod(max(2 * math.sqrt(math.pi) * sigma / h, 1) for h in steps) ** 0.5
-        if left < QUIET * contrast:
+        if NOISE * left < contrast or SURE * sigma > reach:
             break
+        sigma *= math.sqrt(2)
     deviation = blur_known(np.abs(walls, out=around), reach, steps, check_cancel)
     # Where there are no walls, noise and haze must not be stretched to look like them.
-    floor = np.float32(max(2.5 * left, contrast / 2, 1e-6))
+    floor = np.float32(max(SURE * left, contrast, 1e-6))
     walls /= np.maximum(deviation, floor, out=deviation)
     return walls
 
@@ -97,7 +92,7 @@ def _parts(
     labels, count = basins(-walls, steps, check_cancel)
     x = walls.reshape(-1)
     for piece in pieces(x.size, check_cancel):
-        np.clip(x[piece], -WALL, WALL, out=x[piece])
+        np.clip(x[piece], -SURE, SURE, out=x[piece])
 
     def across(here: np.ndarray, there: np.ndarray) -> list[np.ndarray]:
         return [np.maximum(x[here], x[there])]

@@ -12,23 +12,13 @@ from .frame import as_volume, ball_size
 from .outlines import Clumps, find_clumps
 from .pacing import pieces
 from .relief import Relief
+from .scales import FAINT, FIRST_BLUR, SPECK, SURE, texture_blur
 
-#: The blur of the first look, which finds the typical object, in smallest voxels.
-FIRST_BLUR = 2.0
-#: The scatter within an object is texture up to this share of its height, and noise beyond.
-GRAIN = 0.6
-#: The blur after that is SHARPEST, or TEXTURE times the radius, plus NOISY times the noise's
-#: share of the height.
-SHARPEST, TEXTURE, NOISY = 0.7, 0.05, 1.4
-#: The unsharp mask: its amount, and its reach as a share of the radius.
-UNSHARP, REACH = 0.6, 0.8
-#: Below these shares of the typical height or crispness, a clump may be debris, haze or a halo.
-FAINT, SOFT = 0.25, 0.4
-#: However dim, it is an object if it has this share of the typical radius and crispness, and an
-#: outline that is CLEAN times as steep as it must be.
-ALIKE, CLEAN = 0.7, 2.2
-#: What has under this share of a typical object's points may be a bright spot within one.
-SPOT = 0.1
+#: The amount of the unsharp mask that deepens the seams between objects.
+UNSHARP = 0.5
+#: However dim, a clump is an object if it is nearly as wide and crisp as is typical, and nearly
+#: sure. This share is "nearly".
+ALIKE = 0.7
 
 
 class Foreground(NamedTuple):
@@ -51,16 +41,13 @@ def foreground(
     if not clumps.real.any():
         return None
     guess = radius or clumps.typical(clumps.radius)
-    # The blur has taken this much from white noise, in a plane.
-    noise = relief.noise * 2 * math.sqrt(math.pi) * FIRST_BLUR / clumps.typical(clumps.height)
-    # In photon counts the objects have more than the ground.
-    noise = max(noise, 1.5 * (clumps.typical(clumps.scatter) - GRAIN))
+    # A blur of σ leaves 1/(2σ√π) of the noise, and this much makes a typical object sure.
+    quiet = SURE * clumps.typical(clumps.noise) / (2 * math.sqrt(math.pi))
     del relief, clumps
 
-    relief = Relief.of(signal, max(SHARPEST, TEXTURE * guess) + NOISY * noise, steps, check_cancel)
-    clumps = find_clumps(
-        relief.sharpened(UNSHARP, REACH * guess), signal, relief, SPOT * ball_size(guess, steps)
-    )
+    relief = Relief.of(signal, texture_blur(guess) + quiet, steps, check_cancel)
+    speck = SPECK * ball_size(guess, steps)
+    clumps = find_clumps(relief.sharpened(UNSHARP, guess), signal, relief, speck)
     if not clumps.real.any():
         return None
     size = math.inf if radius else clumps.typical(clumps.size)
@@ -76,12 +63,10 @@ def _are_objects(
     height, crispness = (
         lenience * values / clumps.typical(values) for values in (clumps.height, clumps.crispness)
     )
-    alike = np.minimum(lenience * clumps.radius / radius, crispness) > ALIKE
-    # Noise draws a ragged outline through haze, and one that is barely steep enough.
-    clean = (clumps.size < 4 * ball_size(clumps.radius, steps)) & (
-        lenience * clumps.steepness > CLEAN
-    )
-    return clumps.real & ((height > FAINT) & (crispness > SOFT) | alike & clean)
+    width, sureness = lenience * clumps.radius / radius, lenience * clumps.steepness / SURE
+    alike = np.min([width, crispness, sureness], axis=0) > ALIKE
+    alike &= clumps.size < 4 * ball_size(clumps.radius, steps)  # noise draws ragged lines in haze
+    return clumps.real & ((height > FAINT) & (crispness > ALIKE**2) | alike)
 
 
 def _fill_holes(mask: np.ndarray, clumps: Clumps, relief: Relief, largest: float) -> None:

@@ -11,6 +11,7 @@ from .frame import Frame
 from .pacing import pieces
 from .regions import region_parts, worth
 from .rule import Odds, Parts
+from .scales import SPECK
 from .tree import Tree
 
 # Objects and cells need SciPy, which takes longer to import than regions take to find. So their
@@ -18,8 +19,9 @@ from .tree import Tree
 
 METHODS = ("regions", "objects", "cells")
 SIGNS = {"bright": 1, "dark": -1}
-#: A speck has under this share of the points of a typical object or cell.
-SPECK = 0.06
+#: A `merge` below 1 splits objects and cells down to odds of this power of it. The odds of a slight
+#: neck are about 1 in 100, which would otherwise be out of a slider's reach.
+SPLITTING = 4
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Labeller:
     def _merged(self, parts: Parts, odds: Odds, check_cancel: CancelCheck) -> Tree:
         """The tree of some objects or cells, whose borders have these `odds`."""
         least = max(self.min_size, 0 if self.keep_specks else SPECK * parts.typical / self.detail)
-        return parts.merged(lambda c: self.detail * odds(c), least, check_cancel, drop_small=True)
+        tree = parts.merged(lambda c: self.detail * odds(c), least, check_cancel, drop_small=True)
+        return replace(tree, level=np.maximum(tree.level, tree.level ** (1 / SPLITTING)))
 
     @property
     def _radius(self) -> float | None:

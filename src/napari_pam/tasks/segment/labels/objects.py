@@ -10,8 +10,6 @@ from .graph import Graph
 from .pacing import pieces
 from .rule import Parts, Rule, beyond
 
-#: The blur that takes the pixel steps out of the depth, in smallest voxels.
-ROUNDING = 1.2
 #: Whether two parts of a clump are two objects.
 APART = Rule(
     329.0,
@@ -37,7 +35,7 @@ def object_parts(found: Foreground) -> Parts:
     """Basins around the thickest and brightest points of the foreground."""
     mask, relief, radius, size = found
     steps, check_cancel = relief.steps, relief.check_cancel
-    inner = blur(depth(mask, steps, check_cancel), ROUNDING, steps, check_cancel)
+    inner = blur(depth(mask, steps, check_cancel), 1, steps, check_cancel)
     light, height = np.empty_like(inner), np.empty_like(inner)
     for slab in pieces(len(mask), check_cancel, mask[0].size):
         light[slab] = np.fmax(relief.heights[slab], relief.spread)  # filled holes may be dark
@@ -56,8 +54,10 @@ def object_parts(found: Foreground) -> Parts:
     def clues(a: np.ndarray, b: np.ndarray, border: np.ndarray) -> dict[str, np.ndarray]:
         *sides, seam = (sums[LIGHT] / sums[SIZE] for sums in (a, b, border))
         *cores, neck = (sums[CORE_DEPTH] / sums[CORE] for sums in (a, b, border))
+        waist = np.maximum(np.minimum(*cores) / neck - 1, 0)
         return {
-            "neck": np.maximum(np.minimum(*cores) / neck - 1, 0) + 0.005,
+            "waist": waist,
+            "neck": waist + 0.005,  # it has a logarithm
             "seam": np.minimum(*sides) / seam,
             "step": np.maximum(*sides) / np.minimum(*sides),
             # Up to that of two typical objects. To be larger still is no sign of being several.
@@ -75,7 +75,7 @@ def object_parts(found: Foreground) -> Parts:
 def apart(clues: dict[str, np.ndarray]) -> np.ndarray:
     """The odds of two objects. Size alone splits nothing: there must be a neck, seam or step."""
     sign = clues["neck"] + np.maximum(clues["seam"] - 1, 0) + (clues["step"] - 1) / 4
-    return np.maximum(APART.odds(clues) * beyond(sign, LEAST_SIGN, 4), clues["neck"] / DEEP_NECK)
+    return np.maximum(APART.odds(clues) * beyond(sign, LEAST_SIGN, 4), clues["waist"] / DEEP_NECK)
 
 
 def _core(deep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

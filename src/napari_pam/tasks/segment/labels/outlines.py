@@ -1,7 +1,7 @@
 """Clumps of objects, each outlined by the level line that suits it best."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +9,7 @@ from ....kernels.graph import levels, sums
 from .frame import as_volume, volume_steps
 from .pacing import pieces
 from .relief import Relief
-
-#: In standard deviations of the noise: the lowest outline, the least slope of one, and the
-#: height that a clump must reach somewhere.
-LOWEST, STEEP, SURE = 2.0, 1.5, 5.0
-#: The photons, or their equal, that a clump must hold. A hot pixel counts as one.
-PHOTONS = 16
-#: An object's skirts end at this share of its outline's height. A dim neighbour may begin there.
-FOOT = 0.2
-#: In what is typical, a clump has a say by its size and its steepness, up to this steepness.
-CERTAIN = 20
+from .scales import FAINT, NOISE, SURE
 
 
 @dataclass(frozen=True)
@@ -30,19 +21,19 @@ class Clumps:
     radius: np.ndarray  # of a ball with the same volume to its surface
     height: np.ndarray  # the mean
     crispness: np.ndarray  # the slope of the outline, over the height
-    steepness: np.ndarray  # that slope, over the least that an outline needs
-    scatter: np.ndarray  # the standard deviation of its points, over the height
+    steepness: np.ndarray  # that slope, over that of the noise
+    noise: np.ndarray  # its standard deviation there, photon noise included, over the height
     real: np.ndarray  # whether it is more than noise
 
     def typical(self, values: np.ndarray) -> float:
-        return typical(
-            values[self.real], (self.size * np.clip(self.steepness - 1, 0.01, CERTAIN))[self.real]
-        )
+        """A clump has less say in it the more easily noise could have drawn its outline."""
+        say = np.log(np.maximum(self.steepness[self.real] / NOISE, 1.01))
+        return typical(values[self.real], self.size[self.real], say)
 
 
-def typical(values: np.ndarray, sizes: np.ndarray) -> float:
+def typical(values: np.ndarray, sizes: np.ndarray, say: np.ndarray | float = 1.0) -> float:
     """The median by size. Specks have little say in it, and two giants no more than a third."""
-    weights = np.minimum(sizes, np.sort(sizes)[-3:][0])
+    weights = say * np.minimum(sizes, np.sort(sizes)[-3:][0])
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
@@ -55,42 +46,58 @@ def find_clumps(
     `signal` is the frame before it was blurred into `relief`. What has under `least` points may
     be a mere bright spot in an object.
     """
-    labels, count = _best_level_lines(surface, relief, least)
-    totals, rims = np.zeros((5, count + 1)), np.zeros((2, count + 1))
+    labels, count = _outlined(surface, relief, least)
+    totals, rims = np.zeros((6, count + 1)), np.zeros((2, count + 1))
     flat, heights, raw = (x.reshape(-1) for x in (labels, relief.heights, signal))
     for piece in pieces(flat.size, relief.check_cancel):
         at = piece.start + np.flatnonzero(flat[piece])
         h, x = heights[at], raw[at].astype(float)
-        terms = np.array([np.ones_like(h), h, h > SURE * relief.spread, x, x * x])
+        # Of white noise, the mean size of this is about the standard deviation.
+        bump = np.abs(x - (raw.take(at - 1, mode="clip") + raw.take(at + 1, mode="clip")) / 2)
+        terms = np.array([np.ones_like(h), h, h > SURE * relief.spread, x, x * x, np.fmax(bump, 0)])
         sums.add_by_label(flat[at], terms, totals)
     volumes = as_volume(labels), as_volume(relief.heights), volume_steps(relief.steps)
     for rows in pieces(flat.size // labels.shape[-1], relief.check_cancel, labels.shape[-1]):
         sums.add_rims(rows.start, rows.stop, *volumes, rims)
 
     size, rim = np.maximum(totals[0], 1), np.maximum(rims[0], 1)
-    height, peak, mean, square = totals[1:] / size
+    height, peak, mean, square, bumps = totals[1:] / size
     deviation = np.sqrt(np.maximum(square - mean**2, 0))
     # n photons give a mean that is √n standard errors high, whatever the detector's gain.
-    real = (peak > 0) & (height > 0) & (size * height**2 > PHOTONS * deviation**2)
+    real = (peak > 0) & (height > 0) & (size * height**2 > (SURE * deviation) ** 2)
     # Counted in faces, a circle is 4/π times as long as it is, and a sphere 3/2 times as large.
     radius = (8 / math.pi if surface.ndim == 2 else 4.5) * size / rim
     slope = rims[1] / rim
-    crispness, scatter = np.array([slope, deviation]) / np.where(real, height, 1)
-    steepness = slope / (STEEP * relief.ripple)
-    return Clumps(labels, size, radius, height, crispness, steepness, scatter, real)
+    crispness, noise = np.array([slope, bumps]) / np.where(real, height, 1)
+    steepness = slope / relief.ripple
+    return Clumps(labels, size, radius, height, crispness, steepness, noise, real)
+
+
+def _outlined(surface: np.ndarray, relief: Relief, least: float) -> tuple[np.ndarray, int]:
+    """Labels from 1 for what the best level lines enclose, and their count."""
+    if least:
+        return _best_level_lines(surface, relief, least)
+    # A first look needs no finer grid than its blur.
+    strides = [max(int(relief.sigma / step), 1) for step in relief.steps]
+    coarse = surface[tuple(slice(None, None, stride) for stride in strides)].copy()
+    steps = tuple(np.multiply(relief.steps, strides))
+    labels, count = _best_level_lines(coarse, replace(relief, steps=steps), least)
+    for axis, stride in enumerate(strides):
+        labels = labels.take(np.arange(surface.shape[axis]) // stride, axis)
+    labels[np.isnan(surface)] = 0
+    return labels, count
 
 
 def _best_level_lines(surface: np.ndarray, relief: Relief, least: float) -> tuple[np.ndarray, int]:
-    """Labels from 1 for what they enclose, and their count."""
     check_cancel, flat = relief.check_cancel, surface.reshape(-1)
-    order = _descending(flat, LOWEST * relief.noise, relief)
+    order = _descending(flat, NOISE * relief.noise, relief)
     rank = np.full(flat.size, levels.DRY, np.int32)
     for piece in pieces(len(order), check_cancel):
         rank[order[piece]] = np.arange(piece.start, piece.stop)
 
     volume, steps = as_volume(surface), volume_steps(relief.steps)
     links, best = np.empty((len(order), 2), np.int32), np.empty(len(order), bool)
-    totals, toll = np.empty((len(order), 5)), STEEP * relief.ripple
+    totals, toll = np.empty((len(order), 5)), NOISE * relief.ripple
     for piece in pieces(len(order), check_cancel):
         levels.flood(
             piece.start,
@@ -98,7 +105,7 @@ def _best_level_lines(surface: np.ndarray, relief: Relief, least: float) -> tupl
             volume,
             steps,
             toll,
-            FOOT,
+            FAINT,
             least,
             order,
             rank,

@@ -6,9 +6,7 @@ import numpy as np
 
 from .filters import blur_known
 from .padding import padding
-
-#: The blur under which outlines are judged, in pixels.
-SIGMA = 3.0
+from .scales import FIRST_BLUR
 
 
 def find_polarity(blocks: np.ndarray, method: str) -> str:
@@ -29,12 +27,14 @@ def find_polarity(blocks: np.ndarray, method: str) -> str:
     for plane in planes:
         if (padded := padding(plane)) is not None:
             plane[padded] = np.nan
-    smooth = _blurred(planes, SIGMA)
     if method == "cells":
-        detail = _blurred(planes, SIGMA / 2) - _blurred(planes, 3 * SIGMA)
+        detail = _blurred(planes, FIRST_BLUR) - _blurred(planes, 4 * FIRST_BLUR)
         some = detail[np.isfinite(detail)]
         low, middle, high = np.quantile(some, [0.05, 0.5, 0.95]) if some.size else (0, 0, 0)
         return "dark" if middle - low > high - middle else "bright"
+    smooth = _blurred(planes, FIRST_BLUR)
+    if min(smooth.shape[1:]) > 2 * FIRST_BLUR:  # it has no detail that is finer than its blur
+        smooth = smooth[:, :: int(FIRST_BLUR), :: int(FIRST_BLUR)]
     y, x = np.gradient(smooth, axis=(1, 2))
     (yy, xy), xx = np.gradient(y, axis=(1, 2)), np.gradient(x, axis=2)
     return "dark" if np.nansum(xx * y**2 - 2 * xy * x * y + yy * x**2) > 0 else "bright"

@@ -15,11 +15,12 @@ from .frame import Frame
 from .graph import Graph
 from .pacing import pieces
 from .rule import Parts, Rule, beyond
+from .scales import FAINT, SURE
 
 # Intensities are in units of the image's range, and lengths in its smallest voxel size.
 
-#: Differences in spread, and in roughness, that are too slight to tell regions apart.
-LEAST_SPREAD, LEAST_ROUGHNESS = 0.015, 0.004
+#: A spread or a roughness that is too slight to tell regions apart.
+SLIGHT = 0.008
 #: Whether people would draw a border in a textured scene.
 DRAWN = Rule(
     0.0103,
@@ -39,13 +40,7 @@ CLUTTER = 0.04
 #: Regions with less volume to their surface than this are mostly terraces on a soft edge.
 TERRACE = 2.0
 #: The mean of 1 − s from which a border is an edge. On a mere slope s sags, but does not break.
-TEXTURED_EDGE, PLAIN_EDGE = 0.2, 0.5
-#: The points that a region needs for its own clutter to count as much as the frame's.
-PRIOR = 20_000
-#: Regions of fewer points have no texture or edge of their own, and join the most similar at once.
-SPECK, SPECK_WORTH = 8, 1e-4
-#: A stray lies this many root-mean-square misfits from the smooth image, and at least this far.
-STRAY, LEAST_STRAY = 4.5, 0.1
+EDGE = 0.5
 
 
 def region_parts(frame: Frame) -> Parts:
@@ -62,16 +57,14 @@ def region_parts(frame: Frame) -> Parts:
         return [1 - (s.take(here) + s.take(there)) / 2, jump]
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.check_cancel)
-    points, total = graph.regions[:2, 1:].sum(axis=1)
-    return Parts(labels, graph, partial(_clues, frame.steps, total / max(points, 1)))
+    return Parts(labels, graph, partial(_clues, frame.steps))
 
 
 def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
     """What a border saves, over its price. It stays where this exceeds `merge`."""
-    plain = clues["saving"] * beyond(clues["edge"], PLAIN_EDGE, 8)
-    textured = rule.odds(clues) * beyond(clues["edge"], TEXTURED_EDGE, 4)
-    value = np.maximum(plain, textured) * beyond(clues["width"], TERRACE, 6)
-    return np.where(clues["points"] < SPECK, SPECK_WORTH * clues["contrast"], value)
+    plain = clues["saving"] * beyond(clues["edge"], EDGE, 8)
+    textured = rule.odds(clues) * beyond(clues["edge"], FAINT, 4)
+    return np.maximum(plain, textured) * beyond(clues["width"], TERRACE, 6)
 
 
 class _Regions:
@@ -83,14 +76,13 @@ class _Regions:
         self.clutter = sums[1]
         means = sums[2:-1] / sums[0]
         colours = len(means) // 2
-        self.roughness = means[0] + LEAST_ROUGHNESS
+        self.roughness = means[0] + SLIGHT
         self.mean = means[1 : 1 + colours]
-        self.variance = np.maximum(means[1 + colours :] - self.mean**2, 0) + LEAST_SPREAD**2
+        self.variance = np.maximum(means[1 + colours :] - self.mean**2, 0) + SLIGHT**2
 
 
 def _clues(
     steps: tuple[float, ...],
-    frame_clutter: float,
     smaller: np.ndarray,
     larger: np.ndarray,
     border: np.ndarray,
@@ -102,34 +94,34 @@ def _clues(
     mass, contrast = share * b.size, contrasts.sum(axis=0)
     # For the same radius, a ball has two thirds of a disc's volume to its surface.
     depth, width = (len(steps) / 2 * ratio for ratio in (mass / area, a.width))
-    # A large region speaks for itself, and a small one is taken to be like the frame.
-    clutter = np.maximum(b.clutter + PRIOR * frame_clutter, 0) / (b.size + PRIOR)
+    clutter = np.maximum(b.clutter, 0) / b.size
     # The misfit that the border saves between Gaussian regions, each with a variance of its own.
     joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrasts)
     gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
     return {
-        "points": a.size,
-        "contrast": contrast,
         "width": width,
         "edge": np.maximum(edge, 1e-3),
         "saving": depth * contrast / (PLAIN_PRICE + b.roughness**2 + (clutter / CLUTTER**2) ** 2),
         "section": (mass * math.prod(steps)) ** (2 / len(steps)),
         "depth": depth,
         "divergence": gain.sum(axis=0) / (share * (1 - share)) + 0.1,
-        "sharpness": (jump + LEAST_ROUGHNESS) / (a.roughness + b.roughness),
+        "sharpness": (jump + SLIGHT) / (a.roughness + b.roughness),
         "grain": np.maximum(a.roughness, b.roughness) / np.minimum(a.roughness, b.roughness),
         "hue": contrasts[1:].sum(axis=0) + 1e-3,
     }
 
 
 def _strays(frame: Frame) -> np.ndarray:
-    """The flat indices of points on the wrong side of an edge, which tends to cut corners."""
+    """The flat indices of points on the wrong side of an edge, which tends to cut corners.
+
+    Their misfit is beyond the noise, and would pay for a border.
+    """
     f, u = (image.reshape(len(image), -1) for image in (frame.source, frame.smooth))
     misfit, total = np.empty(f.shape[1], np.float32), 0.0
     for piece in pieces(len(misfit), frame.check_cancel):
         misfit[piece] = np.fmax(np.square(f[:, piece] - u[:, piece]).sum(axis=0), 0)  # no NaN
         total += misfit[piece].sum(dtype=float)
-    return np.flatnonzero(misfit > max(STRAY**2 * total / len(misfit), LEAST_STRAY**2))
+    return np.flatnonzero(misfit > max(SURE**2 * total / len(misfit), PLAIN_PRICE))
 
 
 def _texture(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

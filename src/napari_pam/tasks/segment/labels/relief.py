@@ -9,9 +9,10 @@ from ....core.progress import CancelCheck
 from .background import subtract_background
 from .filters import blur_known
 from .pacing import pieces
+from .scales import NOISE, SURE
 
-#: float32 resolves no less than this share of the range.
-ROUNDING = 1e-6
+#: The share of the range that float32 resolves.
+ROUNDING = float(np.finfo(np.float32).resolution)
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Relief:
     ) -> "Relief":
         heights = blur_known(signal, sigma, steps, check_cancel)
         spread = subtract_background(heights, steps, check_cancel)
-        jumps = _ground_jumps(heights, 2 * spread + ROUNDING)
+        jumps = _ground_jumps(heights, NOISE * spread + ROUNDING)
         weights = np.reciprocal(steps)
         ripple = float(jumps @ weights**2 / weights.sum()) + ROUNDING
         noise = jumps[np.argmin(steps)] / math.sqrt(2 - 2 * math.exp(-0.25 / sigma**2)) + ROUNDING
@@ -43,7 +44,7 @@ class Relief:
 
         That goes by ratios, and so a bright object digs no moat through a dim neighbour.
         """
-        pedestal = np.float32(3 * self.spread)
+        pedestal = np.float32(SURE * self.spread)
         slabs = list(pieces(len(self.heights), lambda: None, self.heights[0].size))
         logs = np.empty_like(self.heights)
         for slab in slabs:

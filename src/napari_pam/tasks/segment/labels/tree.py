@@ -15,11 +15,6 @@ from .pacing import pieces
 #: ones, and the borders. The regions have their whole surface as an extra, last row.
 Cost = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
-#: The share of all regions, those with the cheapest borders, that may merge in one round.
-SHARE = 0.4
-#: No round passes one of these costs while a cheaper merge is left, which would be held up by it.
-RUNGS = np.array([0.1, 0.25, 0.5, 1, 2, 4, 10, np.inf])
-
 
 @dataclass(frozen=True)
 class Tree:
@@ -92,7 +87,7 @@ def _cheapest(
     """One round's merges: the regions that leave, those that they join, and at what price.
 
     A region only ever joins a larger one, across its own cheapest border. So there are no cycles,
-    and a crumb between two large regions cannot fuse them.
+    and a crumb between two large regions cannot fuse them. The dearer half waits for a later round.
     """
     regions = np.vstack([graph.regions, graph.surfaces()])
     size = regions[0]
@@ -110,10 +105,9 @@ def _cheapest(
             np.minimum.at(best, end, price[piece])
 
     offers = best[best < np.inf]
-    rank = int(SHARE * len(offers))
-    limit = np.partition(offers, rank)[rank]
-    if not crumbs:
-        limit = min(limit, RUNGS[np.searchsorted(RUNGS, offers.min())])
+    limit = np.median(offers)
+    if not crumbs and offers.min() <= 1:  # a dearer merge would hold up those of the default cut
+        limit = min(limit, 1)
     cheap = np.flatnonzero(price <= limit)
     chosen = cheap[price[cheap] == best.take(ends[0, cheap])]
     leaver, once = np.unique(ends[0, chosen], return_index=True)
