@@ -40,20 +40,26 @@ def flood(
     A component is finished once the flood has sunk to `foot` times the height of its outlines,
     if those enclose `least` points. It then joins no other, and what climbs to it is lost to all.
     """
-    _, rows, columns = height.shape
+    planes, rows, columns = height.shape
     flat, strides = height.reshape(-1), (rows * columns, columns, 1)
-    roots = np.empty(6, np.int32)
+    roots, faces = np.empty(6, np.int32), 1 / steps.astype(np.float64)
     for k in range(start, stop):
         i = order[k]
         z, rest = divmod(i, rows * columns)
         position = (z, *divmod(rest, columns))
         rim, flux, count, steepest, lost = 0.0, 0.0, 0, -np.inf, -1
-        for axis in range(3):
+        for axis in range(int(planes == 1), 3):
+            face, stride, at, length = (
+                faces[axis],
+                strides[axis],
+                position[axis],
+                height.shape[axis],
+            )
             for way in (-1, 1):
-                j = i + way * strides[axis]
-                if not 0 <= position[axis] + way < height.shape[axis] or np.isnan(flat[j]):
+                j = np.uintp(i + way * stride)
+                if not 0 <= at + way < length or np.isnan(flat[j]):
                     continue
-                root, rise = rank[j], (np.float64(flat[j]) - flat[i]) / steps[axis]
+                root, rise = rank[j], (np.float64(flat[j]) - flat[i]) * face
                 if root < k:
                     while links[root, 1] != root:
                         links[root, 1] = links[links[root, 1], 1]
@@ -66,8 +72,8 @@ def flood(
                     roots[count] = root
                     count += 1
                 # A face that comes to lie inside takes back what its other side has added.
-                rim += (1 if root > k else -1) / steps[axis]
-                flux -= rise / steps[axis]
+                rim += face if root > k else -face
+                flux -= rise * face
 
         links[k, 0], links[k, 1], best[k] = k, k if lost < 0 else lost, False
         if lost >= 0:

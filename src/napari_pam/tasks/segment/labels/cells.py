@@ -16,7 +16,7 @@ from .scales import NOISE, SPECK, SURE, texture_blur
 
 #: Whether a border is a wall.
 WALLED = Rule(
-    0.122, {"wall": 5.02, "smaller": -2.81, "larger": -2.14, "contact": -0.45, "size": 1.06}
+    0.261, {"wall": 4.04, "smaller": -2.63, "larger": -1.4, "contact": -0.36, "size": 0.95}
 )
 
 # The rows of the graph, for regions and borders alike.

@@ -14,8 +14,8 @@ from .pacing import pieces
 from .relief import Relief
 from .scales import FAINT, FIRST_BLUR, SPECK, SURE, texture_blur
 
-#: The amount of the unsharp mask that deepens the seams between objects.
-UNSHARP = 0.5
+#: The unsharp mask that deepens seams: its amount, and its reach as a share of the radius.
+UNSHARP, REACH = 0.6, 0.8
 #: However dim, a clump is an object if it is nearly as wide and crisp as is typical, and nearly
 #: sure. This share is "nearly".
 ALIKE = 0.7
@@ -47,7 +47,7 @@ def foreground(
 
     relief = Relief.of(signal, texture_blur(guess) + quiet, steps, check_cancel)
     speck = SPECK * ball_size(guess, steps)
-    clumps = find_clumps(relief.sharpened(UNSHARP, guess), signal, relief, speck)
+    clumps = find_clumps(relief.sharpened(UNSHARP, REACH * guess), signal, relief, speck)
     if not clumps.real.any():
         return None
     size = math.inf if radius else clumps.typical(clumps.size)

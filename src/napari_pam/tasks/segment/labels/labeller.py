@@ -20,8 +20,8 @@ from .tree import Tree
 METHODS = ("regions", "objects", "cells")
 SIGNS = {"bright": 1, "dark": -1}
 #: A `merge` below 1 splits objects and cells down to odds of this power of it. The odds of a slight
-#: neck are about 1 in 100, which would otherwise be out of a slider's reach.
-SPLITTING = 4
+#: neck are about 1 in 30, which would otherwise be out of a slider's reach.
+SPLITTING = 3
 
 
 @dataclass(frozen=True)

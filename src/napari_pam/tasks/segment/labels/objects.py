@@ -35,6 +35,7 @@ def object_parts(found: Foreground) -> Parts:
     """Basins around the thickest and brightest points of the foreground."""
     mask, relief, radius, size = found
     steps, check_cancel = relief.steps, relief.check_cancel
+    # A blur of one voxel takes the steps out of the depth.
     inner = blur(depth(mask, steps, check_cancel), 1, steps, check_cancel)
     light, height = np.empty_like(inner), np.empty_like(inner)
     for slab in pieces(len(mask), check_cancel, mask[0].size):

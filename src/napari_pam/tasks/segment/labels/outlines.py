@@ -32,7 +32,10 @@ class Clumps:
 
 
 def typical(values: np.ndarray, sizes: np.ndarray, say: np.ndarray | float = 1.0) -> float:
-    """The median by size. Specks have little say in it, and two giants no more than a third."""
+    """The median by size. Specks have little say in it, and two giants no more than a third.
+
+    Each weight is then multiplied by `say`.
+    """
     weights = say * np.minimum(sizes, np.sort(sizes)[-3:][0])
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 

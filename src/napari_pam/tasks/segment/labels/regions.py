@@ -57,7 +57,8 @@ def region_parts(frame: Frame) -> Parts:
         return [1 - (s.take(here) + s.take(there)) / 2, jump]
 
     graph = Graph.of(labels, count, frame.steps, inside, across, frame.check_cancel)
-    return Parts(labels, graph, partial(_clues, frame.steps))
+    points, total = graph.regions[:2, 1:].sum(axis=1)
+    return Parts(labels, graph, partial(_clues, frame.steps, total / max(points, 1)))
 
 
 def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
@@ -83,6 +84,7 @@ class _Regions:
 
 def _clues(
     steps: tuple[float, ...],
+    frame_clutter: float,
     smaller: np.ndarray,
     larger: np.ndarray,
     border: np.ndarray,
@@ -94,7 +96,8 @@ def _clues(
     mass, contrast = share * b.size, contrasts.sum(axis=0)
     # For the same radius, a ball has two thirds of a disc's volume to its surface.
     depth, width = (len(steps) / 2 * ratio for ratio in (mass / area, a.width))
-    clutter = np.maximum(b.clutter, 0) / b.size
+    # A smooth patch of a textured scene is no plain ground, so the frame counts too.
+    clutter = np.maximum(b.clutter / b.size + frame_clutter, 0) / 2
     # The misfit that the border saves between Gaussian regions, each with a variance of its own.
     joint = b.variance + share * (a.variance - b.variance + (1 - share) * contrasts)
     gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
