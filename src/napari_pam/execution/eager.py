@@ -21,7 +21,7 @@ from .tiles import Tile, Tiling
 #: Frames and tiles of fewer points get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
 #: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
-#: 45, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
+#: 50, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
 LABELLING_BYTES = 56
 
 
