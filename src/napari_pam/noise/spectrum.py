@@ -64,6 +64,8 @@ def fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, 
         # In a clean image the power goes on falling, and little of even the finest is noise.
         falling = detail * float(patches.bands[2] @ radius**-2)
         return min(white, 1.25 * finest * level / (level + falling)), 0.0, (0.0, 0.0)
+    if pairs[k].tolist() == [GRAINS[1]] * 2 and 5 * grainy < level:  # the trace of a fine texture
+        return level, 0.0, (0.0, 0.0)
     unseen = UNSEEN if pairs[k].sum() == GRAINS[1] and grainy < level else 1.0
     return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 

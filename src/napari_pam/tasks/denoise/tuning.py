@@ -49,6 +49,8 @@ GRAINY = 0.3
 BLOCKS, FAINT_BLOCKS = 8, 16
 #: A result that follows less of the noise than this is dim: its residual measures the noise too.
 DIM = 0.25
+#: The corrections of its variance that are made. Fine texture alone can suggest a smaller one.
+EXCESS = 1.15, 1.5
 #: Binning is tried for a dim image whose best height lies this far above the prior. A volume
 #: reaches further with the same sweeps, and must have run short of them.
 FAINT = 0.65
@@ -185,14 +187,13 @@ def tune(
         if length > 1 and survey.noise.sigma:
             point = search.best_stretch(point, axis)
 
-    # Noise that reads a few per cent low passes for a white signal, and part of it is kept. That
-    # matters in a dim image, where the residual corrects it.
-    grainy = survey.noise.correlation > GRAINY
-    risk = search.risk(point)
-    if not (survey.certain or grainy) and risk.followed < DIM and risk.excess > 1.02:
-        risk = search.risk(point._replace(across=point.across + COARSE))
-    if not (survey.certain or grainy) and risk.followed < DIM and (excess := risk.excess) > 1.05:
-        factor = math.sqrt(min(excess, 1.5))
+    # Noise that reads low passes for a white signal, and part of it is kept. That matters in a dim
+    # image, where the residual corrects it: best that of a result which is a little too smooth.
+    grainy, risk = survey.noise.correlation > GRAINY, search.risk(point)
+    suspect = not (survey.certain or grainy) and risk.followed < DIM and risk.excess > 1.02
+    excess = search.risk(point._replace(across=point.across + COARSE)).excess if suspect else 1.0
+    if excess > EXCESS[0]:
+        factor = math.sqrt(min(excess, EXCESS[1]))
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
         search = Search(survey, kind, solver, threads)
         point = search.best(point, "across", COARSE, HEIGHTS)
