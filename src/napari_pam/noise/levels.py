@@ -27,7 +27,7 @@ def fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
     usual = max(np.median(tilts[variances < 1.2 * variances.min()]), 0)
     plain = variances * np.exp(-np.maximum(tilts - usual, 0))
     low, high = np.quantile(plain, [0.1, 0.9])
-    if high < 1.3 * low and np.mean(variances / plain) > 1.1:
+    if high < 1.4 * low and np.mean(variances / plain) > 1.08:
         return Noise(math.sqrt(np.average(plain, weights=trust)) * patches.unit)
 
     # Try a straight line between each pair of bins. It runs on past the darkest and the

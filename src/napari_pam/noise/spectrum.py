@@ -41,7 +41,8 @@ def fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, 
     Grain is level at low frequencies and then falls steeply. Detail falls as a power law.
     """
     _, middle, finest = (patches.bands @ spectrum).tolist()
-    white, radius = (middle + finest) / 2, patches.radius
+    # Texture reaches the middle frequencies first, so they may add only what chance could.
+    white, radius = min((middle + finest) / 2, 1.03 * finest), patches.radius
     if len(spectrum) < 15 or len(patches) < 2 * FEWEST or spectrum.min() <= 0:
         return white, 0.0, (0.0, 0.0)
     along = map(_grain_spectra, patches.shape)
@@ -65,7 +66,7 @@ def fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, 
         falling = detail * float(patches.bands[2] @ radius**-2)
         return min(white, 1.25 * finest * level / (level + falling)), 0.0, (0.0, 0.0)
     if pairs[k].tolist() == [GRAINS[1]] * 2 and 5 * grainy < level:  # the trace of a fine texture
-        return level, 0.0, (0.0, 0.0)
+        return finest, 0.0, (0.0, 0.0)
     unseen = UNSEEN if pairs[k].sum() == GRAINS[1] and grainy < level else 1.0
     return unseen * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
 

@@ -49,8 +49,9 @@ GRAINY = 0.3
 BLOCKS, FAINT_BLOCKS = 8, 16
 #: A result that follows less of the noise than this is dim: its residual measures the noise too.
 DIM = 0.25
-#: The corrections of its variance that are made. Fine texture alone can suggest a smaller one.
-EXCESS = 1.15, 1.5
+#: The corrections of its variance that are made. Fine texture alone can suggest a small one, and
+#: noise that is the same everywhere is seldom misread, so that needs twice the evidence.
+LEAST_EXCESS, MOST_EXCESS = 1.15, 1.5
 #: Binning is tried for a dim image whose best height lies this far above the prior. A volume
 #: reaches further with the same sweeps, and must have run short of them.
 FAINT = 0.65
@@ -192,8 +193,8 @@ def tune(
     grainy, risk = survey.noise.correlation > GRAINY, search.risk(point)
     suspect = not (survey.certain or grainy) and risk.followed < DIM and risk.excess > 1.02
     excess = search.risk(point._replace(across=point.across + COARSE)).excess if suspect else 1.0
-    if excess > EXCESS[0]:
-        factor = math.sqrt(min(excess, EXCESS[1]))
+    if excess > (LEAST_EXCESS if survey.noise.gain else LEAST_EXCESS**2):
+        factor = math.sqrt(min(excess, MOST_EXCESS))
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
         search = Search(survey, kind, solver, threads)
         point = search.best(point, "across", COARSE, HEIGHTS)

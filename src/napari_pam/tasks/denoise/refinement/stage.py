@@ -103,8 +103,8 @@ class Refinement:
 
             at = plane + window.outer
             for k, colour in enumerate(self.stabiliser.unmix(change)):
-                pilot, sigma = frame.pilot[k][at], np.asarray(inputs.sigmas[k], out.dtype)
-                removed, step = frame.noisy[k][at] - pilot, colour * sigma
+                pilot, sigma = frame.pilot[k][at], inputs.sigmas[k]
+                removed, step = frame.noisy[k][at] - pilot, colour.astype(out.dtype) * sigma
                 gate = np.minimum(blur(abs(removed)) / (UNTOUCHED * sigma), 1)
                 step *= gate
                 lost = low_pass(removed - step, MEAN_SCALE)
