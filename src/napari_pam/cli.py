@@ -17,10 +17,10 @@ import typer
 from typer.models import OptionInfo
 
 from . import io, replay
+from .batch.console import run_jobs
 from .batch.headers import opened
 from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing
-from .batch.runner import run_jobs
 from .batch.table import table_path
 from .engine import TASKS, Json, ResultWarning, Task, flags, load_settings
 from .io import formats
@@ -63,6 +63,9 @@ def _shared(
     ] = None,
     series: Annotated[
         str | None, _reading("Which image of a file that holds several, from 0.", metavar="N|all")
+    ] = None,
+    channels: Annotated[
+        str | None, _reading("Only these channels, from 0, such as 0,2.", metavar="N,...")
     ] = None,
     suffix: Annotated[
         str | None,
@@ -163,6 +166,7 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 raise ValueError("--measure needs labels, but this run makes none")
             extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
             sizes = flags.numbers("spacing", spacing) if spacing else None
+            options["channels"] = _channels(options["channels"])
             processing = Processing(call, extras, settings, spacing=sizes, **options)
             jobs = find_jobs(inputs, output, series=_series(series), suffix=suffix)
             # A bead that lies in a folder of images is not one of them.
@@ -202,6 +206,15 @@ def _series(text: str | None) -> Series:
     if not text.isdecimal():
         raise ValueError(f"--series must be a number from 0, or all, not {text!r}")
     return int(text)
+
+
+def _channels(text: str | None) -> tuple[int, ...] | None:
+    if text is None:
+        return None
+    words = [word.strip() for word in text.split(",")]
+    if not all(word.isdecimal() for word in words):
+        raise ValueError(f"--channels must be numbers from 0, such as 0,2, not {text!r}")
+    return tuple(dict.fromkeys(map(int, words)))
 
 
 def _read_settings(path: Path) -> Json:

@@ -13,6 +13,9 @@ contributions:
     - id: napari-pam.segment
       title: Mumford-Shah segmentation
       python_name: napari_pam.widgets.docks.segment:SegmentDock
+    - id: napari-pam.energy
+      title: Energy
+      python_name: napari_pam.widgets.docks.energy:EnergyPlot
     - id: napari-pam.read
       title: Read an image with its calibration
       python_name: napari_pam.widgets.files.reader:get_reader
@@ -35,6 +38,8 @@ contributions:
       display_name: Deconvolve
     - command: napari-pam.segment
       display_name: Mumford-Shah segmentation
+    - command: napari-pam.energy
+      display_name: Energy
   menus:
     napari/layers/filter:
       - command: napari-pam.denoise

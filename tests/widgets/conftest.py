@@ -4,9 +4,11 @@ import gc
 import re
 import threading
 
+import napari
 import numpy as np
 import pytest
 
+from napari_pam.widgets.docks import launch
 from napari_pam.widgets.running import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
@@ -28,12 +30,12 @@ class User:
         self._qtbot.waitUntil(condition, timeout=PATIENCE)
 
     def press_run(self, dock):
-        """The new layers, by the last word of their names."""
-        before = list(self.viewer.layers)
+        """The new or updated layers, by the last word of their names."""
+        before = {layer: layer.data for layer in self.viewer.layers}
         with self.wait(dock.finished):
             dock.run_button.native.click()
-        added = [layer for layer in self.viewer.layers if layer not in before]
-        return {re.findall("[a-z]+", layer.name)[-1]: layer for layer in added}
+        made = [layer for layer in self.viewer.layers if layer.data is not before.get(layer)]
+        return {re.findall("[a-z]+", layer.name)[-1]: layer for layer in made}
 
     def run(self, dock):
         layers = self.press_run(dock)
@@ -101,7 +103,23 @@ def viewer(make_napari_viewer):
 
 
 @pytest.fixture
+def open_viewer(make_napari_viewer, monkeypatch):
+    """`launch.open_viewer`, with a window that the tests clean up."""
+    real = napari.Viewer
+    monkeypatch.setattr(napari, "Viewer", lambda: make_napari_viewer(ViewerClass=real, show=True))
+    return launch.open_viewer
+
+
+@pytest.fixture
 def user(viewer, qtbot):
+    return User(viewer, qtbot)
+
+
+@pytest.fixture
+def laptop(make_napari_viewer, qtbot):
+    """A user of a window that is shown, as large as a 1366 × 768 screen leaves room for."""
+    viewer = make_napari_viewer(show=True)
+    viewer.window.resize(1366, 700)
     return User(viewer, qtbot)
 
 

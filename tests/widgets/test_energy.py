@@ -26,7 +26,7 @@ def test_runs_are_kept_and_can_be_seen_in_each_view(user, viewer, squares):
     for strength in (1, 2):
         dock.amount.value = strength
         user.run(dock)
-    plot = viewer.window.dock_widgets["Energy"]
+    plot = viewer.window.dock_widgets["Energy (napari-pam)"]
     first, second = plot.curves.values()
     assert_array_equal(first.getData(), [np.arange(len(energy)), energy])
     assert second.yData[0] > energy[0]
@@ -40,7 +40,7 @@ def test_runs_are_kept_and_can_be_seen_in_each_view(user, viewer, squares):
     assert plot.plot.listDataItems() == []
     plot.parent().destroyOnClose()
     user.run(dock)
-    assert len(viewer.window.dock_widgets["Energy"].curves) == 1
+    assert len(viewer.window.dock_widgets["Energy (napari-pam)"].curves) == 1
 
 
 def test_names_stay_text(user, viewer, squares, tmp_path, monkeypatch):

@@ -63,7 +63,9 @@ def test_a_file_speaks_for_its_layers_only_while_it_fits(hyperstack):
 def test_a_hyperstack_is_not_smoothed_across_channels(user, viewer, hyperstack):
     (layer,) = viewer.open(hyperstack)
     dock = user.open("denoise")
-    assert dock.picker.note.text() == "Axes ZCYX, voxel 2 × 0.5 × 0.5 µm, from the file."
+    assert dock.picker.note.text() == "Voxel 2 × 0.5 × 0.5 µm, from the file."
+    words = [box.current_choice for box in dock.picker.words.boxes.values()]
+    assert words == ["depth (5)", "channels (2)"]
     result = user.run(dock)["denoised"]
     expected = pam.denoise(layer.data, axes="ZCYX", spacing=(2, 0.5, 0.5))
     assert_array_equal(result.data, expected.image)

@@ -12,14 +12,6 @@ from napari_pam.widgets.docks import launch
 from napari_pam.widgets.running.warmup import warm_up
 
 
-@pytest.fixture
-def open_viewer(make_napari_viewer, monkeypatch):
-    """`launch.open_viewer`, with a window that the tests clean up."""
-    real = napari.Viewer
-    monkeypatch.setattr(napari, "Viewer", lambda: make_napari_viewer(ViewerClass=real, show=True))
-    return launch.open_viewer
-
-
 def test_the_docks_are_in_the_layers_menu():
     menus = npe2.PluginManifest.from_distribution("napari-pam").contributions.menus
     assert {menu: [item.command for item in items] for menu, items in menus.items()} == {
@@ -104,7 +96,8 @@ def test_the_viewer_opens_on_a_file_with_its_calibration(open_viewer, squares, t
     viewer = open_viewer(tmp_path / "a.tif")
     assert_array_equal(viewer.layers[1].data, image[:, 1])
     dock = next(iter(viewer.window.dock_widgets.values()))
-    assert "ZYX, voxel 2 × 0.5 × 0.5 µm" in dock.picker.note.text()
+    assert dock.picker.axes.value == "ZYX"
+    assert "Voxel 2 × 0.5 × 0.5 µm" in dock.picker.note.text()
 
 
 def test_a_bad_file_fails_before_any_window(tmp_path, monkeypatch):

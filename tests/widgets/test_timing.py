@@ -26,7 +26,7 @@ def names(viewer):
 def test_progress_and_energy_show_during_the_run(user, viewer, gate, running):
     assert (running.run_button.enabled, running.cancel_button.enabled) == (False, True)
     user.until(lambda: running.progress.value() > 0)
-    (curve,) = viewer.window.dock_widgets["Energy"].curves.values()
+    (curve,) = viewer.window.dock_widgets["Energy (napari-pam)"].curves.values()
     assert curve.xData.tolist() == [0, 1]
     with user.wait(running.finished):
         gate.open()
@@ -41,7 +41,7 @@ def test_run_twice(user, viewer, gate, running):
         gate.open()
     assert gate.ended == ["done"]
     first = names(viewer)[1:]
-    assert [layer.name for layer in user.run(running).values()] == [f"{n} [1]" for n in first]
+    assert [layer.name for layer in user.run(running).values()] == first == names(viewer)[1:]
 
 
 def test_cancel_then_run(user, viewer, gate, running):
@@ -67,7 +67,7 @@ def test_both_docks_at_once(user, viewer, squares, gate):
     user.until(lambda: all(map(user.is_idle, docks)))
     assert len(viewer.layers) == 6
     assert len(viewer.window.dock_widgets) == 3
-    assert len(viewer.window.dock_widgets["Energy"].curves) == 2
+    assert len(viewer.window.dock_widgets["Energy (napari-pam)"].curves) == 2
 
 
 def released(reference):

@@ -21,6 +21,7 @@ from ..engine import (
 from ..io import formats
 from ..io.calibration import UNNAMED
 from ..io.writing import check_replaceable, plan, write_together
+from .channels import only_channels
 from .headers import header
 from .jobs import Job
 
@@ -34,7 +35,10 @@ class Processing:
     call: Callable[..., Result]  # a task's call or replay, with its own options bound
     extras: tuple[str, ...] = ()  # the outputs beside the image
     settings: Settings | None = None  # those that `call` replays
+    #: Axes as they were read from one image, and as the user named them, for all that are like it.
+    corrected: tuple[str, str] | None = None
     axes: str | None = None
+    channels: tuple[int, ...] | None = None
     spacing: tuple[float, ...] | None = None
     each_plane: bool = False
     dtype: str | None = None
@@ -62,6 +66,11 @@ class Processing:
             chosen = self.settings.axes
             if len(set(chosen) - {UNNAMED}) == len(chosen) == source.ndim:
                 source = io.describe(job.source, series=job.series, axes=chosen)
+        if self.corrected and {*source.calibration.axes, "C"} == {*self.corrected[0], "C"}:
+            axes = source.calibration.axes.translate(str.maketrans(*self.corrected))
+            source = io.describe(job.source, series=job.series, axes=axes)
+        if self.channels:
+            source = only_channels(source, self.channels)
         if self.spacing:
             return source.settled("--spacing", source.calibration.with_spacing(self.spacing))
         if self.each_plane or (self.settings and source.calibration.spacing is None):

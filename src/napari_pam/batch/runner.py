@@ -1,15 +1,15 @@
-"""Run the jobs one after another, with progress bars, and go on past those that fail."""
+"""Run the jobs one after another, and go on past those that fail."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import dask
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from ..engine import default_threads
+from .. import Cancelled
+from ..engine import Table, default_threads
 from ..io.errors import INSTALL_ALL
 from ..io.tables import write_tables
 from .jobs import Claims, Job
@@ -20,23 +20,30 @@ from .table import file_names, measure_job
 _EXPLAINED = (ValueError, OSError, MemoryError, ImportError)
 
 
-def run_jobs(
+class Outcome(NamedTuple):
+    job: Job
+    state: Literal["done", "skipped", "failed"]
+    reason: str = ""  # of a failure
+    rows: int = 0  # that it gives to the table
+
+
+def outcomes(
     jobs: Sequence[Job],
     processing: Processing,
-    also_read: Sequence[Path] = (),
-    table: Path | None = None,
-) -> int:
-    """Returns the number of jobs that failed. Nothing in `also_read` is overwritten either.
+    also_read: Sequence[Path],
+    table: Path | None,
+    *,
+    report: Callable[[Job, float], None],
+    caution: Callable[[Job, str], None],
+) -> Iterator[Outcome]:
+    """Do each job in turn. Nothing in `also_read` is overwritten, as no input is.
 
-    The labels of all the others are measured into `table`, if that is given.
+    The labels of those that do not fail are measured into `table`, if that is given. `report` is
+    told how much of a job is done, and may end the run by raising `Cancelled`.
     """
-    # File names are not markup, and a wrapped message is hard to search for.
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    name = TextColumn("{task.description}", markup=False)
-    bars = Progress(name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), console=console)
     claims = Claims([*(job.source for job in jobs), *also_read])
-    tally: Counter[str] = Counter()
-    names, rows = file_names(jobs), []
+    names = file_names(jobs)
+    parts: list[Table] = []
     if table:
         claims.claim(table, jobs[0])
         # A run that is resumed writes the table anew, with the rows of both runs.
@@ -45,42 +52,41 @@ def run_jobs(
         ):
             raise FileExistsError(f"{table} exists; use --overwrite or --skip-existing")
 
-    def attempt(job: Job, report: Callable[[float], None]) -> str:
+    def attempt(job: Job) -> Outcome:
         outputs = processing.outputs(job).values()
         for path in outputs:
             claims.claim(path, job)
-        if processing.skip_existing and all(path.exists() for path in outputs):
-            console.print(f"{job.name}: skipped, {job.output} exists")
-            return "skipped"
-        source = processing.open(job)
-        for note in source.notes:
-            console.print(f"{job.name}: {note}", style="yellow")
-        for caution in processing.run(job, source, report):
-            console.print(f"{job.name}: {caution}", style="yellow")
-        console.print(f"{job.name} -> {', '.join(map(str, reversed(outputs)))}")
-        return "done"
+        skipped = processing.skip_existing and all(path.exists() for path in outputs)
+        if not skipped:
+            source = processing.open(job)
+            for note in source.notes:
+                caution(job, note)
+            for note in processing.run(job, source, partial(report, job)):
+                caution(job, note)
+        if table:
+            parts.append(measure_job(job, processing, names[job]))
+        rows = len(parts[-1]["label"]) if table else 0
+        return Outcome(job, "skipped" if skipped else "done", rows=rows)
 
-    with _scheduling(processing), bars:
-        overall = bars.add_task("All images", total=len(jobs), visible=len(jobs) > 1)
-        current = bars.add_task("", total=1)
+    with _scheduling(processing):
         for job in jobs:
-            bars.reset(current, description=job.source.name)
+            report(job, 0)
             try:
-                outcome = attempt(job, lambda done: bars.update(current, completed=done))
-                if table:
-                    rows.append(measure_job(job, processing, names[job]))
-                tally[outcome] += 1
-                bars.update(current, completed=1)
+                outcome = attempt(job)
+            except Cancelled:
+                raise
             except Exception as error:
-                reason = error if isinstance(error, _EXPLAINED) else repr(error)
-                console.print(f"{job.name}: failed: {reason}", style="red")
-                tally["failed"] += 1
-            bars.advance(overall)
-    if table and rows:
-        write_tables(table, rows)
-        console.print(f"{sum(len(part['label']) for part in rows):,} rows -> {table}")
-    console.print(", ".join(f"{count} {outcome}" for outcome, count in sorted(tally.items())))
-    return tally["failed"]
+                reason = str(error) if isinstance(error, _EXPLAINED) else repr(error)
+                outcome = Outcome(job, "failed", reason)
+            yield outcome
+    if table and parts:
+        write_tables(table, parts)
+
+
+def summary(ended: Sequence[Outcome]) -> str:
+    """Such as "3 done, 1 failed"."""
+    states = [outcome.state for outcome in ended]
+    return ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))
 
 
 @contextmanager

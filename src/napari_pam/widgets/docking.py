@@ -5,8 +5,7 @@ from collections.abc import Callable
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-#: This leaves room for the notes and the slider that appear after a run.
-LEAST_HEIGHT = 300
+PLUGIN = "napari-pam"
 
 
 def soon(owner: QObject, action: Callable[[], None]) -> None:
@@ -28,7 +27,7 @@ def share_tabs(first: QWidget, second: QWidget) -> None:
 
 
 def fit_height(widget: QWidget) -> None:
-    """Give a dock the height that it needs, and the rest of its column to its neighbours."""
+    """Give a dock's neighbours the height that they ask for, and it the rest of its column."""
     window, dock = _docked(widget)
     if window is None or dock is None:
         return
@@ -40,9 +39,9 @@ def fit_height(widget: QWidget) -> None:
         and other not in (dock, *window.tabifiedDockWidgets(dock))
     ]
     column = dock.height() + sum(other.height() for other in others)
-    wanted = max(widget.sizeHint().height() + dock.height() - widget.height(), LEAST_HEIGHT)
-    rest = [max((column - wanted) // len(others), 1) for _ in others]
-    window.resizeDocks([dock, *others], [wanted, *rest], Qt.Orientation.Vertical)
+    spare = column - widget.sizeHint().height() - dock.height() + widget.height()
+    rest = [max(min(other.sizeHint().height(), spare // len(others)), 1) for other in others]
+    window.resizeDocks([dock, *others], [column - sum(rest), *rest], Qt.Orientation.Vertical)
 
 
 def fit_screen(widget: QWidget) -> None:

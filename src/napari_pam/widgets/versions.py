@@ -4,12 +4,16 @@ import re
 from typing import TYPE_CHECKING
 
 import napari
+import numpy as np
 
 if TYPE_CHECKING:
     from napari import Viewer
     from napari.components import Camera
+    from napari.layers import Image, Layer
     from napari.utils.events import EventEmitter
     from pint import Unit
+    from qtpy.QtWidgets import QWidget
+    from vispy.scene import VisualNode
 
 OLDEST = (0, 6, 6)
 
@@ -44,6 +48,20 @@ def canvas_resized(viewer: "Viewer") -> "EventEmitter":
 def world_units(viewer: "Viewer") -> "tuple[Unit, ...] | None":
     """Those in which all layers are drawn. Before 0.7, each was drawn in its own."""
     return getattr(viewer.layers, "units", None)
+
+
+def canvas_widget(viewer: "Viewer") -> "QWidget":
+    """No version has a public way to this, or to the next two."""
+    return _bare(viewer).window._qt_viewer.canvas.native
+
+
+def visual(viewer: "Viewer", layer: "Layer") -> "VisualNode":
+    return _bare(viewer).window._qt_viewer.canvas.layer_to_visual[layer].node
+
+
+def thumbnail_pixels(layer: "Image") -> np.ndarray:
+    """The slice in view, from which napari draws a layer's thumbnail."""
+    return np.asarray(layer._slice.thumbnail.raw)
 
 
 def _bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's

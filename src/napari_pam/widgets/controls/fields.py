@@ -8,11 +8,12 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, LineEdit, Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QSizePolicy, QWidget
 
 AUTOMATIC = "automatic"
 LABEL_WIDTH = 90
+#: After any of these, text may need another number of lines.
+_REFLOWING = (QEvent.Type.Resize, QEvent.Type.Show, QEvent.Type.FontChange, QEvent.Type.StyleChange)
 
 
 def form(*widgets: Widget, labels: bool = True) -> Container:
@@ -23,6 +24,17 @@ def form(*widgets: Widget, labels: bool = True) -> Container:
     for label in container.native.findChildren(QLabel) if labels else ():
         label.setFixedWidth(LABEL_WIDTH)
     return container
+
+
+def labelled(label: str, widget: QWidget) -> QWidget:
+    """A row for one of Qt's own widgets, which lines up with those of a `form`."""
+    row, word = QWidget(), QLabel(label)
+    word.setFixedWidth(LABEL_WIDTH)
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(word)
+    layout.addWidget(widget, 1)
+    return row
 
 
 class _Choice(ComboBox):
@@ -148,9 +160,11 @@ class Note(QLabel):
         self.setVisible(bool(text))
         self._fit()
 
-    def resizeEvent(self, event: QResizeEvent | None) -> None:
-        super().resizeEvent(event)
-        self._fit()
+    def event(self, event: QEvent | None) -> bool:
+        handled = super().event(event)
+        if event is not None and event.type() in _REFLOWING:
+            self._fit()
+        return handled
 
     def _fit(self) -> None:
         """A dock does not ask how tall wrapped text is, and would cut it off."""

@@ -8,12 +8,14 @@ from napari import Viewer
 from napari.layers import Image
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QWidget
 
 from ...engine import Layout, Settings
 from ..layers.geometry import USER, Geometry, geometry_of, remember
 from ..layers.outputs import is_preview, is_result
 from ..layers.subject import Subject
-from .fields import Note, Numbers, choice, form, wrapped
+from .axes import AxisWords
+from .fields import Note, Numbers, choice, form, labelled, wrapped
 
 #: After any of these, a layer is another subject.
 LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -24,7 +26,7 @@ class Picker(QObject):
 
     changed = Signal()
 
-    def __init__(self, viewer: Viewer, parent: QObject) -> None:
+    def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         QObject.__init__(self, parent)
         self._viewer = viewer
         self._current: Image | None = None
@@ -35,9 +37,9 @@ class Picker(QObject):
         self.level = choice("Resolution", [], "Which level of this multiscale image to process.")
         self.mode = choice(
             "Process",
-            [("volume", "volume"), ("each plane", "each plane")],
-            "As a volume, neighbouring planes help each other. Choose each plane if they are "
-            "time points, channels or far apart.",
+            [("as a volume", "volume"), ("plane by plane", "each plane")],
+            "As a volume, neighbouring planes help each other. Go plane by plane if they are far "
+            "apart.",
         )
         self.axes = LineEdit(
             label="Axes",
@@ -48,7 +50,10 @@ class Picker(QObject):
         )
         self.spacing = Numbers("Voxel size", "One number for each of Z, Y and X, in that order.")
         self.spacing.native.setPlaceholderText("equal")
-        self.form = form(self.layer, self.level, self.mode)
+        self.form = form(self.layer, self.level)
+        self.words = AxisWords(self.mode.native)
+        self.axes_row = labelled("Axes", self.words)
+        self.axes_row.setParent(parent)  # or it would show as a window of its own
         self.corrections = form(self.axes, self.spacing)
         self.note = Note()
 
@@ -56,6 +61,7 @@ class Picker(QObject):
         self.level.changed.connect(self._update)
         self.mode.changed.connect(self._update)
         self.axes.changed.connect(self._correct_axes)
+        self.words.chosen.connect(self._choose_axes)
         self.spacing.changed.connect(self._correct_spacing)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered):
@@ -147,6 +153,9 @@ class Picker(QObject):
     def _check_corrections(self, layer: Image) -> Layout:
         return Layout.of(layer.data.shape, self.axes.value.strip(), self.spacing.numbers() or None)
 
+    def _choose_axes(self, axes: str) -> None:
+        self.axes.value = axes
+
     def _correct_axes(self) -> None:
         if (layer := self._current) is not None:
             # A half-typed correction is not kept, and `_update` says what is wrong with it.
@@ -165,7 +174,11 @@ class Picker(QObject):
 
     def _update(self) -> None:
         self._subject = None
-        self.mode.visible = self._current is not None and self._is_stack(self._current)
+        layer = self._current
+        self.mode.visible = layer is not None and self._is_stack(layer)
+        if layer is not None:
+            self.words.show_axes(self._geometry(layer).axes, layer.data.shape)
+        self.axes_row.setVisible(layer is not None and bool(self.words.boxes))
         try:
             self.note.say(self.subject().geometry.summary())
         except ValueError as error:

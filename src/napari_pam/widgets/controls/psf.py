@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, Signal
 from ... import GaussianPSF
 from ...engine import MODALITIES, SPATIAL, Bead, optical_psfs
 from ...io.units import convert
+from ..layers.channels import channels_of
 from ..layers.geometry import GUESS, geometry_of
 from ..layers.optics import optics_of
 from ..layers.outputs import is_preview
@@ -115,10 +116,22 @@ class PSFPicker(QObject):
             (),
             convert(1.0, geometry.unit, "micrometer"),
             na=self.na.number(),
-            nanometres=self.wavelength.numbers(),
+            nanometres=self._wavelengths(subject),
             refractive_index=self.refractive_index.number(),
             modality=self.modality.value,
         )
+
+    def _wavelengths(self, subject: Subject) -> list[float]:
+        """Those of the subject, which may be another channel than the one in the form."""
+        layer, given = subject.layer, self.wavelength.numbers()
+        if layer is not self._image and self.wavelength.value == self._filled.get("wavelength"):
+            if not (own := _recorded(layer).get("wavelength")):
+                raise ValueError(f"The file does not give the emission of {layer.name}.")
+            return [float(word) for word in str(own).split(",")]
+        channels = channels_of(layer, self._viewer.layers)
+        if len(given) == len(channels) > 1:
+            return [given[channels.index(layer)]]
+        return given
 
     def _from_layer(self, subject: Subject) -> Bead:
         if (layer := self.layer.value) is None:

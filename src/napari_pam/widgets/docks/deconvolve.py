@@ -8,29 +8,32 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ... import GaussianPSF, Result
+from ...batch.headers import header
 from ...engine import (
     DENOISERS,
     SPATIAL,
     TASKS,
     DeconvolveSettings,
-    Settings,
+    flags,
     kernels_of,
 )
 from ..controls.advanced import all_or_none, data_range_field
-from ..controls.fields import Factor, Note, Numbers, choice, form, wrapped
-from ..controls.psf import PSFPicker
+from ..controls.fields import Factor, Numbers, choice, form, wrapped
+from ..controls.psf import OPTICS, PSFPicker
 from ..layers.outputs import Output
 from ..layers.placement import placement
 from ..layers.subject import Subject
 from ..running.request import Request
-from .dock import Dock, Outputs
+from ..running.run import Outputs
+from ..running.worker import Stop
+from .dock import Dock
 
 
 def _deconvolved(result: Result) -> Output:
     return Output("deconvolved", result.image, result.settings)
 
 
-def _kernels(request: Request) -> list[np.ndarray]:
+def _kernels(request: Request, stop: Stop) -> list[np.ndarray]:
     """The PSF of each channel as Run would use it."""
     layout = request.subject.stack().layout
     if request.loaded is None:
@@ -42,6 +45,7 @@ def _kernels(request: Request) -> list[np.ndarray]:
 
 class DeconvolveDock(Dock):
     task, preview_points = TASKS["deconvolve"], 1 << 19
+    roles = ("deconvolved",)
     #: Light from planes far away is part of what a preview has to remove.
     preview_margins = 32, 16
     _previewed = staticmethod(_deconvolved)
@@ -49,7 +53,7 @@ class DeconvolveDock(Dock):
     def __init__(self, napari_viewer: Viewer) -> None:
         strength = Factor("Strength", "1 suits the noise that was found. Less is sharper.")
         super().__init__(napari_viewer, strength)
-        self.found = Note()
+        self.found = self.findings
         self.psf = PSFPicker(self.viewer, self)
         self.show_psf = PushButton(
             text="Show the PSF", tooltip=wrapped("Add the PSF that Run would use as a layer.")
@@ -81,16 +85,15 @@ class DeconvolveDock(Dock):
                 "Model": form(self.model, self.mu, self.lam, self.data_range),
             },
             self.psf.note,
-            self.show_psf.native,
-            self.found,
+            extras=[self.show_psf],
         )
 
-    def _keywords(self) -> dict[str, object]:
+    def _keywords(self, subject: Subject) -> dict[str, object]:
         model = self.model.value
         if parameters := all_or_none(self.mu, self.lam):
             model = DENOISERS[model](parameters[0], parameters[1])
         return {
-            "psf": self.psf.psf(self.picker.subject()),
+            "psf": self.psf.psf(subject),
             "model": model,
             "noise": self.noise.numbers() or "auto",
             "background": self.background.numbers() or "auto",
@@ -98,7 +101,19 @@ class DeconvolveDock(Dock):
             "threads": self.threads.number(),
         }
 
-    def _outputs(self) -> Outputs:
+    def _per_file(self, subjects: list[Subject]) -> dict[str, object]:
+        each = [self.psf.psf(subject) for subject in subjects]
+        psfs = [one for psf in each for one in (psf if isinstance(psf, list | tuple) else [psf])]
+        own, optics = header(subjects[0].calibration), self.psf.kind.value == OPTICS
+
+        def for_file(file: flags.Header) -> object:
+            if file.micrometres != own.micrometres or (optics and file.spacing is None):
+                raise ValueError("its voxel size is missing, or in another unit than the PSF's")
+            return psfs if len(psfs) > 1 else psfs[0]
+
+        return {"psf": flags.PerFile(for_file)}
+
+    def _outputs(self, subject: Subject) -> Outputs:
         return lambda subject, result: [_deconvolved(result)]
 
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
@@ -112,9 +127,6 @@ class DeconvolveDock(Dock):
         if len(result.energy) and not result.converged:
             self.status.say(f"{self.status.text()} It stopped at the limit of iterations.")
 
-    def _used(self, settings: Settings | None) -> None:
-        self.found.say("" if settings is None else settings.summary())
-
     def _on_subject(self) -> None:
         self.psf.follow(self.picker.layer.value)
         super()._on_subject()
@@ -123,8 +135,8 @@ class DeconvolveDock(Dock):
         super()._warm_up(psf=GaussianPSF(1), max_iter=2)
 
     def _show_psf(self) -> None:
-        if request := self._begin("Computing the PSF…"):
-            self.worker.start(lambda stop: _kernels(request), partial(self._add_psf, request))
+        for request in self.begin("Computing the PSF…"):
+            self.worker.start(partial(_kernels, request), partial(self._add_psf, request))
 
     def _add_psf(self, request: Request, kernels: list[np.ndarray]) -> None:
         """At the middle of the image and at its scale, so that the two can be compared."""

@@ -4,16 +4,16 @@ from functools import partial
 
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from napari.layers import Layer
 
 from ... import Result
 from ...engine import DENOISERS, TASKS, Settings
 from ..controls.advanced import Presets, all_or_none, data_range_field
-from ..controls.fields import Factor, Note, Numbers, choice, form, wrapped
+from ..controls.fields import Factor, Numbers, choice, form, wrapped
 from ..layers.outputs import EdgeOutput, Output, ResidualOutput
 from ..layers.subject import Subject
+from ..running.run import Outputs
 from ..running.worker import EXPLAINED
-from .dock import Dock, Outputs
+from .dock import Dock
 
 #: The paper's (μ, λ) for each model and noise level, on intensities from 0 to 1.
 PAPER = {
@@ -42,21 +42,28 @@ def _denoised(result: Result) -> Output:
 
 
 def _outputs(subject: Subject, result: Result, *, residual: bool) -> list[Output]:
-    outputs = [_denoised(result), EdgeOutput("edges", result.edge_field, result.settings)]
+    edges = EdgeOutput("edges", result.edge_field, result.settings, visible=False)
+    outputs = [_denoised(result), edges]
     if residual:
         removed = (subject.stack().array - result.image).astype(result.image.dtype)
-        outputs.insert(0, ResidualOutput("residual", removed, result.settings))
+        outputs.append(ResidualOutput("residual", removed, result.settings, visible=False))
     return outputs
+
+
+def _has_time(subject: Subject) -> bool:
+    layout = subject.stack().led_by("TZ").layout
+    return layout.temporal and layout.frame_shape[0] > 1
 
 
 class DenoiseDock(Dock):
     task, preview_points = TASKS["denoise"], 1 << 23
+    roles, every_channel = ("denoised",), True
     _previewed = staticmethod(_denoised)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         strength = Factor("Strength", "1 suits the noise that was found. More is smoother.")
         super().__init__(napari_viewer, strength)
-        self.noise_note = Note()
+        self.noise_note = self.findings
         self.quality = choice(
             "Quality",
             [("Best", "auto"), ("Fast", False)],
@@ -86,7 +93,9 @@ class DenoiseDock(Dock):
         )
         self.residual = CheckBox(
             text="Add the residual as a layer",
-            tooltip=wrapped("The input minus the result. It should show noise and nothing else."),
+            tooltip=wrapped(
+                "The input minus the result, hidden at first. It should show only noise."
+            ),
         )
         self.model = choice(
             "Model",
@@ -112,11 +121,10 @@ class DenoiseDock(Dock):
                 "Noise": form(self.noise, self.hot_pixels, self.rician),
                 "Model": form(self.presets.box, *model),
             },
-            self.noise_note,
             extras=[self.residual],
         )
 
-    def _keywords(self) -> dict[str, object]:
+    def _keywords(self, subject: Subject) -> dict[str, object]:
         model, noise = self.model.value, self.noise.numbers() or ["auto"]
         if parameters := all_or_none(self.mu, self.lam):
             model = DENOISERS[model](parameters[0], parameters[1], self.isotropic.value)
@@ -126,40 +134,25 @@ class DenoiseDock(Dock):
             "model": model,
             "noise": noise[0] if len(noise) == 1 else noise,
             "refine": self.quality.value,
-            "temporal": self.temporal.value and self._has_time(),
+            "temporal": self.temporal.value and _has_time(subject),
             "hot_pixels": self.hot_pixels.value,
             "rician": self.rician.value,
             "data_range": self.data_range.number(),
             "threads": self.threads.number(),
         }
 
-    def _has_time(self) -> bool:
-        try:
-            layout = self.picker.subject().stack().led_by("TZ").layout
-        except EXPLAINED:
-            return False
-        return layout.temporal and layout.frame_shape[0] > 1
-
     def _on_subject(self) -> None:
-        self.temporal.visible = self._has_time()
+        try:
+            self.temporal.visible = _has_time(self.picker.subject())
+        except EXPLAINED:
+            self.temporal.visible = False
         super()._on_subject()
 
-    def _outputs(self) -> Outputs:
+    def _outputs(self, subject: Subject) -> Outputs:
         return partial(_outputs, residual=self.residual.value)
 
-    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
-        # The contrast slider, Save and the other dock should act on the image, not its edges.
-        self.viewer.layers.selection.active = layers[-2]
-        shown = self.noise_note.text()
-        self.noise_note.say(
-            " ".join([shown, *(note for note in result.notes if note not in shown)])
-        )
-        self.status.say(f"{self.status.text()} The orange edges are a layer that you can hide.")
-
-    def _used(self, settings: Settings | None) -> None:
-        line = "" if settings is None else settings.summary()
+    def _finding(self, settings: Settings) -> str:
+        line = settings.summary()
         if line and self.settings_file.loaded:
-            line = f"Where these settings were made: {line[0].lower()}{line[1:]}"
-        elif settings and (warnings := settings.warnings()):
-            line = " ".join(warnings)
-        self.noise_note.say(line)
+            return f"Where these settings were made: {line[0].lower()}{line[1:]}"
+        return " ".join(settings.warnings()) or line

@@ -1,10 +1,11 @@
-"""What the docks share: a picker, a slider, Preview, Run and Cancel, and saved settings.
+"""What the docks share: a picker, a slider, Preview, Run and Cancel, and what follows a run.
 
 The controls become a `Request`. A `Worker` turns that into `Output`s, and these become layers.
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar
@@ -16,34 +17,46 @@ from napari.utils.events import Event
 from qtpy.QtCore import QEvent, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QSizePolicy, QVBoxLayout, QWidget
 
-from ... import Cancelled, Progress, Result
+from ... import Result
+from ...batch.process import Processing
 from ...engine import SPATIAL, Json, Settings, Task, parse_settings, save_settings
 from .. import docking
+from ..controls.actions import Actions
 from ..controls.advanced import Advanced, solver_form, values
 from ..controls.fields import Factor, Note, Numbers, form, wrapped
 from ..controls.picker import Picker
+from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
+from ..controls.targets import Targets
+from ..layers.channels import channel_index, channels_of
+from ..layers.compare import Comparison
 from ..layers.outputs import Output
+from ..layers.results import Results
 from ..layers.subject import Subject
 from ..layers.view import MARGINS
+from ..running.folder import processing_of
 from ..running.preview import Preview
 from ..running.request import Request
+from ..running.run import Done, Outputs, Run, carry_out
+from ..running.script import script
 from ..running.trace import Trace
 from ..running.warmup import warm_up
 from ..running.worker import EXPLAINED, Stop, Worker, explain
 from .energy import EnergyPlot
+from .sharing import Sharing
 
 REDRAW_MS = 100
 LEAST_WIDTH = 385  # in which neither the title nor the plot's controls are cut off
-
-#: From a finished run to its layers-to-be. It is called in the worker.
-Outputs = Callable[[Subject, Result], list[Output]]
 
 
 class Dock(QWidget):
     """A subclass names its `task`, makes its own controls, and hands them to `_arrange`."""
 
     task: ClassVar[Task]
+    #: The roles of the layer that is its result: the first that a run has made.
+    roles: ClassVar[tuple[str, ...]]
+    #: Whether it runs on all channels of an image until the user chooses.
+    every_channel: ClassVar[bool] = False
     #: The most points that a preview may solve.
     preview_points: ClassVar[int]
     #: The widest margin of a preview, along the screen and on each side of the slice.
@@ -56,26 +69,32 @@ class Dock(QWidget):
         # napari may hand over a proxy, whose layers would not be identical to the real ones.
         self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
         self.amount = amount
-        self._source: Layer | None = None  # of the job in hand
-        self._trace: Trace | None = None
+        self._sources: list[Layer] = []  # of the job in hand
+        self._traces: list[Trace] = []
 
         self.picker = Picker(self.viewer, self)
+        self.targets = Targets(self.viewer, self.picker, self.task.name, self.every_channel, self)
+        self.repair = Repair(self.viewer, self.picker, self)
+        self.results = Results(self.viewer, self.task.name)
+        self.comparison = Comparison.of(self.viewer)
+        self.buttons = Actions(self.comparison, self)
         self.solver = solver_form()
         self.threads = Numbers("Threads", "Processor cores to use. The result is the same.", int)
         self.preview_switch = CheckBox(
             text="Preview", tooltip=wrapped("Show the result for the part in view as you adjust.")
         )
-        self.run_button = PushButton(text="Run", tooltip="Add the result as new layers.")
+        self.run_button = PushButton(text="Run", tooltip="Add the result, or update the last one.")
         self.cancel_button = PushButton(text="Cancel", enabled=False)
         self.settings_file = SettingsFile(self.task, self)
         self.progress = QProgressBar()
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
         self.progress.hide()
-        self.status = Note()
+        self.status, self.findings = Note(), Note()
 
         self.worker = Worker(self)
         self.preview = Preview(self.viewer, self.request, self)
+        self.sharing = Sharing(self)
         self._redraw = QTimer(self)
         self._connect()
 
@@ -87,6 +106,7 @@ class Dock(QWidget):
         self.settings_file.failed.connect(self._complain)
         self.preview_switch.changed.connect(self._switch_preview)
         self.picker.changed.connect(self._on_subject)
+        self.repair.failed.connect(self._complain)
         self.worker.failed.connect(self._complain)
         self.worker.finished.connect(self._on_finished)
         self.preview.updated.connect(self._on_preview)
@@ -126,13 +146,14 @@ class Dock(QWidget):
             buttons.addWidget(control.native, 1)
         column = QVBoxLayout(self)
         column.setContentsMargins(6, 2, 6, 2)
-        column.setSpacing(4)
-        column.addWidget(self.picker.form.native)
-        column.addWidget(self.picker.note)
+        column.setSpacing(3)
+        picker = self.picker
+        for row in picker.form.native, self.targets.row, picker.axes_row, picker.note, self.repair:
+            column.addWidget(row)
         column.addWidget(basic.native)
         column.addWidget(self.settings_file.unload_button.native)
         column.addLayout(buttons)
-        for row in (self.progress, self.status, *outcome):
+        for row in (self.progress, self.status, self.findings, *outcome, self.buttons):
             column.addWidget(row)
         column.addWidget(self.advanced, 1)
         column.addStretch()
@@ -143,84 +164,141 @@ class Dock(QWidget):
 
     # What a subclass adds
 
-    def _keywords(self) -> dict[str, object]:
+    def _keywords(self, subject: Subject) -> dict[str, object]:
         """The survey's keywords, other than the solver's."""
         raise NotImplementedError
 
-    def _outputs(self) -> Outputs:
+    def _outputs(self, subject: Subject) -> Outputs:
         raise NotImplementedError
 
     @staticmethod
     def _previewed(result: Result) -> Output:
         raise NotImplementedError
 
-    def _used(self, settings: Settings | None) -> None:
-        """Told the settings of each run and preview, and None when the subject changes."""
+    def _per_file(self, subjects: list[Subject]) -> dict[str, object]:
+        """Keywords for a whole file that has these channels, where they differ from a layer's."""
+        return {}
+
+    def _finding(self, settings: Settings) -> str:
+        """What to say of the settings of a run or a preview."""
+        return settings.summary()
 
     def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
         """Told the layers of each run."""
 
     # Running
 
-    def request(self) -> Request:
-        """What Run would do now. A control that makes no sense raises an error that names it."""
-        loaded = self.settings_file.loaded
-        keywords = {} if loaded else self._keywords() | values(self.solver)
-        return Request(
-            self.picker.subject(),
-            self.task,
-            keywords,
-            self.amount.value,
-            loaded=loaded,
-            threads=self.threads.number(),
-        )
+    def request(self, subject: Subject | None = None) -> Request:
+        """What Run would do now to a layer, by default to the picked one.
+
+        A control that makes no sense raises an error that names it.
+        """
+        subject, loaded = subject or self.picker.subject(), self.settings_file.loaded
+        keywords = {} if loaded else self._keywords(subject) | values(self.solver)
+        own = channel_index(subject.layer)
+        if loaded and own is not None and own < len(loaded.channels) > 1:
+            loaded = replace(loaded, channels=(loaded.channels[own],))
+        threads = self.threads.number()
+        return Request(subject, self.task, keywords, self.amount.value, loaded, threads=threads)
+
+    def processing(self) -> Processing:
+        """What Apply to a folder would do now."""
+        request = replace(self.request(), loaded=self.settings_file.loaded)
+        channels = channels_of(request.subject.layer, self.viewer.layers)
+        subjects = [subject for subject in self.targets.subjects() if subject.layer in channels]
+        per_file = {} if request.loaded else self._per_file(subjects)
+        return processing_of(request, channels, self.targets.layers(), per_file)
 
     def run(self) -> None:
-        if request := self._begin("Working…"):
-            method = f"{self.amount.label.lower()} {request.amount:g}"
-            self._trace = Trace(request.subject.layer.name, "loaded" if request.loaded else method)
-            work = partial(_run, request, self._trace, self._outputs())
-            self.worker.start(work, partial(self._add, request.subject, time.perf_counter()))
+        runs = []
+        for request in self.begin("Working…", every=True):
+            source, method = request.subject.layer, f"{self._amount_name} {request.amount:g}"
+            trace = Trace(source.name, "loaded" if request.loaded else method)
+            trace.about.add(source)
+            earlier = list(self.results.of(source).values())
+            runs.append(Run(request, trace, self._outputs(request.subject), earlier))
+        if runs:
+            self._traces = [run.trace for run in runs]
+            self.worker.start(partial(carry_out, runs), partial(self._add, time.perf_counter()))
 
     def cancel(self) -> None:
         if self.worker.busy:
             self.status.say("Cancelled.")
             self.worker.cancel()
 
-    def _begin(self, message: str) -> Request | None:
-        """The request for a new job, or None if none can start."""
+    def begin(self, message: str, *, every: bool = False) -> list[Request]:
+        """The requests for a new job, of the picked layer or `every` target. None if it fails."""
         if self.worker.busy:
-            return None
+            return []
         try:
-            request = self.request()
+            subjects = self.targets.subjects() if every else [self.picker.subject()]
+            requests = list(map(self.request, subjects))
         except EXPLAINED as error:
             self._complain(explain(error))
             self.finished.emit()
-            return None
-        self._source = request.subject.layer
+            return []
+        self.occupy(message, [subject.layer for subject in subjects])
+        return requests
+
+    def occupy(self, message: str, sources: list[Layer]) -> None:
+        """Show that the worker is about to start on something that needs these layers."""
+        self._sources = sources
         self._set_busy(True)
         self.status.say(message)
-        return request
 
-    def _add(self, subject: Subject, began: float, done: tuple[Result, list[Output]]) -> None:
-        result, outputs = done
-        layers = [output.layer(subject) for output in outputs]
+    @property
+    def _amount_name(self) -> str:
+        return self.amount.label.lower()
+
+    def _add(self, began: float, finished: list[Done]) -> None:
         for dock in (self, *self._siblings()):
             dock._end_preview()  # it would hide the result
-        for layer in layers:
-            self.viewer.add_layer(layer)
-        message = f"Done in {time.perf_counter() - began:.1f} s."
-        if not len(result.energy):
-            message = "The result is computed as you view or save it."
-        if subject.layer.visible and subject.layer.blending == "additive":
-            message += " Hide the source to see the result alone."
-        self.status.say(message)
-        self._used(parse_settings(result.settings))
+        splitting = self.comparison.splitting
+        self.comparison.split(False)
+        self.status.say(f"Done in {time.perf_counter() - began:.1f} s.")
+        if not all(len(done.result.energy) for done in finished):
+            self.status.say("The result is computed as you view or save it.")
+        findings = [(done.run.trace.layer, self._place(done)) for done in finished]
+        named = len(findings) > 1
+        self.findings.say(" ".join(f"{name}: " * named + text for name, text in findings if text))
+        self.comparison.split(splitting)
+        self._claim_room()
+
+    def _place(self, done: Done) -> str:
+        """Show the layers of one source, and return what the user should know about them."""
+        request, result = done.run.request, done.result
+        subject, source = request.subject, request.subject.layer
+        self._spare_edited(source)
+        earlier = self.results.of(source).values()
+        seeds = request.seeds and request.seeds.layer
+        self.results.set_aside(x for x in earlier if self.buttons.keep.value or x.name == seeds)
+        code = script(request, self._amount_name, result.settings)
+        layers = [self.results.show(subject, output, code) for output in done.outputs]
+        self.results.remove_others(source, layers)
+        # The contrast slider and the other docks should act on the result, not on its edges.
+        self.viewer.layers.selection.active = main = self.result_of(source)
+        done.run.trace.about.add(main)
         self._added(subject, result, layers)
+        found = self._finding(parse_settings(result.settings))
+        return " ".join([found, *(note for note in result.notes if note not in found)]).strip()
+
+    def result_of(self, source: Layer | None) -> Layer | None:
+        layers = self.results.of(source)
+        return next((layers[role] for role in self.roles if role in layers), None)
+
+    def _spare_edited(self, source: Layer) -> None:
+        for layer in self.results.spare_edited(source):
+            self.status.say(f"{self.status.text()} Your edits are kept in {layer.name}.".strip())
+
+    def _offer_buttons(self) -> None:
+        result = self.result_of(self.picker.layer.value) is not None
+        busy = self.cancel_button.enabled
+        self.buttons.offer(result=result, preview=self.preview_switch.value, busy=busy)
 
     def _set_busy(self, busy: bool) -> None:
         self.run_button.enabled = self.settings_file.buttons.enabled = not busy
         self.cancel_button.enabled = busy
+        self._offer_buttons()
         self.progress.setRange(0, 0)  # until the first iteration, the time left is unknown
         self.progress.setVisible(busy)
         if busy:
@@ -229,28 +307,33 @@ class Dock(QWidget):
             self._redraw.stop()
 
     def _show_progress(self) -> None:
-        if self._trace:
+        if traces := self._traces:
             self.progress.setRange(0, 1000)
-            self.progress.setValue(round(1000 * self._trace.fraction))
+            self.progress.setValue(round(1000 * sum(t.fraction for t in traces) / len(traces)))
             docks = len(self.viewer.window.dock_widgets)
-            EnergyPlot.of(self.viewer).draw(self._trace)
+            for trace in traces:
+                EnergyPlot.of(self.viewer).draw(trace)
             if len(self.viewer.window.dock_widgets) > docks:
                 self._claim_room()
 
     def _on_finished(self) -> None:
         self._show_progress()
-        self._source = self._trace = None
+        self._sources, self._traces = [], []
         self._set_busy(False)
         self.finished.emit()
 
     def _on_removed(self, event: Event) -> None:
-        if event.value is self._source:
-            self._trace = None  # the viewer may be closing, which is no time to dock a plot
+        self._offer_buttons()
+        if event.value in self._sources:
+            self._traces = []  # the viewer may be closing, which is no time to dock a plot
             self.cancel()
             self.status.say("Cancelled, because the layer was deleted.")
 
     def _on_subject(self) -> None:
-        self._used(None)
+        if not self.worker.busy:
+            self.status.say()
+        self.findings.say()
+        self._offer_buttons()
         self._refresh()
         self._warm_up()
 
@@ -271,6 +354,7 @@ class Dock(QWidget):
         self.preview.refresh()
 
     def _switch_preview(self, on: bool) -> None:
+        self._offer_buttons()
         if not self.worker.busy:
             self.status.say("Preparing the preview…" * on)
         if not on:
@@ -284,7 +368,7 @@ class Dock(QWidget):
         self.preview_switch.value = False
 
     def _on_preview(self, settings: Json, complete: bool) -> None:
-        self._used(parse_settings(settings))
+        self.findings.say(self._finding(parse_settings(settings)))
         if not self.worker.busy:
             self.status.say("" if complete else "The preview covers the middle. Zoom in for all.")
 
@@ -297,8 +381,11 @@ class Dock(QWidget):
             save_settings(settings.to_json(), path)
             self.status.say(f"Saved {Path(path).name}.")
 
-        if request := self._begin("Saving…"):
-            self.worker.start(lambda stop: request.settings(request.plan(stop)), write)
+        def settle(request: Request, stop: Stop) -> Settings:
+            return request.settings(request.plan(stop))
+
+        for request in self.begin("Saving…"):
+            self.worker.start(partial(settle, request), write)
 
     def _on_loaded(self, message: str) -> None:
         for controls in self._choosers:
@@ -319,8 +406,10 @@ class Dock(QWidget):
         return super().event(event)
 
     def _close(self) -> None:
-        self._trace = None
+        self._traces = []
         self.cancel()
+        self.sharing.stop()
+        self.comparison.split(False)
         self._end_preview()
 
     def _end_hidden_preview(self) -> None:
@@ -338,18 +427,3 @@ class Dock(QWidget):
 
     def _claim_room(self) -> None:
         docking.soon(self, partial(docking.fit_height, self))
-
-
-def _run(
-    request: Request, trace: Trace, outputs: Outputs, stop: Stop
-) -> tuple[Result, list[Output]]:
-    def watch(progress: Progress) -> bool:
-        trace.record(progress)
-        return stop()
-
-    settings = request.settings(request.plan(stop))
-    if stop():
-        raise Cancelled
-    result = request.solve(request.subject.stack(), settings, watch)
-    trace.finish(result.energy)
-    return result, outputs(request.subject, result)

@@ -1,4 +1,4 @@
-"""The Energy dock: how each run's energy fell."""
+"""The Energy dock: how each run's energy fell, or a line profile through a result."""
 
 import html
 from typing import Self
@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from magicgui.widgets import PushButton
 from napari import Viewer
+from napari.utils.events import Event
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
@@ -14,7 +15,9 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QSizePolicy, QVBoxLayout, Q
 import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 
 from ..controls.fields import Note, choice
+from ..docking import PLUGIN
 from ..running.trace import Trace, write_csv
+from .profile import Profile
 
 #: The latest runs get a colour and a line in the legend, and earlier ones turn grey.
 COLOURS = ("#3d9be9", "#e8890c", "#1fa97a", "#cf6bb0")
@@ -28,6 +31,7 @@ VIEWS = {
     "energy (log)": ("energy", True),
     "decrease (log)": ("relative_decrease", True),
 }
+PROFILE = "line profile"
 
 
 class _Axis(pg.AxisItem):
@@ -41,31 +45,41 @@ class _Axis(pg.AxisItem):
 
 
 class EnergyPlot(QWidget):
-    def __init__(self, viewer: Viewer) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
-        self._viewer = viewer
+        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.curves: dict[Trace, pg.PlotDataItem] = {}
         self._chosen = False  # until a view is, the plot may pick one
 
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.plot.setMinimumHeight(130)
+        self.plot.setMinimumHeight(60)
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
         self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
         self.legend.setParentItem(self.plot.getViewBox())
         self.quantity = choice(
             "Show",
-            [(name, name) for name in VIEWS],
-            "The energy, or the share of it that each iteration removed.",
+            [(name, name) for name in (*VIEWS, PROFILE)],
+            "The energy, the share of it that each iteration removed, or the input and the result "
+            "along a line.",
         )
         self.against = choice(
             "Against",
             [("iteration", "iteration"), ("seconds", "seconds")],
             "What runs along the bottom. Seconds are summed over frames.",
         )
-        self.export_button = PushButton(text="CSV…", tooltip="Save every run as a table.")
+        self.export_button = PushButton(
+            text="Save curves…",
+            tooltip="Save these energies. They are no measurements of the image.",
+        )
         self.clear_button = PushButton(text="Clear", tooltip="Forget the runs so far.")
         self.note = Note()
+        self.profile = Profile(viewer, self)
+        self.profile_plot = pg.PlotWidget(enableMenu=False)
+        self.profile_plot.setMinimumHeight(60)
+        self.profile_plot.hide()
+        self.before = self.profile_plot.plot(pen=pg.mkPen("#8a8f98"), connect="finite")
+        self.after = self.profile_plot.plot(pen=pg.mkPen(COLOURS[0], width=2), connect="finite")
 
         controls = QHBoxLayout()
         controls.addWidget(self.quantity.native, 5)
@@ -76,6 +90,7 @@ class EnergyPlot(QWidget):
         layout.setContentsMargins(6, 2, 6, 4)
         layout.setSpacing(3)
         layout.addWidget(self.plot)
+        layout.addWidget(self.profile_plot)
         layout.addLayout(controls)
         layout.addWidget(self.note)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -84,6 +99,9 @@ class EnergyPlot(QWidget):
         self.against.changed.connect(self._switch_view)
         self.export_button.clicked.connect(self._export)
         self.clear_button.clicked.connect(self.clear)
+        self.profile.measured.connect(self._draw_profile)
+        self.profile.failed.connect(self._clear_profile)
+        viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self._restyle)
         self._restyle()
 
@@ -93,12 +111,10 @@ class EnergyPlot(QWidget):
         for widget in viewer.window.dock_widgets.values():
             if isinstance(widget, cls):
                 return widget
-        plot = cls(viewer)
-        viewer.window.add_dock_widget(plot, name="Energy", menu=viewer.window.window_menu)
-        return plot
+        return viewer.window.add_plugin_dock_widget(PLUGIN, "Energy")[1]
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 230)
+        return QSize(300, 150)
 
     def draw(self, trace: Trace) -> None:
         """Add a run, or bring its curve up to date."""
@@ -106,6 +122,9 @@ class EnergyPlot(QWidget):
             self.curves[trace] = self.plot.plot(antialias=True, connect="finite")
             self.plot.enableAutoRange()
             self._restyle()
+        if self.quantity.value == PROFILE:
+            self.profile.refresh()
+            return
         columns, (column, logarithmic) = trace.columns(), VIEWS[self.quantity.value]
         values = columns[column]
         if logarithmic:
@@ -120,8 +139,33 @@ class EnergyPlot(QWidget):
         self.curves.clear()
         self._restyle()
 
+    def _on_removed(self, event: Event) -> None:
+        if gone := [trace for trace in self.curves if event.value in trace.about]:
+            for trace in gone:
+                self.plot.removeItem(self.curves.pop(trace))
+            self._restyle()
+
+    def _draw_profile(self, curves: tuple[np.ndarray, ...], unit: str) -> None:
+        self.before.setData(curves[0], curves[1])
+        self.after.setData(curves[0], curves[2])
+        self.note.say(f"Input in grey, result in blue, against {unit}. Drag the line.")
+
+    def _clear_profile(self, reason: str) -> None:
+        for curve in self.before, self.after:
+            curve.setData([], [])
+        self.note.say(reason)
+
     def _switch_view(self) -> None:
-        self._chosen = True
+        self._chosen, profile = True, self.quantity.value == PROFILE
+        self.plot.setVisible(not profile)
+        self.profile_plot.setVisible(profile)
+        for control in self.against, self.export_button, self.clear_button:
+            control.visible = not profile
+        if profile:
+            self.profile.start()
+            return
+        self.profile.stop()
+        self.note.say()
         for curve in self.curves.values():
             curve.setData([], [])  # or an axis would take the energies for exponents
         self.plot.setRange(yRange=(1, 2))
@@ -133,11 +177,12 @@ class EnergyPlot(QWidget):
     def _restyle(self) -> None:
         theme = get_theme(self._viewer.theme)
         text, faint = theme.text.as_hex(), theme.secondary.as_hex()
-        self.plot.setBackground(theme.background.as_hex())
-        for side in ("left", "bottom"):
-            self.plot.showAxis(side, bool(self.curves))
-            self.plot.getAxis(side).setPen(faint)
-            self.plot.getAxis(side).setTextPen(text)
+        for plot in self.plot, self.profile_plot:
+            plot.setBackground(theme.background.as_hex())
+            for side in ("left", "bottom"):
+                plot.showAxis(side, bool(self.curves) or plot is self.profile_plot)
+                plot.getAxis(side).setPen(faint)
+                plot.getAxis(side).setTextPen(text)
         self.legend.clear()
         self.legend.setLabelTextColor(text)
         self.legend.setBrush(*theme.background.as_rgb_tuple(alpha=False), 200)
@@ -152,7 +197,7 @@ class EnergyPlot(QWidget):
         self.export_button.enabled = self.clear_button.enabled = bool(self.curves)
 
     def _export(self) -> None:
-        path, _ = QFileDialog.getSaveFileName(self, "Save the energies", "energy.csv", "*.csv")
+        path, _ = QFileDialog.getSaveFileName(self, "Save the energy curves", "energy.csv", "*.csv")
         if not path:
             return
         try:

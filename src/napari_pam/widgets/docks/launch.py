@@ -8,10 +8,10 @@ from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
 from .. import docking
+from ..docking import PLUGIN
 from ..files.reader import read_layers
 from .energy import EnergyPlot
 
-PLUGIN = "napari-pam"
 ROOMY = QSize(1366, 700)
 
 

@@ -18,13 +18,16 @@ from ...engine import TASKS, Table, parse_settings
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
 from ..controls.seeds import SeedPicker
-from ..layers.numbering import MeasuredOutput, label_outputs, track_rows
+from ..layers.channels import other_channels
+from ..layers.numbering import label_outputs, track_rows
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
+from ..layers.results import made, notice_edits, source_of
 from ..layers.subject import Subject
-from ..layers.tally import Tally, other_channels, tally_of
+from ..layers.tally import tally_of
 from ..running.request import Request
-from ..running.worker import Worker
-from .dock import Dock, Outputs
+from ..running.run import Outputs
+from ..running.worker import Stop, Worker
+from .dock import Dock
 from .measurements import Measurements
 
 #: What has a polarity and a typical size.
@@ -46,7 +49,7 @@ def _preview(result: Result) -> Output:
 
 
 def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
-    outputs = [Output("smooth", result.image, result.settings), _edges(result)]
+    outputs = [Output("smooth", result.image, result.settings, visible=False), _edges(result)]
     return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
 
 
@@ -60,6 +63,7 @@ class _Adjustable(NamedTuple):
 
 class SegmentDock(Dock):
     task, preview_points = TASKS["segment"], 3 << 19
+    roles = ("labels", "edges")
     _previewed = staticmethod(_preview)
 
     def __init__(self, napari_viewer: Viewer) -> None:
@@ -101,8 +105,8 @@ class SegmentDock(Dock):
         self.diameter = Numbers("Diameter", "Of a typical object or cell, in pixels.")
         self.merge = Factor(
             "Split / merge",
-            "Left splits the labels of the last run, and right merges them. This replaces "
-            "anything that you have painted on them.",
+            "Left splits the labels of the last run, and right merges them. If you have "
+            "edited them, they are kept, and this makes a new layer.",
             reach=10,
         )
         self.parameters = (
@@ -166,28 +170,28 @@ class SegmentDock(Dock):
             word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 12)
         return basic
 
-    def request(self) -> Request:
-        request = super().request()
+    def request(self, subject: Subject | None = None) -> Request:
+        request = super().request(subject)
         if request.loaded.recipe().labellers if request.loaded else self.labels.value:
             request = replace(request, seeds=self.seeds.seeds(request.subject))
         if self._last is None or self._last.subject.layer is not request.subject.layer:
             return request
         return replace(request, merge=self.merge.value)
 
-    def _keywords(self) -> dict[str, object]:
+    def _keywords(self, subject: Subject) -> dict[str, object]:
         parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
         return {
             "labels": self.labels.value,
             "polarity": self.polarity.value if sized else "auto",
             "diameter": self.diameter.number() if sized else None,
             "min_size": self.min_size.number() if self.labels.value else None,
-            "link": self.link.value and self._can_link(),
+            "link": self.link.value and self._can_link() and "T" in subject.geometry.axes,
             "model": MumfordShah(*parameters) if parameters else None,
             "data_range": self.data_range.number(),
         }
 
-    def _outputs(self) -> Outputs:
-        return partial(_outputs, other_channels(self.picker.subject().layer, self.viewer.layers))
+    def _outputs(self, subject: Subject) -> Outputs:
+        return partial(_outputs, other_channels(subject.layer, self.viewer.layers))
 
     def _can_link(self) -> bool:
         return self.labels.value is not None and "T" in self.picker.axes.value.upper()
@@ -195,6 +199,15 @@ class SegmentDock(Dock):
     def _on_subject(self) -> None:
         super()._on_subject()
         self.link.visible = self._can_link()
+        source, shown = self.picker.layer.value, self.measurements.layer
+        self._merging.visible = self._last is not None and self._last.subject.layer is source
+        if shown is None or source_of(shown) is not source:
+            self._measure(source)
+
+    def _measure(self, source: Layer | None) -> None:
+        labels = self.results.of(source).get("labels")
+        if labels is not self.measurements.layer or labels is not None:
+            self.measurements.follow(labels)
 
     def _offer_what_applies(self) -> None:
         self.polarity.enabled = self.diameter.enabled = self.labels.value in SIZED
@@ -208,7 +221,9 @@ class SegmentDock(Dock):
         layer = layers[-1]
         if isinstance(layers[-2], Tracks):
             self._tracks[layer] = layers[-2]
-        self._claim_room()
+        self._measure(self.picker.layer.value)
+        if subject.layer is not self.picker.layer.value:
+            return
         if not isinstance(layer, Labels) or not isinstance(result.labels, np.ndarray):
             self._keep(None)
             return
@@ -252,15 +267,24 @@ class SegmentDock(Dock):
             return
         subject, result, layer = self._last
 
-        def show(outputs: list[Output]) -> None:
-            output = cast(MeasuredOutput, outputs[-1])
-            cast(Tally, output.tally).attach(layer)
-            layer.data = output.placed(subject)[0]
-            layer.features = output.features
-            layer.metadata["settings"] = output.settings
-
         channels = other_channels(subject.layer, self.viewer.layers)
-        self.merger.start(
-            lambda stop: label_outputs(subject, channels, result.relabel(merge)), show
-        )
+
+        def cut(stop: Stop) -> list[Output]:
+            outputs = label_outputs(subject, channels, result.relabel(merge))
+            notice_edits([layer])
+            return outputs
+
+        def show(outputs: list[Output]) -> None:
+            record = made(layer)
+            self.status.say()
+            self._spare_edited(subject.layer)
+            layers = [
+                self.results.show(subject, x, record.script if record else "") for x in outputs
+            ]
+            if isinstance(layers[0], Tracks):
+                self._tracks[layers[-1]] = layers[0]
+            self._last = _Adjustable(subject, result, layers[-1])
+            self._measure(subject.layer)
+
+        self.merger.start(cut, show)
         self._refresh()

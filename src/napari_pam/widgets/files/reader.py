@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...engine import Array
 from ...io import Calibration, Source, describe, formats, list_series
 from ...io.channels import COLOURS, channel_count
 from ..layers.calibration import CALIBRATION
+from ..layers.channels import ORIGIN, Origin
 
 LayerData = tuple["Array | list[Array]", dict[str, object], str]
 Paths = str | Sequence[str]
@@ -30,8 +32,8 @@ def read_layers(path: Paths) -> list[LayerData]:
     return [
         (data, options | {"visible": k == 0}, kind)
         for one in _listed(path)
-        for k, (source, prefix) in enumerate(_sources(one))
-        for data, options, kind in _layers(source, prefix)
+        for k, (source, series) in enumerate(_sources(one))
+        for data, options, kind in _layers(source, series)
     ]
 
 
@@ -39,15 +41,15 @@ def _listed(path: Paths) -> list[Path]:
     return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
 
 
-def _sources(path: Path) -> list[tuple[Source, str]]:
-    """Each series that can be read, and its name if there are several."""
+def _sources(path: Path) -> list[tuple[Source, int | None]]:
+    """Each series that can be read, and its number if there are several."""
     count, sources, errors = len(list_series(path)), [], []
     if count > MOST_SERIES:
         _warn(f"{path.name} holds {count} images; the first {MOST_SERIES} are opened.")
     for index in range(min(count, MOST_SERIES)):
         try:
             source = describe(path, series=index)
-            sources.append((source, (source.name or f"series {index}") if count > 1 else ""))
+            sources.append((source, index if count > 1 else None))
         except ValueError as error:
             errors.append(error)
     if not sources:
@@ -57,7 +59,8 @@ def _sources(path: Path) -> list[tuple[Source, str]]:
     return sources
 
 
-def _layers(source: Source, series: str) -> Iterator[LayerData]:
+def _layers(source: Source, index: int | None) -> Iterator[LayerData]:
+    series = "" if index is None else source.name or f"series {index}"
     name = f"{formats.split_name(source.path)[0]} {series}".strip()
     for note in source.notes:
         _warn(f"{name}: {getattr(note, 'fact', note)}")
@@ -67,19 +70,50 @@ def _layers(source: Source, series: str) -> Iterator[LayerData]:
     stored = source.calibration.axes
     axes = _display_order(stored, source.shape)
     levels = [level.transpose([stored.index(a) for a in axes]) for level in levels]
-    calibration, count = source.calibration.select(axes), channel_count(stored, source.shape)
+    in_order = axes.replace("C", "") == stored.replace("C", "")
+    origin = Origin(source.path, index, stored.find("C"), in_order=in_order)
+    calibration, named = source.calibration.select(axes), not source.axes_guessed
+    if "C" not in axes or channel_count(stored, source.shape) > MOST_CHANNELS:
+        yield _layer(
+            levels, calibration, name, "gray", named, replace(origin, in_order=axes == stored)
+        )
+    else:
+        yield from channel_layers(levels, calibration, name, origin, series, named)
 
-    if "C" not in axes or count > MOST_CHANNELS:
-        yield _layer(levels, calibration, name, "gray", not source.axes_guessed)
-        return
+
+def channel_layers(
+    levels: list[Array],
+    calibration: Calibration,
+    name: str,
+    origin: Origin,
+    series: str = "",
+    named: bool = True,
+) -> Iterator[LayerData]:
+    """A layer for each step along C. `named` says whether the axes are more than a guess."""
+    axis = calibration.axes.index("C")
+    count = levels[0].shape[axis]
     for k in range(count):
-        own, where = calibration.channel(k), (slice(None),) * axes.index("C") + (k,)
+        own, where = calibration.channel(k), (slice(None),) * axis + (k,)
         title = next(iter(own.channel_names), "")
         title = f"{series} {title}".strip() if title else f"{name} channel {k + 1}"
         colour = _UNCOLOURED[k % len(_UNCOLOURED)] if count > 1 else "gray"
         planes = [level[where] for level in levels]
-        data, options, kind = _layer(planes, own, title, colour, not source.axes_guessed)
+        data, options, kind = _layer(planes, own, title, colour, named, replace(origin, channel=k))
         yield data, options | ({"blending": "additive"} if k and kind == "image" else {}), kind
+
+
+def position(calibration: Calibration, rgb: bool, named: bool) -> dict[str, object]:
+    """The options that put a layer where its calibration says."""
+    # The affine stays in the metadata: napari cannot slice a volume that is oblique to the screen.
+    shown = calibration.with_axes(calibration.per_axis[: len(calibration.axes) - rgb])
+    if shown.spacing:  # in one unit, and with X's step where an axis has none
+        shown = shown.with_spacing(shown.spacing)
+    return {
+        "axis_labels": tuple(shown.axes) if named else None,
+        "scale": shown.scale,
+        "translate": shown.origin,
+        "units": tuple(unit or "pixel" for unit in shown.units),
+    }
 
 
 def _display_order(axes: str, shape: Sequence[int]) -> str:
@@ -92,22 +126,20 @@ def _display_order(axes: str, shape: Sequence[int]) -> str:
 
 
 def _layer(
-    levels: list[Array], calibration: Calibration, name: str, colour: str, named: bool
+    levels: list[Array],
+    calibration: Calibration,
+    name: str,
+    colour: str,
+    named: bool,
+    origin: Origin,
 ) -> LayerData:
     rgb = calibration.axes.endswith("S")
-    # The affine stays in the metadata: napari cannot slice a volume that is oblique to the screen.
-    shown = calibration.select(calibration.axes.removesuffix("S"))
-    if shown.spacing:  # in one unit, and with X's step where an axis has none
-        shown = shown.with_spacing(shown.spacing)
     data = levels if len(levels) > 1 else levels[0]
     options: dict[str, object] = {
         "name": name,
         "multiscale": len(levels) > 1,
-        "axis_labels": tuple(shown.axes) if named else None,
-        "scale": shown.scale,
-        "translate": shown.origin,
-        "units": tuple(unit or "pixel" for unit in shown.units),
-        "metadata": {CALIBRATION: calibration},
+        "metadata": {CALIBRATION: calibration, ORIGIN: origin},
+        **position(calibration, rgb, named),
     }
     if calibration.labels and levels[0].dtype.kind in "iu":
         return data, options, "labels"

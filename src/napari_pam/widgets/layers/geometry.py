@@ -57,15 +57,16 @@ class Geometry:
         """What is assumed, as a sentence or two. A plain picture needs none."""
         if self.axes in ("YX", "YXS") and self.size_origin == GUESS:
             return ""
-        axes, word = f"Axes {self.axes}", "voxel" if "Z" in self.axes else "pixel"
-        if self.size_origin == GUESS:
-            shape = "Voxels taken as cubes. " if "Z" in self.axes else ""
-            return f"{axes}, {self.axes_origin}. {shape}Change under Advanced."
-        size = " × ".join(f"{h:.3g}" for h in self.spacing)
-        size += f" {UNITS[self.unit].symbol}" if self.unit else ""
-        if self.axes_origin == self.size_origin:
-            return f"{axes}, {word} {size}, {self.size_origin}."
-        return f"{axes}, {self.axes_origin}; {word} {size}, {self.size_origin}."
+        word = "Voxel" if "Z" in self.axes else "Pixel"
+        lines = {GUESS: ["The axes are a guess."], LOADED: [f"The axes are {LOADED}."]}
+        said = lines.get(self.axes_origin, []) * (self.axes not in ("YX", "YXS"))
+        if self.size_origin != GUESS:
+            size = " × ".join(f"{h:.3g}" for h in self.spacing)
+            size += f" {UNITS[self.unit].symbol}" if self.unit else ""
+            said.append(f"{word} {size}, {self.size_origin}.")
+        elif "Z" in self.axes:
+            said.append("Voxels are taken as cubes.")
+        return " ".join(said)
 
 
 #: What the user has corrected and what results inherit, with the state in which it was true.
@@ -82,11 +83,14 @@ def geometry_of(layer: Image) -> Geometry:
     state, geometry = _remembered.get(layer, (None, None))
     if geometry is not None and state == _state(layer):
         return geometry
-    geometry = _from_layer(layer)
-    if CALIBRATION not in layer.metadata:
-        geometry = _completed_from_file(geometry, layer)
+    geometry = uncorrected(layer)
     remember(layer, geometry)
     return geometry
+
+
+def uncorrected(layer: Image) -> Geometry:
+    geometry = _from_layer(layer)
+    return geometry if CALIBRATION in layer.metadata else _completed_from_file(geometry, layer)
 
 
 def calibration_of(layer: Image, geometry: Geometry) -> Calibration:
@@ -125,7 +129,8 @@ def source_path(layer: Layer) -> str | None:
     original = layer
     while original.source.parent is not None and (parent := original.source.parent()) is not None:
         original = parent  # it is a duplicate
-    return original.source.path
+    noted = getattr(original.metadata.get("origin"), "path", None)  # see `Origin`
+    return original.source.path or (noted and str(noted))
 
 
 def _completed_from_file(geometry: Geometry, layer: Image) -> Geometry:

@@ -1,6 +1,6 @@
 """Labels that are unique over a whole stack, and the layers that come with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from napari.layers import Image, Layer, Tracks
 from ... import Result
 from ...engine import SPATIAL, Table
 from .outputs import LabelOutput, Output
+from .results import checksum
 from .subject import Subject
 from .tally import Tally
 
@@ -19,16 +20,22 @@ class MeasuredOutput(LabelOutput):
 
     tally: Tally | None = None
 
-    def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
-        layer = super().layer(subject, corner)
+    def _describe(self, layer: Layer, subject: Subject) -> None:
+        super()._describe(layer, subject)
         if self.tally is not None:
             self.tally.attach(layer)
-        return layer
 
 
 @dataclass(frozen=True)
 class TrackOutput(Output):
     """Rows of a track's number and its place, along the source's axes from T on."""
+
+    stands_in = False
+
+    def update(self, layer: Layer, subject: Subject) -> bool:
+        if fits := self.data.shape[1] == layer.data.shape[1]:
+            layer.data = self.data
+        return fits
 
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
         place: dict[str, Any] = self.placed(subject)[1]
@@ -57,9 +64,8 @@ def label_outputs(subject: Subject, channels: list[Image], result: Result) -> li
     tally = Tally(subject, channels, result.settings, labels)
     tally.update(labels)
     table = tally.table()
-    outputs: list[Output] = [
-        MeasuredOutput("labels", labels, result.settings, features(table), tally)
-    ]
+    measured = MeasuredOutput("labels", labels, result.settings, features(table), tally)
+    outputs: list[Output] = [replace(measured, checksum=checksum(measured.placed(subject)[0]))]
     if linked and (rows := track_rows(table, tally)) is not None:
         outputs.insert(0, TrackOutput("tracks", rows, result.settings))
     return outputs

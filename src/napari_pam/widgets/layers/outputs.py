@@ -1,19 +1,21 @@
 """Results as layers that sit on their source and look like it."""
 
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
+from napari.utils.events import Event
 
 from ...engine import Array, Json
 from ...io import Calibration
 from ...io.channels import Channel
+from .. import versions
 from .calibration import CALIBRATION
 from .geometry import remember
-from .placement import placement, with_leading_axis
+from .placement import data_to_world, placement, with_leading_axis
 from .subject import Subject
 
 #: The display settings that a result takes from its source.
@@ -52,16 +54,39 @@ class Output:
     suffix: str
     data: Array
     settings: Json
+    visible: bool = field(default=True, kw_only=True)
+    #: Of labels as their layer holds them, by which a later run tells if they were edited.
+    checksum: int | None = field(default=None, kw_only=True)
+    #: Whether it looks like its source, and is seen in its place.
+    stands_in: ClassVar[bool] = True
 
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
         """A new layer, for data that covers the subject from `corner` on."""
         name = f"{subject.layer.name} {self.suffix}"
-        metadata = {"settings": deepcopy(self.settings), CALIBRATION: self._calibration(subject)}
         data, place = self.placed(subject, corner)
-        layer = self._create(data, subject.layer, name=name, metadata=metadata, **place)
-        if data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
-            remember(layer, subject.geometry)
+        layer = self._create(data, subject.layer, name=name, visible=self.visible, **place)
+        self._describe(layer, subject)
+        if getattr(layer, "rgb", False):
+            layer.events.thumbnail.connect(_draw_thumbnail)
+            layer.events.thumbnail()
         return layer
+
+    def update(self, layer: Layer, subject: Subject) -> bool:
+        """Put this in the layer of an earlier run, which keeps its name and look, if it fits."""
+        data, place = self.placed(subject)
+        if data.shape != layer.data.shape or place["units"] != layer.units:
+            return False
+        if not np.allclose(data_to_world(place), data_to_world(placement(layer)), atol=0):
+            return False
+        layer.data = data
+        self._describe(layer, subject)
+        return True
+
+    def _describe(self, layer: Layer, subject: Subject) -> None:
+        layer.metadata["settings"] = deepcopy(self.settings)
+        layer.metadata[CALIBRATION] = self._calibration(subject)
+        if layer.data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
+            remember(layer, subject.geometry)
 
     def placed(
         self, subject: Subject, corner: tuple[int, ...] = ()
@@ -93,6 +118,8 @@ class Output:
 class _Grey(Output):
     """An output that has no colour axis, whether or not its source has one."""
 
+    stands_in = False
+
     def _calibration(self, subject: Subject) -> Calibration:
         axes = subject.geometry.axes.replace("S", "")
         if len(axes) > subject.layer.ndim:
@@ -118,23 +145,34 @@ class _Grey(Output):
 
 @dataclass(frozen=True)
 class EdgeOutput(_Grey):
-    """The edge field itself, shown so that edges glow over whatever lies below."""
+    """The edge field itself, shown so that edges glow as lines over whatever lies below."""
+
+    def update(self, layer: Layer, subject: Subject) -> bool:
+        if fits := super().update(layer, subject):
+            layer.contrast_limits = 0, self._darkness()
+        return fits
+
+    def _darkness(self) -> float:
+        """Only the core of the clearest edges may glow, or a textured image would be hidden."""
+        if not isinstance(self.data, np.ndarray):
+            return 0.25
+        lowest, usual = np.quantile(_some(self.data), [0.12, 0.5])
+        return max(min(lowest, 0.3 * usual), 1e-12)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
-        # Only the clearest edges may glow, or those of a textured image would hide the result.
-        dark = 0.5
-        if isinstance(data, np.ndarray):
-            lowest, usual = np.quantile(_some(data), [0.12, 0.5])
-            dark = max(min(lowest, 0.7 * usual), 1e-12)
+        # In 3D the edges are closed surfaces, which would coat everything. A cut gives lines.
+        middle = [(length - 1) // 2 for length in (1, *data.shape)[-3:]]
         layer = Image(
             data,
             rgb=False,
             multiscale=False,
             colormap=GLOW,
-            contrast_limits=(0, dark),
+            contrast_limits=(0, self._darkness()),
             blending="additive",
-            opacity=0.5,
+            opacity=0.7,
             rendering="minip",
+            depiction="plane",
+            plane={"position": middle, "normal": (1, 0, 0), "thickness": 1},
             **options,
         )
         layer.contrast_limits_range = (0, 1)
@@ -145,6 +183,11 @@ class EdgeOutput(_Grey):
 class LabelOutput(_Grey):
     features: dict[str, np.ndarray] | None = None
 
+    def update(self, layer: Layer, subject: Subject) -> bool:
+        if fits := super().update(layer, subject):
+            layer.features = self.features
+        return fits
+
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
         return Labels(data, multiscale=False, features=self.features, opacity=0.35, **options)
 
@@ -152,6 +195,8 @@ class LabelOutput(_Grey):
 @dataclass(frozen=True)
 class ResidualOutput(Output):
     """What was taken out, in grey about zero. Colour is shown without its alpha."""
+
+    stands_in = False
 
     def placed(
         self, subject: Subject, corner: tuple[int, ...] = ()
@@ -167,6 +212,18 @@ class ResidualOutput(Output):
         reach = reach or float(np.ptp(source.contrast_limits)) / 10
         limits = (-reach, reach)
         return Image(data, rgb=source.rgb, multiscale=False, contrast_limits=limits, **options)
+
+
+def _draw_thumbnail(event: Event) -> None:
+    """napari takes floating-point colours to end at 1, and so draws a thumbnail of one colour."""
+    layer = event.source
+    pixels, (low, high) = versions.thumbnail_pixels(layer), layer.contrast_limits
+    step = -(-max(pixels.shape[-3:-1]) // len(layer.thumbnail))
+    small = pixels[..., ::step, ::step, :3]
+    small = small.max(axis=0) if small.ndim > 3 else small
+    colours = np.nan_to_num((small - low) / (high - low)).clip(0, 1)
+    with layer.events.thumbnail.blocker(_draw_thumbnail):
+        layer.thumbnail = np.dstack([colours, np.full(colours.shape[:2], layer.opacity)])
 
 
 def _some(array: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ class Seeds:
 
     given: Array
     layout: Layout  # of the labels
+    layer: str = ""  # the name of the layer, if they are a label image
 
     @classmethod
     def of(cls, layer: Labels | Points, subject: Subject) -> "Seeds":
@@ -48,7 +49,7 @@ class Seeds:
                 f"{layer.name} does not lie on {image.name}, pixel for pixel: give it the same "
                 "scale and position."
             )
-        return cls(data, layout)
+        return cls(data, layout, layer.name)
 
     def within(self, region: Region | None, axes: str, lazy: bool) -> Array:
         """A label image for all of the subject, or for a region along its `axes`."""

@@ -8,7 +8,7 @@ from napari.layers import Image
 from ...engine import Array, Stack
 from ...io import Calibration
 from ...io.calibration import UNNAMED
-from .geometry import Geometry, calibration_of
+from .geometry import Geometry, calibration_of, geometry_of
 from .placement import coarseness
 
 
@@ -22,6 +22,7 @@ class Subject:
     array: Array
     each_plane: bool
     calibration: Calibration  # of this level
+    finest: Geometry  # of level 0
 
     @classmethod
     def of(cls, layer: Image, level: int, geometry: Geometry, each_plane: bool) -> "Subject":
@@ -33,7 +34,13 @@ class Subject:
         factors = np.r_[coarseness(layer, level), [1] * layer.rgb]
         coarse = replace(geometry, sizes=tuple((factors * geometry.sizes).tolist()))
         calibration = calibration_of(layer, geometry).coarsened(factors.tolist())
-        return cls(layer, level, coarse, array, each_plane, calibration)
+        return cls(layer, level, coarse, array, each_plane, calibration, geometry)
+
+    def like(self, layer: Image, same_image: bool) -> "Subject":
+        """Another layer, treated as this one is. A channel of the same image shares its axes."""
+        if not same_image:
+            return Subject.of(layer, 0, geometry_of(layer), self.each_plane)
+        return Subject.of(layer, self.level, self.finest, self.each_plane)
 
     def stack(self) -> Stack:
         """The array as it is to be solved."""

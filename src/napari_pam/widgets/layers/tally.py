@@ -1,7 +1,7 @@
 """The measurements of one Labels layer, kept frame by frame so that they can follow its edits."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -11,7 +11,6 @@ from napari.layers import Image, Labels, Layer
 from ... import Cancelled
 from ...engine import SPATIAL, Array, Json, Measurer, Stack, Table, grey_layout, join_tables
 from ..running.worker import Stop
-from .outputs import is_result
 from .subject import Subject
 
 Index = tuple[int, ...]
@@ -21,23 +20,6 @@ _tallies: WeakKeyDictionary[Layer, "Tally"] = WeakKeyDictionary()
 
 def tally_of(layer: Layer | None) -> "Tally | None":
     return None if layer is None else _tallies.get(layer)
-
-
-def other_channels(source: Image, layers: Iterable[Layer]) -> list[Image]:
-    """The layers that were split from the same image, as napari does with channels."""
-
-    def origin(layer: Image) -> object:
-        base = getattr(layer.data, "base", None)
-        return layer.source.path or layer.source.sample or id(layer if base is None else base)
-
-    images = (x for x in layers if isinstance(x, Image) and x is not source and not is_result(x))
-    return [
-        layer
-        for layer in images
-        if origin(layer) == origin(source)
-        and np.array_equal(layer.level_shapes, source.level_shapes)
-        and np.array_equal(layer.extent.world, source.extent.world)
-    ]
 
 
 class Tally:

@@ -1,5 +1,6 @@
 """One layer that shows, for the part of the image in view, what Run would give."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -16,6 +17,7 @@ from ...engine import Plan, Region, Stack
 from .. import versions
 from ..docking import soon
 from ..layers.outputs import LOOK, PREVIEW, Output
+from ..layers.results import Made, register
 from ..layers.subject import Subject
 from ..layers.view import Crop, visible_region
 from .request import Request
@@ -166,7 +168,8 @@ class Preview(QObject):
     def _add_layer(self, subject: Subject, output: Output, crop: Crop) -> None:
         self.layer, self._kind = output.layer(subject, crop.corner), (subject, type(output))
         self.layer.metadata[PREVIEW] = True
-        if type(output) is Output:
+        register(self.layer, Made(weakref.ref(subject.layer), PREVIEW, PREVIEW, output.stands_in))
+        if output.stands_in:
             # It stands in for its source: it must cover it, and follow its contrast.
             self.layer.blending, self.layer.opacity = "translucent_no_depth", 1.0
             for event in self._look_events(subject):

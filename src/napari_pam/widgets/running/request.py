@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ... import Result, replay
-from ...engine import Callback, Plan, Region, Settings, Stack, Task, planning
+from ...engine import Array, Callback, Plan, Region, Settings, Stack, Task, planning
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
 from .worker import Stop
@@ -35,6 +35,31 @@ class Request:
     def settings(self, plan: Plan) -> Settings:
         settings = plan(self.amount)
         return settings if self.merge is None else settings.merged(self.merge)
+
+    def apply(
+        self,
+        image: Array,
+        *,
+        axes: str,
+        spacing: tuple[float, ...] | None,
+        threads: int | None,
+        callback: Callback,
+        **keywords: object,
+    ) -> Result:
+        """Do the same to another image, as a task's call would."""
+        assert self.task.survey
+        settings = self.loaded
+        if settings is None:
+            stack, keywords = Stack.of(image, axes, spacing), self.keywords | keywords
+            settings = self.settings(self.task.survey(stack, planning(callback), **keywords))
+        return replay(
+            image,
+            settings.to_json(),
+            axes=axes,
+            spacing=spacing,
+            threads=threads,
+            callback=callback,
+        )
 
     def solve(
         self, stack: Stack, settings: Settings, callback: Callback, region: Region | None = None

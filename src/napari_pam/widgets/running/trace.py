@@ -4,6 +4,7 @@ import csv
 import os
 import threading
 from collections.abc import Sequence
+from weakref import WeakSet
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Trace:
     def __init__(self, layer: str, method: str) -> None:
         self.layer, self.method = layer, method
         self.fraction = 0.0
+        #: Its source and its result. The curve goes when one of them does.
+        self.about: WeakSet[object] = WeakSet()
         # What each iteration adds to the totals. A part that has stopped then needs no padding.
         self._changes: list[np.ndarray] = []
         self._latest: dict[int, np.ndarray] = {}
@@ -36,6 +39,7 @@ class Trace:
 
     def finish(self, energy: np.ndarray) -> None:
         """Take the result's own energies, which no running sum has rounded."""
+        self.fraction = 1.0
         if len(energy) == len(self):
             self._exact = energy
 

@@ -18,7 +18,9 @@ def warm_up(task: Callable[..., Result], axes: str, **keywords: object) -> Futur
     def run() -> None:
         shape = [{"Z": 8, "S": 3}.get(letter, 32) for letter in axes]
         image = np.random.default_rng(0).normal(size=shape).astype(np.float32)
-        image[:, 16:] += 8
+        # A soft edge, since deconvolution would warn of one that is sharper than its PSF.
+        step = 4 * np.tanh(np.linspace(-5, 5, 32, dtype=np.float32))
+        image += step[:, None] if "S" in axes else step
         task(image, axes=axes, threads=1, **keywords)
 
     return _thread.submit(run)

@@ -1,0 +1,51 @@
+"""A batch run in a terminal: progress bars, and a line for each image."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from .jobs import Job
+from .process import Processing
+from .runner import outcomes, summary
+
+
+def run_jobs(
+    jobs: Sequence[Job], processing: Processing, also_read: Sequence[Path], table: Path | None
+) -> int:
+    """Print the course of `outcomes`, and return the number of jobs that failed."""
+    # File names are not markup, and a wrapped message is hard to search for.
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    name = TextColumn("{task.description}", markup=False)
+    bars = Progress(name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), console=console)
+    overall = bars.add_task("All images", total=len(jobs), visible=len(jobs) > 1)
+    current = bars.add_task("", total=1)
+
+    def report(job: Job, done: float) -> None:
+        if not done:
+            bars.reset(current, description=job.source.name)
+        bars.update(current, completed=done)
+
+    def caution(job: Job, note: str) -> None:
+        console.print(f"{job.name}: {note}", style="yellow")
+
+    ended = []
+    with bars:
+        for outcome in outcomes(jobs, processing, also_read, table, report=report, caution=caution):
+            ended.append(outcome)
+            job = outcome.job
+            if outcome.state == "failed":
+                console.print(f"{job.name}: failed: {outcome.reason}", style="red")
+            elif outcome.state == "skipped":
+                console.print(f"{job.name}: skipped, {job.output} exists")
+            else:
+                written = reversed(processing.outputs(job).values())
+                console.print(f"{job.name} -> {', '.join(map(str, written))}")
+            bars.update(current, completed=outcome.state != "failed")
+            bars.advance(overall)
+    failures = sum(outcome.state == "failed" for outcome in ended)
+    if table and failures < len(ended):
+        console.print(f"{sum(outcome.rows for outcome in ended):,} rows -> {table}")
+    console.print(summary(ended))
+    return failures

@@ -1,0 +1,63 @@
+"""The buttons for what follows a run: comparing, keeping, saving, repeating and citing."""
+
+from magicgui.widgets import CheckBox
+from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
+
+from ..layers.compare import KEY, Comparison
+from .fields import wrapped
+
+
+class Actions(QWidget):
+    def __init__(self, comparison: Comparison, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.hold = _button("Hold for input", f"Or hold the {KEY} key over the image.")
+        self.split = _button("Split view", "The input left of a line that you can drag.")
+        self.split.setCheckable(True)
+        self.keep = CheckBox(
+            text="Keep old runs",
+            tooltip=wrapped("Add new layers at each run, instead of updating those of the last."),
+        )
+        self.save = _button(
+            "Save…", "Save the result with its calibration and settings: all channels in one file."
+        )
+        self.folder = _button("Apply to a folder…", "Do the same to every image in a folder.")
+        self.copy = _button("Copy", "Copy the last run as Python, or as text for a paper.")
+        menu = QMenu(self.copy)
+        self.copy_python = menu.addAction("Copy as Python")
+        self.copy_methods = menu.addAction("Copy methods text")
+        self.copy.setMenu(menu)
+
+        self._comparing = _row(self.hold, self.split, self.keep.native)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(3)
+        column.addWidget(self._comparing)
+        column.addWidget(_row(self.save, self.folder, self.copy))
+
+        self.hold.pressed.connect(comparison.hold)
+        self.hold.released.connect(comparison.release)
+        self.split.setChecked(comparison.splitting)
+        self.split.toggled.connect(comparison.split)
+        comparison.toggled.connect(self.split.setChecked)
+
+    def offer(self, *, result: bool, preview: bool, busy: bool) -> None:
+        """Show what applies, given what the picked layer has."""
+        self._comparing.setVisible(result or preview)
+        self.save.setEnabled(result and not busy)
+        self.copy.setEnabled(result)
+
+
+def _button(text: str, tooltip: str) -> QPushButton:
+    button = QPushButton(text)
+    button.setToolTip(wrapped(tooltip))
+    return button
+
+
+def _row(*widgets: QWidget) -> QWidget:
+    row = QWidget()
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return row

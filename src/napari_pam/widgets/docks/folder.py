@@ -1,0 +1,207 @@
+"""The window that applies a dock's settings to every image in a folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+from magicgui.widgets import FileEdit, PushButton
+from qtpy.QtCore import Qt, QTimer, Signal
+from qtpy.QtWidgets import QDialog, QHBoxLayout, QListWidget, QProgressBar, QVBoxLayout, QWidget
+
+from ... import Cancelled
+from ...batch.jobs import Job, find_jobs
+from ...batch.process import LABELS, Processing
+from ...batch.runner import Outcome, outcomes, summary
+from ...batch.table import table_path
+from ..controls.fields import Note, choice, form
+from ..running.worker import EXPLAINED, Stop, Worker, explain
+
+REDRAW_MS = 100
+
+
+@dataclass
+class _Course:
+    """Written by the worker and read by the window."""
+
+    total: int = 0
+    current: str = ""
+    fraction: float = 0.0  # of the current image
+    ended: list[Outcome] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+class FolderDialog(QDialog):
+    """It is not modal, and a run goes on while it is closed."""
+
+    #: A run has ended, as this sentence says.
+    ended = Signal(str)
+
+    def __init__(self, processing: Callable[[], Processing], role: str, parent: QWidget) -> None:
+        """`processing` gives the dock's settings, and `role` names the folder of results."""
+        super().__init__(parent)
+        self.setWindowTitle("Apply to a folder")
+        self._processing, self._role = processing, role
+        self._course, self._ending = _Course(), ""
+        self.source = FileEdit(mode="d", label="Images in")
+        self.target = FileEdit(mode="d", label="Results in")
+        endings = [".ome.tif", ".tif", ".ome.zarr", ".nii.gz"]
+        self.format = choice(
+            "Format", [("as the input", None), *((e, e) for e in endings)], "Of the results."
+        )
+        self.replace = choice(
+            "If it exists",
+            [("skip the image", False), ("replace the result", True)],
+            "Skipping resumes a run that was cancelled. Replace after you change the settings.",
+        )
+        self.start_button = PushButton(text="Start")
+        self.cancel_button = PushButton(text="Cancel", enabled=False)
+        self.about, self.status, self.progress = Note(), Note(), QProgressBar()
+        self.progress.setRange(0, 1000)
+        self.problems = QListWidget()
+        self.problems.setWordWrap(True)
+        self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._choices = form(self.source, self.target, self.format, self.replace)
+
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.progress, 1)
+        for button in self.start_button, self.cancel_button:
+            buttons.addWidget(button.native)
+        self.start_button.native.setDefault(True)
+        column = QVBoxLayout(self)
+        column.addWidget(self.about)
+        column.addWidget(self._choices.native)
+        column.addLayout(buttons)
+        column.addWidget(self.status)
+        column.addWidget(self.problems, 1)
+        column.addStretch()
+        self.problems.hide()
+        self.setMinimumWidth(560)
+
+        self.worker, self._redraw = Worker(self), QTimer(self)
+        self.worker.failed.connect(self._fail)
+        self.worker.finished.connect(self._on_finished)
+        self._redraw.timeout.connect(self._show_course)
+        self.source.changed.connect(self._suggest_target)
+        self.start_button.clicked.connect(self.start)
+        self.cancel_button.clicked.connect(self.worker.cancel)
+
+    def offer(self, beside: str | None) -> None:
+        """Show the window, at first on the folder that holds the file `beside`."""
+        if beside and not self.source.line_edit.value:
+            self.source.value = Path(beside).parent
+        self.show()
+        self.raise_()
+        if not self.worker.busy:
+            self._settings()
+
+    def start(self) -> None:
+        if self.worker.busy or (processing := self._settings()) is None:
+            return
+        source, target = Path(str(self.source.value)), Path(str(self.target.value))
+        if not (self.source.line_edit.value and source.is_dir() and self.target.line_edit.value):
+            self.status.say("Choose a folder of images, and one for the results.", error=True)
+            return
+        again = self.replace.value
+        processing = replace(processing, overwrite=again, skip_existing=not again)
+        self._course, self._ending = _Course(), "Cancelled."
+        self.problems.clear()
+        self._set_busy(True)
+        work = partial(_work, source, target, self.format.value, processing, self._course)
+        self.worker.start(work, partial(self._succeed, target))
+
+    def _settings(self) -> Processing | None:
+        try:
+            processing = self._processing()
+        except EXPLAINED as error:
+            self.status.say(explain(error), error=True)
+            return None
+        self.about.say(_described(processing))
+        self.status.say()
+        return processing
+
+    def _suggest_target(self) -> None:
+        self.target.value = Path(str(self.source.value)) / self._role
+
+    def _set_busy(self, busy: bool) -> None:
+        self._choices.enabled = self.start_button.enabled = not busy
+        self.cancel_button.enabled = busy
+        if busy:
+            self._redraw.start(REDRAW_MS)
+        else:
+            self._redraw.stop()
+
+    def _show_course(self) -> None:
+        course, ended = self._course, list(self._course.ended)
+        self.progress.setValue(round(1000 * (len(ended) + course.fraction) / (course.total or 1)))
+        number = min(len(ended) + 1, course.total)
+        self.status.say(f"{number} of {course.total}: {course.current}" * bool(course.total))
+        lines = [f"✗ {_name(o.job)} failed: {o.reason}" for o in ended if o.state == "failed"]
+        lines += course.cautions
+        if len(lines) != self.problems.count():
+            self.problems.clear()
+            self.problems.addItems(lines)
+        self.problems.setVisible(bool(lines))
+
+    def _succeed(self, target: Path, _: None) -> None:
+        self._ending = f"The results are in {target}."
+
+    def _fail(self, message: str) -> None:
+        self._ending = message
+
+    def _on_finished(self) -> None:
+        self._set_busy(False)
+        self._show_course()
+        ended = list(self._course.ended)
+        text = f"{summary(ended)}. " * bool(ended) + self._ending
+        self.status.say(text, error=not ended or any(o.state == "failed" for o in ended))
+        self.ended.emit(text)
+
+
+def _work(
+    source: Path,
+    target: Path,
+    suffix: str | None,
+    processing: Processing,
+    course: _Course,
+    stop: Stop,
+) -> None:
+    def report(job: Job, fraction: float) -> None:
+        if stop():
+            raise Cancelled
+        course.current, course.fraction = _name(job), fraction
+
+    def caution(job: Job, note: str) -> None:
+        course.cautions.append(f"{_name(job)}: {getattr(note, 'fact', note)}")
+
+    if target.exists() and target.samefile(source):
+        raise ValueError("The results need a folder of their own.")
+    target.mkdir(parents=True, exist_ok=True)
+    jobs = find_jobs([source], target, series="all", suffix=suffix)
+    course.total = len(jobs)
+    table = table_path(jobs, target) if LABELS in processing.extras else None
+    for outcome in outcomes(jobs, processing, (), table, report=report, caution=caution):
+        course.fraction = 0
+        course.ended.append(outcome)
+
+
+def _name(job: Job) -> str:
+    return Path(job.name).name
+
+
+def _described(processing: Processing) -> str:
+    """What is taken from the dock, so that nothing is applied unseen."""
+    lines = ["Each image is measured anew, and processed with the dock's controls as they are."]
+    if processing.settings:
+        lines = ["The loaded settings are applied as they are."]
+    if processing.channels:
+        numbers = ", ".join(str(k + 1) for k in processing.channels)
+        lines.append(f"Only channel {numbers} of each file is used.")
+    if processing.corrected:
+        lines.append("Images with the same axes get your correction of them.")
+    if processing.spacing:
+        size = " × ".join(f"{step:g}" for step in processing.spacing)
+        lines.append(f"All get your voxel size of {size}, in their own unit.")
+    if LABELS in processing.extras:
+        lines.append("All labels are measured into measurements.csv.")
+    return " ".join(lines)

@@ -1,0 +1,73 @@
+"""The results of several channels as one file, which napari would save layer by layer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from napari.layers import Labels, Layer
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ... import io
+from ...engine import Json, parse_settings
+from ...io import formats
+from ...io.calibration import Axis
+from ...io.channels import Channel
+from ..layers.calibration import CALIBRATION
+from ..layers.geometry import source_path
+from ..layers.results import source_of
+
+FILTERS = {
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "ImageJ TIFF (*.tif)": ".tif",
+    "OME-Zarr (*.ome.zarr)": ".ome.zarr",
+    "NIfTI (*.nii.gz)": ".nii.gz",
+    "MRC (*.mrc)": ".mrc",
+}
+
+
+def ask_where(parent: QWidget, source: Layer, role: str) -> Path | None:
+    """By default beside the source's file, and named after it."""
+    path = Path(source_path(source) or source.name.replace("/", " "))
+    name = path.with_name(f"{formats.split_name(path)[0]}_{role}.ome.tif")
+    text, kind = QFileDialog.getSaveFileName(parent, "Save", str(name), ";;".join(FILTERS))
+    return Path(text + FILTERS.get(kind, ".ome.tif") * (not Path(text).suffix)) if text else None
+
+
+def save_results(path: Path, layers: Sequence[Layer]) -> None:
+    """Write one layer, or those of the channels of one image. A worker may call this."""
+    sources = [source for source in map(source_of, layers) if source is not None]
+    for file in filter(None, map(source_path, sources)):
+        if path.exists() and Path(file).exists() and path.samefile(file):
+            raise ValueError(f"{path.name} is the input, which is never changed.")
+    first = layers[0]
+    data, calibration = first.data, first.metadata[CALIBRATION]
+    settings = first.metadata["settings"]
+    if len(layers) > 1:
+        axis = len(calibration.axes) - len(calibration.axes.lstrip("T"))
+        data = np.stack([layer.data for layer in layers], axis)
+        axes = calibration.per_axis
+        calibration = calibration.with_axes([*axes[:axis], Axis("C"), *axes[axis:]])
+        calibration = calibration.with_channels(list(map(_channel, layers)))
+        settings = _joined([layer.metadata["settings"] for layer in layers], axis)
+    calibration = replace(calibration, settings=settings, labels=isinstance(first, Labels))
+    io.write(path, data, calibration, overwrite=True)
+
+
+def _channel(layer: Layer) -> Channel:
+    known = next(iter(layer.metadata[CALIBRATION].per_channel), Channel())
+    return known.completed_by(Channel((source_of(layer) or layer).name))
+
+
+def _joined(each: list[Json], axis: int) -> Json | None:
+    """The settings of all channels at once, unless they differ in what those must share."""
+    first, *_ = parsed = list(map(parse_settings, each))
+    if any(replace(s, channels=first.channels, solver=first.solver) != first for s in parsed):
+        return None
+    channels = tuple(
+        c if s.solver == first.solver else replace(c, solver=c.solver or s.solver)
+        for s in parsed
+        for c in s.channels
+    )
+    axes = f"{first.axes[:axis]}C{first.axes[axis:]}"
+    return replace(first, axes=axes, channels=channels).to_json()

@@ -1,0 +1,59 @@
+"""The worker's side of Run: from requests to the makings of layers."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from napari.layers import Layer
+
+from ... import Cancelled, Progress, Result
+from ..layers.outputs import Output
+from ..layers.results import notice_edits
+from ..layers.subject import Subject
+from .request import Request
+from .trace import Trace
+from .worker import Stop
+
+#: From a finished run to its layers-to-be.
+Outputs = Callable[[Subject, Result], list[Output]]
+
+
+class Run(NamedTuple):
+    """For one layer."""
+
+    request: Request
+    trace: Trace
+    outputs: Outputs
+    earlier: list[Layer]  # which it may replace
+
+
+class Done(NamedTuple):
+    run: Run
+    result: Result
+    outputs: list[Output]
+
+
+def carry_out(runs: Sequence[Run], stop: Stop) -> list[Done]:
+    done = []
+    for run in runs:
+        try:
+            done.append(_one(run, stop))
+        except ValueError as error:
+            if len(runs) == 1:
+                raise
+            raise ValueError(f"{run.trace.layer}: {error}") from error
+    notice_edits(layer for run in runs for layer in run.earlier)
+    return done
+
+
+def _one(run: Run, stop: Stop) -> Done:
+    def watch(progress: Progress) -> bool:
+        run.trace.record(progress)
+        return stop()
+
+    request = run.request
+    settings = request.settings(request.plan(stop))
+    if stop():
+        raise Cancelled
+    result = request.solve(request.subject.stack(), settings, watch)
+    run.trace.finish(result.energy)
+    return Done(run, result, run.outputs(request.subject, result))
