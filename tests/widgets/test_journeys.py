@@ -1,12 +1,13 @@
 """From a file to a saved output, by clicks on what is visible, of which there are at most eight."""
 
 import csv
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 
 import napari_pam as pam
@@ -25,10 +26,8 @@ class Mouse:
 
     def click(self, widget, signal=None):
         self._reach(widget, 1)
-        if signal is None:
-            return widget.click()
-        with self.user.wait(signal):
-            self._qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
+        with self.user.wait(signal) if signal else nullcontext():
+            self._qtbot.mouseClick(widget, Qt.MouseButton.LeftButton, pos=QPoint(8, 8))
 
     def choose(self, box, text):
         self._reach(box, 2)

@@ -1,6 +1,9 @@
 """Which layers and axes a run is for, and layers that another reader opened."""
 
+import numpy as np
 import pytest
+from dicom_files import write_dicom
+from napari.layers._source import layer_source
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
@@ -77,3 +80,19 @@ def test_a_layer_gets_its_files_calibration_and_is_split(user, viewer, path):
     dock.targets.menu.actions()[-1].trigger()
     assert [x.name for x in dock.targets.layers()] == ["a", "b"]
     assert_array_equal(viewer.layers["b"].data, layer.data[:, 1])
+
+
+@pytest.mark.parametrize("heights", [(4, 0, 2), (0, 2, 4)])
+def test_a_dicom_folder_in_the_order_of_its_names(user, viewer, tmp_path, heights):
+    for name, z in zip("abc", heights, strict=True):
+        write_dicom(tmp_path / f"{name}.dcm", np.full((8, 8), z), z)
+    with layer_source(path=str(tmp_path)):  # as another reader would
+        viewer.add_image(np.array([np.full((8, 8), z) for z in heights]))
+    repair = user.open("denoise").repair
+    user.until(lambda: not repair.worker.busy)
+    assert ("not stacked" in repair.note.text()) == (heights[0] > 0)
+    repair.button.native.click()
+    user.until(lambda: not repair.worker.busy)
+    (fixed,) = viewer.layers
+    assert (fixed.data[:, 0, 0].tolist(), tuple(fixed.scale)) == ([0, 2, 4], (2, 0.5, 0.25))
+    assert repair.isHidden()

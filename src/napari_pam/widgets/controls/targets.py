@@ -81,7 +81,8 @@ class Targets(QObject):
         if len(selected) > 1:
             if self._picker.layer.value not in selected:
                 self._picker.layer.value = selected[0]
-            self._ticked = dict.fromkeys(self.boxes, False) | dict.fromkeys(selected, True)
+            channels = channels_of(self._picker.layer.value, self._viewer.layers)
+            self._ticked = dict.fromkeys(channels, False) | dict.fromkeys(selected, True)
             self._list()
 
     def _list(self) -> None:
@@ -92,7 +93,8 @@ class Targets(QObject):
         channels = channels_of(picked, layers) if picked in layers else []
         self.menu.clear()
         self.boxes = {}
-        for layer in dict.fromkeys([*channels, *(x for x, on in self._ticked.items() if on)]):
+        others = [layer for layer in self._ticked if layer not in channels]
+        for layer in sorted([*channels, *others], key=layers.index) if others else channels:
             self.boxes[layer] = box = QCheckBox(layer.name.replace("&", "&&"))
             box.setChecked(layer is picked or self._ticked.get(layer, self._every_channel))
             box.setStyleSheet("padding: 3px 6px")
