@@ -49,7 +49,7 @@ def stack(viewer, dock, planes: int, folder: Path) -> Iterator[Row]:
     few = np.random.default_rng(0).poisson(20 + 30 * ((y // 64 + x // 64) % 2), (8, 1024, 1024))
     image = np.tile(few.astype(np.uint16), (planes // 8, 1, 1))
     layer = viewer.add_image(image, axis_labels=tuple("TYX"))
-    dock.quality.value = False  # the same layers, much sooner
+    dock.quality.value, dock.solver.max_iter.value = False, "1"  # the same layers, much sooner
     size = f"{image.nbytes >> 20} MB"
     yield stall(f"{size}: choose the layer", lambda: setattr(dock.picker.layer, "value", layer))
     yield stall(

@@ -1,5 +1,8 @@
 """What shows after a run, what the next run does to it, and how it is compared with its input."""
 
+from functools import partial
+
+import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -73,6 +76,17 @@ def test_the_dock_and_the_plot_forget_other_layers(user, viewer, squares):
     assert plot.plot.listDataItems() == []
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, partial(da.from_array, chunks=32)])
+def test_a_soft_edge_is_drawn_as_one_thin_line(user, viewer, wrap):
+    radius = np.hypot(*(np.indices((64, 64)) - 31.5))
+    disc = np.random.default_rng(0).normal(500 * np.tanh((20 - radius) / 4), 5)
+    viewer.add_image(wrap(disc), name="raw")
+    lines = np.asarray(user.run(user.open("segment"))["lines"].data) > 64
+    assert visible(viewer) == ["raw", "raw lines", "raw labels"]
+    assert np.abs(radius[lines] - 20).max() < 2
+    assert 0.8 < lines.sum() / (2 * np.pi * 20) < 1.4
+
+
 def test_the_thumbnail_of_a_colour_result_is_its_picture(user, viewer, squares):
     source = viewer.add_image((np.dstack([squares(64, 64)] * 3) // 12).astype(np.uint8))
     result = user.run(user.open("denoise"))["denoised"]
@@ -96,9 +110,9 @@ def test_holding_and_splitting_show_the_input(laptop, squares, qtbot):
     qtbot.mousePress(dock.buttons.hold, Qt.MouseButton.LeftButton)
     assert (roughness(viewer) > 3 * smooth).all()
     qtbot.mouseRelease(dock.buttons.hold, Qt.MouseButton.LeftButton)
-    qtbot.keyPress(canvas, Qt.Key.Key_O)
+    qtbot.keyPress(canvas, Qt.Key.Key_H)
     assert visible(viewer) == ["raw"]
-    qtbot.keyRelease(canvas, Qt.Key.Key_O)
+    qtbot.keyRelease(canvas, Qt.Key.Key_H)
     assert visible(viewer) == ["raw denoised"]
 
     dock.buttons.split.click()

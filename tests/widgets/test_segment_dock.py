@@ -16,7 +16,7 @@ def planned(dock):
 def test_run_adds_what_segment_returns(user, viewer, squares):
     expected = pam.segment(viewer.add_image(squares(48, 56)).data, labels="objects")
     layers = user.run(user.open("segment"))
-    assert list(layers) == ["smooth", "edges", "labels"]
+    assert list(layers) == ["smooth", "edges", "lines", "labels"]
     assert_array_equal(layers["smooth"].data, expected.image)
     assert_array_equal(layers["edges"].data, expected.edge_field)
     assert_array_equal(layers["labels"].data, expected.labels)
@@ -35,7 +35,7 @@ def test_the_controls_reach_the_call(user, viewer, squares):
     dock.presets.box.value = "paper: grey picture (Man)"
     expected = pam.segment(image, labels=None, model=pam.MumfordShah(5000, 0.1, 0.02))
     layers = user.run(dock)
-    assert list(layers) == ["smooth", "edges"]
+    assert list(layers) == ["smooth", "edges", "lines"]
     assert_array_equal(layers["edges"].data, expected.edge_field)
 
 

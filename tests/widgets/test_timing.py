@@ -65,7 +65,7 @@ def test_both_docks_at_once(user, viewer, squares, gate):
     user.until(lambda: len(gate.held) == 2)
     gate.open()
     user.until(lambda: all(map(user.is_idle, docks)))
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
     assert len(viewer.window.dock_widgets) == 3
     assert len(viewer.window.dock_widgets["Energy (napari-pam)"].curves) == 2
 

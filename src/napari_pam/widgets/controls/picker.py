@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QWidget
 
 from ...engine import Layout, Settings
+from ..layers.channels import channels_of
 from ..layers.geometry import USER, Geometry, geometry_of, remember
 from ..layers.outputs import is_preview, is_result
 from ..layers.subject import Subject
@@ -161,7 +162,7 @@ class Picker(QObject):
             # A half-typed correction is not kept, and `_update` says what is wrong with it.
             with suppress(ValueError):
                 axes = Layout.of(layer.data.shape, self.axes.value.strip(), None).axes
-                remember(layer, replace(self._geometry(layer), axes=axes, axes_origin=USER))
+                self._remember(layer, replace(self._geometry(layer), axes=axes, axes_origin=USER))
                 self._show_spacing()
         self._update()
 
@@ -169,8 +170,12 @@ class Picker(QObject):
         if (layer := self._current) is not None:
             with suppress(ValueError):
                 spacing = self._check_corrections(layer).spacing
-                remember(layer, self._geometry(layer).with_spacing(spacing, USER))
+                self._remember(layer, self._geometry(layer).with_spacing(spacing, USER))
         self._update()
+
+    def _remember(self, layer: Image, geometry: Geometry) -> None:
+        for channel in channels_of(layer, self._viewer.layers):
+            remember(channel, geometry)
 
     def _update(self) -> None:
         self._subject = None

@@ -90,9 +90,9 @@ class Repair(QWidget):
         self.worker.start(lambda stop: read_layers(path), partial(self._replace, old))
 
     def _replace(self, old: Image, parts: list[LayerData]) -> None:
+        self._viewer.layers.remove(old)
         added = [self._viewer.add_layer(Layer.create(*part)) for part in parts]
         self._picker.layer.value = added[0]
-        self._viewer.layers.remove(old)
         self._viewer.reset_view()
 
 

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSizePolicy, QWidget, QWidgetAction
 
 from ..files.reader import channel_layers
-from ..layers.channels import Origin, channels_of
+from ..layers.channels import Origin, channels_of, short_names
 from ..layers.outputs import is_preview
 from ..layers.results import made
 from ..layers.subject import Subject
@@ -127,8 +127,10 @@ class Targets(QObject):
 
     def _summarise(self) -> None:
         chosen, inner = self.layers(), self._inner_channels()
-        names = ", ".join(layer.name for layer in chosen).replace("&", "&&")
-        text = f"{len(chosen)} of {len(self.boxes)}: {names}"
-        text = text if len(self.boxes) > 1 else f"all {inner} channels"
-        self.button.setText(text if len(text) <= 36 else f"{text[:35]}…")
+        short = dict(zip(self.boxes, short_names(list(self.boxes)), strict=True))
+        text = ", ".join(short[layer] for layer in chosen).replace("&", "&&")
+        text = (
+            f"{len(chosen)} of {len(short)}: {text}" if len(short) > 1 else f"all {inner} channels"
+        )
+        self.button.setText(text if len(text) <= 34 else f"{text[:33]}…")
         self.row.setVisible(len(self.boxes) > 1 or inner > 1)

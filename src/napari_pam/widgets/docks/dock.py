@@ -28,7 +28,7 @@ from ..controls.picker import Picker
 from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
 from ..controls.targets import Targets
-from ..layers.channels import channel_index, channels_of
+from ..layers.channels import channel_index, channels_of, short_names
 from ..layers.compare import Comparison
 from ..layers.outputs import Output
 from ..layers.results import Results
@@ -41,7 +41,7 @@ from ..running.run import Done, Outputs, Run, carry_out
 from ..running.script import script
 from ..running.trace import Trace
 from ..running.warmup import warm_up
-from ..running.worker import EXPLAINED, Stop, Worker, explain
+from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
 from .energy import EnergyPlot
 from .sharing import Sharing
 
@@ -250,37 +250,50 @@ class Dock(QWidget):
     def _amount_name(self) -> str:
         return self.amount.label.lower()
 
-    def _add(self, began: float, finished: list[Done]) -> None:
-        for dock in (self, *self._siblings()):
-            dock._end_preview()  # it would hide the result
+    def _add(self, began: float, finished: list[Done]) -> Steps:
+        """napari takes a while over each layer, so they come one by one."""
+        self.cancel_button.enabled = False
         splitting = self.comparison.splitting
         self.comparison.split(False)
+        for dock in (self, *self._siblings()):
+            dock._end_preview()  # it would hide the result
         self.status.say(f"Done in {time.perf_counter() - began:.1f} s.")
         if not all(len(done.result.energy) for done in finished):
             self.status.say("The result is computed as you view or save it.")
-        findings = [(done.run.trace.layer, self._place(done)) for done in finished]
-        named = len(findings) > 1
-        self.findings.say(" ".join(f"{name}: " * named + text for name, text in findings if text))
+        for done in finished:
+            yield from self._place(done)
+        self.findings.say(self._remarks(finished))
         self.comparison.split(splitting)
         self._claim_room()
 
-    def _place(self, done: Done) -> str:
-        """Show the layers of one source, and return what the user should know about them."""
+    def _remarks(self, finished: list[Done]) -> str:
+        """Every note, and what was found in the picked layer."""
+        sources, lines = [done.run.request.subject.layer for done in finished], []
+        for done, source, name in zip(finished, sources, short_names(sources), strict=True):
+            picked = source is self.picker.layer.value or len(sources) == 1
+            found = self._finding(parse_settings(done.result.settings)) * picked
+            if said := " ".join([found, *(n for n in done.result.notes if n not in found)]).strip():
+                lines.append(f"{name}: " * (len(sources) > 1) + said)
+        return " ".join(lines)
+
+    def _place(self, done: Done) -> Steps:
         request, result = done.run.request, done.result
         subject, source = request.subject, request.subject.layer
-        self._spare_edited(source)
         earlier = self.results.of(source).values()
         seeds = request.seeds and request.seeds.layer
         self.results.set_aside(x for x in earlier if self.buttons.keep.value or x.name == seeds)
         code = script(request, self._amount_name, result.settings)
-        layers = [self.results.show(subject, output, code) for output in done.outputs]
+        layers = []
+        for output in done.outputs:
+            yield
+            self._spare_edited(source)
+            layers.append(self.results.show(subject, output, code))
+        self._spare_edited(source)
         self.results.remove_others(source, layers)
         # The contrast slider and the other docks should act on the result, not on its edges.
         self.viewer.layers.selection.active = main = self.result_of(source)
         done.run.trace.about.add(main)
         self._added(subject, result, layers)
-        found = self._finding(parse_settings(result.settings))
-        return " ".join([found, *(note for note in result.notes if note not in found)]).strip()
 
     def result_of(self, source: Layer | None) -> Layer | None:
         layers = self.results.of(source)
@@ -292,7 +305,7 @@ class Dock(QWidget):
 
     def _offer_buttons(self) -> None:
         result = self.result_of(self.picker.layer.value) is not None
-        busy = self.cancel_button.enabled
+        busy = not self.run_button.enabled
         self.buttons.offer(result=result, preview=self.preview_switch.value, busy=busy)
 
     def _set_busy(self, busy: bool) -> None:

@@ -52,7 +52,7 @@ class EnergyPlot(QWidget):
         self._chosen = False  # until a view is, the plot may pick one
 
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.plot.setMinimumHeight(60)
+        self.plot.setMinimumHeight(45)
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
         self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
@@ -69,14 +69,14 @@ class EnergyPlot(QWidget):
             "What runs along the bottom. Seconds are summed over frames.",
         )
         self.export_button = PushButton(
-            text="Save curves…",
+            text="Curves…",
             tooltip="Save these energies. They are no measurements of the image.",
         )
         self.clear_button = PushButton(text="Clear", tooltip="Forget the runs so far.")
         self.note = Note()
         self.profile = Profile(viewer, self)
         self.profile_plot = pg.PlotWidget(enableMenu=False)
-        self.profile_plot.setMinimumHeight(60)
+        self.profile_plot.setMinimumHeight(45)
         self.profile_plot.hide()
         self.before = self.profile_plot.plot(pen=pg.mkPen("#8a8f98"), connect="finite")
         self.after = self.profile_plot.plot(pen=pg.mkPen(COLOURS[0], width=2), connect="finite")

@@ -19,6 +19,7 @@ from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
 from ..controls.seeds import SeedPicker
 from ..layers.channels import other_channels
+from ..layers.lines import LineOutput
 from ..layers.numbering import label_outputs, track_rows
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
 from ..layers.results import made, notice_edits, source_of
@@ -49,7 +50,11 @@ def _preview(result: Result) -> Output:
 
 
 def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
-    outputs = [Output("smooth", result.image, result.settings, visible=False), _edges(result)]
+    outputs = [
+        Output("smooth", result.image, result.settings, visible=False),
+        replace(_edges(result), visible=False),
+        LineOutput.of(result),
+    ]
     return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
 
 
@@ -156,7 +161,7 @@ class SegmentDock(Dock):
 
     def _basic_form(self) -> Container:
         """The smallest size stands beside what is to be found."""
-        before, after = Label(value="at least"), Label(value="px")
+        before, after = Label(value="≥"), Label(value="px")
         wanted = Container(
             widgets=[self.labels, before, self.min_size, after],
             layout="horizontal",

@@ -1,7 +1,7 @@
 """Which layers are channels of one image, and where in its file each lies."""
 
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -57,6 +57,13 @@ def channels_of(source: Image, layers: Iterable[Layer]) -> list[Image]:
 def channel_index(layer: Layer) -> int | None:
     origin = origin_of(layer)
     return origin.channel if origin else None
+
+
+def short_names(layers: Sequence[Layer]) -> list[str]:
+    """Without the words that all names begin with, but for the last of these: "channel 2"."""
+    words = [layer.name.split(" ") for layer in layers]
+    shared = next((k for k, at in enumerate(zip(*words, strict=False)) if len(set(at)) > 1), 0)
+    return [" ".join(name[max(shared - 1, 0) :]) for name in words]
 
 
 def other_channels(source: Image, layers: Iterable[Layer]) -> list[Image]:

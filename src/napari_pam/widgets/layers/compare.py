@@ -15,7 +15,7 @@ from vispy.visuals.filters import Filter
 from .. import versions
 from .results import made, source_of
 
-KEY = "O"  # for the original
+KEY = "H"  # to hold; napari has taken B, I and O
 # Shaders cut along the screen, whatever a layer's transform, and copy no pixels.
 RIGHT_ONLY = "void cut() { if (gl_FragCoord.x < $x) discard; }"
 # Black and not clear, or an additive result would be added to a white canvas.
@@ -38,7 +38,7 @@ class Comparison(QObject):
         canvas = versions.canvas_widget(viewer)
         QObject.__init__(self, canvas)
         self._viewer = viewer
-        self._switched: list[Layer] = []  # whose visibility is the opposite of the user's
+        self._switched: dict[Layer, bool] = {}  # with the visibility to go back to
         self._cuts: list[tuple[VisualNode, Filter]] = []
         self.splitting = False
         self.divider = Divider(canvas)
@@ -46,6 +46,7 @@ class Comparison(QObject):
         if KEY not in map(str, viewer.keymap):
             viewer.bind_key(KEY, self._on_key)
         viewer.dims.events.ndisplay.connect(self._show, position="last")  # each has its visuals
+        viewer.layers.events.inserted.connect(self._show, position="last")
         viewer.layers.events.removing.connect(self._on_removing)
 
     @classmethod
@@ -100,7 +101,7 @@ class Comparison(QObject):
         return [source for source in replaced if not source.visible]
 
     def _switch(self, layers: list[Layer]) -> None:
-        self._switched = layers
+        self._switched = {layer: layer.visible for layer in layers}
         for layer in layers:
             layer.visible = not layer.visible
 
@@ -109,8 +110,9 @@ class Comparison(QObject):
             node, cut = self._cuts.pop()
             node.detach(cut)
             node.update()
-        self._switch(self._switched)
-        self._switched = []
+        while self._switched:
+            layer, visible = self._switched.popitem()
+            layer.visible = visible
         self.divider.hide()
 
     def _move_cuts(self) -> None:

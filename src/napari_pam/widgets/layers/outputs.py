@@ -115,7 +115,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class _Grey(Output):
+class GreyOutput(Output):
     """An output that has no colour axis, whether or not its source has one."""
 
     stands_in = False
@@ -144,8 +144,8 @@ class _Grey(Output):
 
 
 @dataclass(frozen=True)
-class EdgeOutput(_Grey):
-    """The edge field itself, shown so that edges glow as lines over whatever lies below."""
+class EdgeOutput(GreyOutput):
+    """The edge field itself, shown so that edges glow over whatever lies below."""
 
     def update(self, layer: Layer, subject: Subject) -> bool:
         if fits := super().update(layer, subject):
@@ -153,15 +153,13 @@ class EdgeOutput(_Grey):
         return fits
 
     def _darkness(self) -> float:
-        """Only the core of the clearest edges may glow, or a textured image would be hidden."""
+        """Only the clearest edges may glow, or those of a textured image would hide it."""
         if not isinstance(self.data, np.ndarray):
-            return 0.25
+            return 0.5
         lowest, usual = np.quantile(_some(self.data), [0.12, 0.5])
-        return max(min(lowest, 0.3 * usual), 1e-12)
+        return max(min(lowest, 0.7 * usual), 1e-12)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
-        # In 3D the edges are closed surfaces, which would coat everything. A cut gives lines.
-        middle = [(length - 1) // 2 for length in (1, *data.shape)[-3:]]
         layer = Image(
             data,
             rgb=False,
@@ -169,10 +167,9 @@ class EdgeOutput(_Grey):
             colormap=GLOW,
             contrast_limits=(0, self._darkness()),
             blending="additive",
-            opacity=0.7,
+            opacity=0.5,
             rendering="minip",
-            depiction="plane",
-            plane={"position": middle, "normal": (1, 0, 0), "thickness": 1},
+            **as_a_cut(data),
             **options,
         )
         layer.contrast_limits_range = (0, 1)
@@ -180,7 +177,7 @@ class EdgeOutput(_Grey):
 
 
 @dataclass(frozen=True)
-class LabelOutput(_Grey):
+class LabelOutput(GreyOutput):
     features: dict[str, np.ndarray] | None = None
 
     def update(self, layer: Layer, subject: Subject) -> bool:
@@ -212,6 +209,12 @@ class ResidualOutput(Output):
         reach = reach or float(np.ptp(source.contrast_limits)) / 10
         limits = (-reach, reach)
         return Image(data, rgb=source.rgb, multiscale=False, contrast_limits=limits, **options)
+
+
+def as_a_cut(data: Array) -> dict[str, object]:
+    """In 3D, edges are closed surfaces that would coat everything. One plane of them is lines."""
+    middle = [(length - 1) // 2 for length in (1, 1, *data.shape)[-3:]]
+    return {"depiction": "plane", "plane": {"position": middle, "normal": (1, 0, 0)}}
 
 
 def _draw_thumbnail(event: Event) -> None:

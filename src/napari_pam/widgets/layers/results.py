@@ -119,8 +119,6 @@ class Results:
             rivals = [x for x in layers if source_of(x) is source and _made[x].stands_in]
             for other in (source, *rivals):
                 _set_visible(other, other is layer)
-        elif output.visible:
-            _set_visible(layer, True)
         return layer
 
     def _place(self, source: Image, output: Output) -> int:
@@ -128,7 +126,7 @@ class Results:
         layers = self._viewer.layers
         own = layers.index(source)
         above = [k for k in map(layers.index, other_channels(source, layers)) if k > own]
-        return min(above) if above and output.stands_in else len(layers)
+        return min(above) if above and (output.stands_in or not output.visible) else len(layers)
 
     def _on_removed(self, event: Event) -> None:
         """Without its stand-in, a hidden source would leave the canvas empty."""

@@ -40,7 +40,7 @@ class Tally:
         self.name, self.unit = subject.layer.name, subject.geometry.unit
         self.method: str = settings["labels"]["method"]
         self.lazy = not isinstance(labels, np.ndarray)
-        # See `_Grey.placed` for the two ways in which a layer may hold its labels otherwise.
+        # See `GreyOutput.placed` for the two ways in which a layer may hold its labels otherwise.
         rgb = subject.layer.rgb
         self._colour_slider = axes.find("S") if not (rgb and axes.endswith("S")) else -1
         self._last_first = rgb and not axes.endswith("S")

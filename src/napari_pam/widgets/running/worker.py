@@ -4,10 +4,12 @@ napari's workers can lose a RuntimeError, outlive their dock, and wait for a pla
 pool. Here the thread never touches Qt: a timer collects the outcome, and dies with the dock.
 """
 
+import gc
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
@@ -23,12 +25,15 @@ EXPLAINED = (ValueError, TypeError, MemoryError, OSError, ImportError)
 
 #: Work is given a function that says whether it should give up.
 Stop = Callable[[], bool]
+#: A delivery that lets the interface answer wherever it yields.
+Steps = Generator[None, None, None]
 
 
 class _Job(NamedTuple):
     future: Future[Any]
     cancelled: threading.Event
-    deliver: Callable[[Any], None]
+    deliver: Callable[[Any], Steps | None]
+    steps: Steps | None = None  # of a delivery that has begun
 
 
 class Worker(QObject):
@@ -55,7 +60,9 @@ class Worker(QObject):
     def busy(self) -> bool:
         return self._job is not None
 
-    def start(self, work: Callable[[Stop], Value], deliver: Callable[[Value], None]) -> None:
+    def start(
+        self, work: Callable[[Stop], Value], deliver: Callable[[Value], Steps | None]
+    ) -> None:
         """Call `work` in the background, and then `deliver` with its value in this thread."""
         self._drop()
         cancelled, gone = threading.Event(), self._gone
@@ -81,12 +88,33 @@ class Worker(QObject):
             return
         self._drop()
         try:
-            job.deliver(job.future.result())
+            with brief_collections():
+                steps = job.steps or job.deliver(job.future.result())
+                if isinstance(steps, Generator) and next(steps, steps) is not steps:
+                    self._job = job._replace(steps=steps)
+                    self._timer.start(POLL_MS)
+                    return
         except Exception as error:
             self.failed.emit(explain(error))
         finally:
             del job  # or the traceback and the future would keep each other, and the arrays
         self.finished.emit()
+
+
+@contextmanager
+def brief_collections() -> Iterator[None]:
+    """Hide all that exists from the garbage collector, for a moment.
+
+    napari collects whenever a layer goes, and combing through numba takes a third of a second.
+    """
+    if gc.get_freeze_count():  # the program has seen to that itself
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def explain(error: Exception) -> str:
