@@ -50,6 +50,15 @@ def world_units(viewer: "Viewer") -> "tuple[Unit, ...] | None":
     return getattr(viewer.layers, "units", None)
 
 
+def layer_renamed(viewer: "Viewer") -> "EventEmitter":
+    """The layer list of 0.6 only passes on the events of its layers, and is given this one here."""
+    events = viewer.layers.events
+    if "renamed" not in events:
+        events.add(renamed=None)
+        events.connect(lambda event: event.type == "name" and events.renamed())
+    return events.renamed
+
+
 def canvas_widget(viewer: "Viewer") -> "QWidget":
     """No version has a public way to this, or to the next two."""
     return _bare(viewer).window._qt_viewer.canvas.native

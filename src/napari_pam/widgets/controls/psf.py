@@ -11,6 +11,7 @@ from qtpy.QtCore import QObject, Signal
 from ... import GaussianPSF
 from ...engine import MODALITIES, SPATIAL, Bead, optical_psfs
 from ...io.units import convert
+from .. import versions
 from ..layers.channels import channels_of
 from ..layers.geometry import GUESS, geometry_of
 from ..layers.optics import optics_of
@@ -76,7 +77,12 @@ class PSFPicker(QObject):
         self.kind.changed.connect(self._show_rows)
         self.layer.changed.connect(self._watch)
         events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+        for event in (
+            events.inserted,
+            events.removed,
+            events.reordered,
+            versions.layer_renamed(viewer),
+        ):
             event.connect(self._list_layers)
         self._show_rows()
 

@@ -4,6 +4,7 @@ from napari import Viewer
 from napari.layers import Labels, Points
 from qtpy.QtCore import QObject, Signal
 
+from .. import versions
 from ..layers.outputs import is_preview
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
@@ -30,7 +31,12 @@ class SeedPicker(QObject):
         self.form = form(self.layer)
         self.layer.changed.connect(self._follow)
         events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+        for event in (
+            events.inserted,
+            events.removed,
+            events.reordered,
+            versions.layer_renamed(viewer),
+        ):
             event.connect(self._list_layers)
         self._list_layers()
 

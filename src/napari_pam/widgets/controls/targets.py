@@ -7,6 +7,7 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Qt
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSizePolicy, QWidget, QWidgetAction
 
+from .. import versions
 from ..files.reader import channel_layers
 from ..layers.channels import Origin, channels_of, short_names
 from ..layers.outputs import is_preview
@@ -42,7 +43,7 @@ class Targets(QObject):
 
         picker.changed.connect(self._list)
         events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.renamed):
+        for event in (events.inserted, events.removed, versions.layer_renamed(viewer)):
             event.connect(self._list)
         viewer.layers.selection.events.changed.connect(self._on_selection)
         self._list()

@@ -191,7 +191,7 @@ def _name(job: Job) -> str:
 
 def _described(processing: Processing) -> str:
     """What is taken from the dock, so that nothing is applied unseen."""
-    lines = ["Each image is measured anew, and processed with the dock's controls as they are."]
+    lines = ["Each image is measured anew, and processed as the dock is set."]
     if processing.settings:
         lines = ["The loaded settings are applied as they are."]
     if processing.channels:

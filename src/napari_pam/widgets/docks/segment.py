@@ -11,7 +11,7 @@ from magicgui.widgets import CheckBox, Container, Label
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Tracks
 from napari.utils.events import Event
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ... import MumfordShah, Result
 from ...engine import TASKS, Table, parse_settings
@@ -126,6 +126,7 @@ class SegmentDock(Dock):
         self._merging.hide()
         self.measurements = Measurements(self.viewer)
         outcome = QWidget()
+        outcome.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         column = QVBoxLayout(outcome)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(3)

@@ -16,7 +16,7 @@ ORANGE = Colormap([[1, 0.55, 0.1, 0], [1, 0.6, 0.1, 1]], name="edge lines")
 #: Where the edge field is above this, there is no edge.
 FAINTEST = 0.5
 #: How far a pixel's neighbours have a say.
-REACH = 4
+REACH = 5
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class LineOutput(GreyOutput):
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
         look = {"colormap": ORANGE, "contrast_limits": (0, 255), "blending": "translucent_no_depth"}
+        look |= {"opacity": 0.8, "interpolation3d": "nearest"}
         return Image(data, rgb=False, multiscale=False, **look, **as_a_cut(data), **options)
 
 
@@ -51,7 +52,7 @@ def crests(field: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
 
 def _crests(field: np.ndarray) -> np.ndarray:
     # The field is about 1 / (1 + c·slope²), so that this peaks where the image is steepest.
-    slope = ndimage.gaussian_filter(np.sqrt(1 / field.clip(1e-6, 1) - 1), 1, radius=REACH - 1)
+    slope = ndimage.gaussian_filter(np.sqrt(1 / field.clip(1e-6, 1) - 1), 1, radius=REACH - 2)
     padded, (height, width) = np.pad(slope, 1, "edge"), slope.shape
     sharpest, crest = np.zeros_like(slope), np.zeros(slope.shape, bool)
     for dy, dx in (0, 1), (1, 0), (1, 1), (1, -1):
@@ -63,5 +64,6 @@ def _crests(field: np.ndarray) -> np.ndarray:
         across = bend > sharpest
         np.copyto(crest, (slope > one) & (slope >= other), where=across)
         np.maximum(sharpest, bend, out=sharpest)
+    crest &= slope > 0.6 * ndimage.maximum_filter(slope, 5)  # and no spur on a flank
     opacity = slope**2 / (slope**2 + 16)
     return (255 * opacity * (crest & (field < FAINTEST))).astype(np.uint8)
