@@ -12,7 +12,8 @@ from stage import PICTURES, finish, laptop, scratch, settle
 
 from napari_pam import data, io
 
-SIZE = 1024, 576
+SIZE = 1024, 609
+CAPTION = 44  # its height
 COLOURS = 96
 ARROW = [(0, 0), (0, 22), (6, 17), (10, 26), (14, 24), (10, 16), (17, 16)]
 
@@ -42,10 +43,13 @@ class Film:
 
     def shoot(self, caption: str, pointed, milliseconds: int) -> None:
         settle(150)
-        frame = Image.fromarray(self._viewer.window.screenshot(flash=False)).convert("RGB")
+        window = Image.fromarray(self._viewer.window.screenshot(flash=False))
+        frame = Image.new("RGB", (window.width, window.height + CAPTION), "#14161b")
+        frame.paste(window)
         draw, font = ImageDraw.Draw(frame), ImageFont.load_default(26)
-        draw.rectangle((0, frame.height - 44, frame.width, frame.height), "#14161b")
-        draw.text((frame.width / 2, frame.height - 22), caption, "white", font, anchor="mm")
+        draw.text(
+            (frame.width / 2, frame.height - CAPTION / 2), caption, "white", font, anchor="mm"
+        )
         tip = pointed.mapTo(self._window, QPoint(pointed.width() // 2, pointed.height() // 2))
         draw.polygon([(tip.x() + x, tip.y() + y) for x, y in ARROW], "white", "black")
         self._frames.append((frame.resize(SIZE, Image.Resampling.LANCZOS), milliseconds))
@@ -61,12 +65,14 @@ class Film:
 
 def main(folder: Path) -> None:
     write_stack(folder / "stack.tif")
-    viewer, dock, *_ = laptop(folder / "stack.tif")
+    viewer, dock, *_, energy = laptop(folder / "stack.tif")
     for layer in viewer.layers:
         layer.contrast_limits = data.OFFSET, np.quantile(layer.data, 0.999)
     film, buttons = Film(viewer, dock.window()), dock.buttons
     film.shoot("1. Drop a file on napari, and press Run", dock.run_button.native, 2200)
-    finish(dock, dock.run)
+    for _ in range(2):  # or the time shown would include compiling
+        energy.clear()
+        finish(dock, dock.run)
     film.shoot("2. Both channels are denoised, with nothing to tune", buttons.split, 2200)
     buttons.split.click()
     divider = dock.comparison.divider

@@ -122,8 +122,8 @@ def test_changes_are_gathered_and_stale_requests_dropped(user, viewer, squares, 
     user.until(lambda: len(gate.held) == 2)
     with user.wait(dock.preview.updated):
         gate.open()
-    assert [settings["strength"] for settings in gate.held] == [1, 2]
-    assert (gate.ended, shown) == (["Cancelled", "done"], [2])
+    assert [settings["strength"] for settings in gate.held] == [1, 2, 2]  # a draft comes first
+    assert (gate.ended, shown) == (["Cancelled", "done", "done"], [2])
 
 
 def test_switching_off_during_a_solve_leaves_nothing(user, viewer, squares, gate):

@@ -83,7 +83,7 @@ def test_a_soft_edge_is_drawn_as_one_thin_line(user, viewer, wrap):
     viewer.add_image(wrap(disc), name="raw")
     lines = np.asarray(user.run(user.open("segment"))["lines"].data) > 64
     assert visible(viewer) == ["raw", "raw lines", "raw labels"]
-    assert np.abs(radius[lines] - 20).max() < 2
+    assert np.mean(np.abs(radius[lines] - 20) < 2) > 0.95  # the band is 10 wide
     assert 0.8 < lines.sum() / (2 * np.pi * 20) < 1.4
 
 

@@ -36,7 +36,8 @@ def test_saved_settings_are_replayed_on_another_image(user, viewer, squares, pat
     dock.settings_file.unload_button.native.click()
     dock.picker.layer.value = first
     assert dock.amount.enabled
-    assert user.run(dock)["edges"].metadata["settings"] == getattr(pam, task)(first.data).settings
+    expected = getattr(pam, task)(first.data, **{"labels": "objects"} if task == "segment" else {})
+    assert user.run(dock)["edges"].metadata["settings"] == expected.settings
 
 
 def test_loaded_settings_supply_what_the_layer_does_not_know(user, viewer, squares, path):

@@ -15,8 +15,10 @@ from .outputs import GreyOutput, as_a_cut
 ORANGE = Colormap([[1, 0.55, 0.1, 0], [1, 0.6, 0.1, 1]], name="edge lines")
 #: Where the edge field is above this, there is no edge.
 FAINTEST = 0.5
+#: Fewer pixels than this are a speck, and no line.
+SHORTEST = 4
 #: How far a pixel's neighbours have a say.
-REACH = 5
+REACH = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def crests(field: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
 
 def _crests(field: np.ndarray) -> np.ndarray:
     # The field is about 1 / (1 + c·slope²), so that this peaks where the image is steepest.
-    slope = ndimage.gaussian_filter(np.sqrt(1 / field.clip(1e-6, 1) - 1), 1, radius=REACH - 2)
+    slope = ndimage.gaussian_filter(np.sqrt(1 / field.clip(1e-6, 1) - 1), 1, radius=3)
     padded, (height, width) = np.pad(slope, 1, "edge"), slope.shape
     sharpest, crest = np.zeros_like(slope), np.zeros(slope.shape, bool)
     for dy, dx in (0, 1), (1, 0), (1, 1), (1, -1):
@@ -65,5 +67,8 @@ def _crests(field: np.ndarray) -> np.ndarray:
         np.copyto(crest, (slope > one) & (slope >= other), where=across)
         np.maximum(sharpest, bend, out=sharpest)
     crest &= slope > 0.6 * ndimage.maximum_filter(slope, 5)  # and no spur on a flank
+    crest &= field < FAINTEST
+    pieces = ndimage.label(crest, np.ones((3, 3)))[0]
+    crest &= (np.bincount(pieces.ravel()) >= SHORTEST)[pieces]
     opacity = slope**2 / (slope**2 + 16)
-    return (255 * opacity * (crest & (field < FAINTEST))).astype(np.uint8)
+    return (255 * opacity * crest).astype(np.uint8)

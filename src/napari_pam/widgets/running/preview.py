@@ -21,7 +21,7 @@ from ..layers.results import Made, register
 from ..layers.subject import Subject
 from ..layers.view import Crop, visible_region
 from .request import Request
-from .worker import EXPLAINED, Stop, Worker, brief_collections
+from .worker import EXPLAINED, Stop, Worker
 
 #: Changes are gathered for this long before a preview starts.
 DEBOUNCE_MS = 20
@@ -217,5 +217,4 @@ class Preview(QObject):
                 event.disconnect(self._restyle)
         self._kind = None
         if layer is not None and layer in self._viewer.layers:
-            with brief_collections():
-                self._viewer.layers.remove(layer)
+            self._viewer.layers.remove(layer)

@@ -4,12 +4,10 @@ napari's workers can lose a RuntimeError, outlive their dock, and wait for a pla
 pool. Here the thread never touches Qt: a timer collects the outcome, and dies with the dock.
 """
 
-import gc
 import logging
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
@@ -88,33 +86,16 @@ class Worker(QObject):
             return
         self._drop()
         try:
-            with brief_collections():
-                steps = job.steps or job.deliver(job.future.result())
-                if isinstance(steps, Generator) and next(steps, steps) is not steps:
-                    self._job = job._replace(steps=steps)
-                    self._timer.start(POLL_MS)
-                    return
+            steps = job.steps or job.deliver(job.future.result())
+            if isinstance(steps, Generator) and next(steps, steps) is not steps:
+                self._job = job._replace(steps=steps)
+                self._timer.start(POLL_MS)
+                return
         except Exception as error:
             self.failed.emit(explain(error))
         finally:
             del job  # or the traceback and the future would keep each other, and the arrays
         self.finished.emit()
-
-
-@contextmanager
-def brief_collections() -> Iterator[None]:
-    """Hide all that exists from the garbage collector, for a moment.
-
-    napari collects whenever a layer goes, and combing through numba takes a third of a second.
-    """
-    if gc.get_freeze_count():  # the program has seen to that itself
-        yield
-        return
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
 
 
 def explain(error: Exception) -> str:
