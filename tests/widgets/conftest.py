@@ -12,7 +12,7 @@ from napari_pam.widgets.docks import launch
 from napari_pam.widgets.running import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
-PATIENCE = 25_000
+PATIENCE = 120_000
 TITLES = {"denoise": "Denoise", "segment": "Mumford-Shah segmentation"}
 
 

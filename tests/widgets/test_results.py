@@ -71,9 +71,9 @@ def test_the_dock_and_the_plot_forget_other_layers(user, viewer, squares):
     labels, plot = user.run(dock)["labels"], user.open("Energy")
     assert plot is EnergyPlot.of(viewer)
     viewer.layers.remove(first)
-    assert [trace.layer for trace in plot.curves] == [second.name]
+    user.until(lambda: [trace.layer for trace in plot.curves] == [second.name])
     viewer.layers.remove(labels)
-    assert plot.plot.listDataItems() == []
+    user.until(lambda: plot.plot.listDataItems() == [])
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, partial(da.from_array, chunks=32)])
@@ -125,6 +125,17 @@ def test_holding_and_splitting_show_the_input(laptop, squares, qtbot):
     assert (roughness(viewer) > 3 * smooth).all()
     viewer.layers.remove("raw denoised")
     assert (visible(viewer), dock.buttons.split.isChecked()) == (["raw"], False)
+
+
+def test_the_canvas_draws_on_after_a_stack_and_its_results_are_cleared(laptop, squares, qtbot):
+    viewer, dock = laptop.viewer, laptop.open("denoise")
+    viewer.add_image(squares(4, 64, 64), axis_labels=tuple("TYX"))
+    laptop.run(dock)
+    qtbot.wait(200)
+    viewer.layers.clear()
+    viewer.add_image(squares(64, 64))
+    qtbot.wait(200)
+    assert roughness(viewer).min() > 0
 
 
 def test_the_profile_follows_its_line_and_the_slider(user, viewer, squares):

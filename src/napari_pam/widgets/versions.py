@@ -60,8 +60,12 @@ def layer_renamed(viewer: "Viewer") -> "EventEmitter":
 
 
 def canvas_widget(viewer: "Viewer") -> "QWidget":
-    """No version has a public way to this, or to the next two."""
+    """No version has a public way to this, or to the next three."""
     return _bare(viewer).window._qt_viewer.canvas.native
+
+
+def make_canvas_current(viewer: "Viewer") -> None:
+    _bare(viewer).window._qt_viewer.canvas.native.makeCurrent()
 
 
 def visual(viewer: "Viewer", layer: "Layer") -> "VisualNode":

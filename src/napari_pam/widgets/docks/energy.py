@@ -1,6 +1,7 @@
 """The Energy dock: how each run's energy fell, or a line profile through a result."""
 
 import html
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -14,8 +15,9 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QSizePolicy, QVBoxLayout, Q
 # isort: split
 import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 
+from .. import versions
 from ..controls.fields import Note, choice
-from ..docking import PLUGIN
+from ..docking import PLUGIN, soon
 from ..running.trace import Trace, write_csv
 from .profile import Profile
 
@@ -101,6 +103,7 @@ class EnergyPlot(QWidget):
         self.clear_button.clicked.connect(self.clear)
         self.profile.measured.connect(self._draw_profile)
         self.profile.failed.connect(self._clear_profile)
+        viewer.layers.events.removing.connect(self._on_removing)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self._restyle)
         self._restyle()
@@ -139,11 +142,19 @@ class EnergyPlot(QWidget):
         self.curves.clear()
         self._restyle()
 
+    def _on_removing(self) -> None:
+        """napari is about to free the layer's textures, in whichever OpenGL context is current."""
+        versions.make_canvas_current(self._viewer)
+
     def _on_removed(self, event: Event) -> None:
+        # Redrawing the plot while napari removes layers can crash the canvas's next drawing.
         if gone := [trace for trace in self.curves if event.value in trace.about]:
-            for trace in gone:
-                self.plot.removeItem(self.curves.pop(trace))
-            self._restyle()
+            soon(self, partial(self._forget, gone))
+
+    def _forget(self, traces: list[Trace]) -> None:
+        for trace in self.curves.keys() & traces:
+            self.plot.removeItem(self.curves.pop(trace))
+        self._restyle()
 
     def _draw_profile(self, curves: tuple[np.ndarray, ...], unit: str) -> None:
         self.before.setData(curves[0], curves[1])
