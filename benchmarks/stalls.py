@@ -66,8 +66,8 @@ def stack(viewer, dock, planes: int, folder: Path) -> Iterator[Row]:
 
 
 def labels(viewer, dock, folder: Path) -> Iterator[Row]:
-    y, x = np.indices((142 * 14, 142 * 14))
-    discs = np.hypot(y % 14 - 6.5, x % 14 - 6.5) < 4.5
+    y, x = np.indices((142 * 20, 142 * 20))
+    discs = np.hypot(y % 20 - 9.5, x % 20 - 9.5) < 5.5
     viewer.add_image(np.random.default_rng(0).poisson(20 + 150 * discs).astype(np.uint16))
     first = run("segment", dock)
     count, table = dock.measurements.count.text(), dock.measurements.table

@@ -1,6 +1,7 @@
 """The buttons for what follows a run: comparing, keeping, saving, repeating and citing."""
 
 from magicgui.widgets import CheckBox
+from qtpy.QtGui import QAction
 from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
 
 from ..layers.compare import KEY, Comparison
@@ -9,7 +10,7 @@ from .fields import wrapped
 
 class Actions(QWidget):
     def __init__(self, comparison: Comparison, parent: QWidget) -> None:
-        super().__init__(parent)
+        QWidget.__init__(self, parent)
         self.hold = _button("Hold for input", f"Or hold the {KEY} key over the image.")
         self.split = _button("Split view", "The input left of a line that you can drag.")
         self.split.setCheckable(True)
@@ -23,8 +24,9 @@ class Actions(QWidget):
         self.folder = _button("Apply to a folder…", "Do the same to every image in a folder.")
         self.copy = _button("Copy", "Copy the last run as Python, or as text for a paper.")
         menu = QMenu(self.copy)
-        self.copy_python = menu.addAction("Copy as Python")
-        self.copy_methods = menu.addAction("Copy methods text")
+        self.copy_python = QAction("Copy as Python", menu)
+        self.copy_methods = QAction("Copy methods text", menu)
+        menu.addActions([self.copy_python, self.copy_methods])
         self.copy.setMenu(menu)
 
         self._comparing = _row(self.hold, self.split, self.keep.native)

@@ -32,7 +32,7 @@ class Repair(QWidget):
     failed = Signal(str)
 
     def __init__(self, viewer: Viewer, picker: Picker, parent: QWidget) -> None:
-        super().__init__(parent)
+        QWidget.__init__(self, parent)
         self._viewer, self._picker = viewer, picker
         self._checked: Image | None = None
         self._misread = False
@@ -79,7 +79,7 @@ class Repair(QWidget):
         for channel in channels_of(layer, layers):
             calibration = calibration_of(channel, geometry_of(channel))
             channel.metadata[CALIBRATION] = calibration
-            results = [x for x in layers if source_of(x) is channel and x.ndim == channel.ndim]
+            results = [x for x in layers if x.ndim == channel.ndim and source_of(x) is channel]
             for each in (channel, *results):
                 for name, value in position(calibration, channel.rgb, named=True).items():
                     setattr(each, name, value)

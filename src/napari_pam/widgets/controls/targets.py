@@ -4,7 +4,7 @@ from functools import partial
 
 from napari import Viewer
 from napari.layers import Image, Layer
-from qtpy.QtCore import QObject, Qt
+from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSizePolicy, QWidget, QWidgetAction
 
 from .. import versions
@@ -30,14 +30,13 @@ class Targets(QObject):
         self._picked: Image | None = None
         self._ticked: dict[Image, bool] = {}  # where the user has said
         self.boxes: dict[Image, QCheckBox] = {}
-        self.menu = QMenu()
         self.button = QPushButton()
+        self.menu = QMenu(self.button)
         self.button.setMenu(self.menu)
         self.button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.button.setToolTip(
             wrapped("Tick the channels to process. Or select several layers in the layer list.")
         )
-        self.menu.setParent(self.button, Qt.WindowType.Popup)
         self.row = labelled("Run on", self.button)
         self.row.setParent(parent)  # or it would show as a window of its own
 

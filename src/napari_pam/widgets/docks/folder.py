@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit, PushButton
 from qtpy.QtCore import Qt, QTimer, Signal
 from qtpy.QtWidgets import QDialog, QHBoxLayout, QListWidget, QProgressBar, QVBoxLayout, QWidget
@@ -43,8 +44,8 @@ class FolderDialog(QDialog):
         self.setWindowTitle("Apply to a folder")
         self._processing, self._role = processing, role
         self._course, self._ending = _Course(), ""
-        self.source = FileEdit(mode="d", label="Images in")
-        self.target = FileEdit(mode="d", label="Results in")
+        self.source = FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, label="Images in")
+        self.target = FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, label="Results in")
         endings = [".ome.tif", ".tif", ".ome.zarr", ".nii.gz"]
         self.format = choice(
             "Format", [("as the input", None), *((e, e) for e in endings)], "Of the results."

@@ -77,7 +77,8 @@ class Profile(QObject):
             return
         ends = np.array([line.data_to_world(end) for end in lines[-1]])
         count = int(np.clip(np.abs(np.diff(lines[-1], axis=0)).max() + 1, 2, MOST_POINTS))
-        points = [np.linspace(*self._indices(layer, ends), count) for layer in pair]
+        spans = [self._indices(layer, ends) for layer in pair]
+        points = [np.linspace(first, last, count) for first, last in spans]
         distances = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), count)
         unit = unit_name(str(line.units[-1]))
         self._worker.start(

@@ -128,7 +128,7 @@ class Divider(QWidget):
     WIDTH = 26
 
     def __init__(self, canvas: QWidget) -> None:
-        super().__init__(canvas)
+        QWidget.__init__(self, canvas)
         self._canvas, self._share = canvas, 0.5
         self.setCursor(Qt.CursorShape.SplitHCursor)
         self.setToolTip("The input is on the left, and the result on the right.")

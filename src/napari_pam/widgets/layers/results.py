@@ -132,7 +132,8 @@ class Results:
         """Without its stand-in, a hidden source would leave the canvas empty."""
         record, layers = made(event.value), self._viewer.layers
         ours = record and record.task == self._task and record.stands_in
-        if ours and event.value.visible and (source := source_of(event.value)) in layers:
+        source = source_of(event.value)
+        if ours and event.value.visible and source is not None and source in layers:
             source.visible = True
 
 

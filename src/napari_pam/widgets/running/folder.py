@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from napari.layers import Image
 
@@ -16,7 +17,7 @@ def processing_of(
     request: Request,
     channels: Sequence[Image],
     chosen: Sequence[Image],
-    per_file: Mapping[str, object],
+    per_file: Mapping[str, Any],
 ) -> Processing:
     """`request`, for those of its image's `channels` that are `chosen`.
 

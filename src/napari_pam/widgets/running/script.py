@@ -4,6 +4,8 @@ import inspect
 from dataclasses import fields, is_dataclass
 from pprint import pformat
 
+import numpy as np
+
 import napari_pam
 
 from ...engine import Bead, Json
@@ -32,7 +34,11 @@ def script(request: Request, amount: str, settings: Json) -> str:
         if value != defaults.get(key) and not (value is None and key not in defaults)
     ]
     if seeds := request.seeds:
-        given = f"viewer.layers[{seeds.layer!r}].data" if seeds.layer else seeds.given.tolist()
+        given = (
+            f"viewer.layers[{seeds.layer!r}].data"
+            if seeds.layer
+            else np.asarray(seeds.given).tolist()
+        )
         arguments.append(f"seeds={given}")
     return "\n".join([*lines, f"result = pam.{name}({', '.join(arguments)})"])
 
