@@ -25,6 +25,7 @@ def main() -> None:
     run(denoise)
     denoise.buttons.split.click()
     energy.quantity.value = "line profile"
+    settle(2000)
     photograph(viewer, "screenshot.png")
 
     viewer, _, _, segment, _ = laptop()
