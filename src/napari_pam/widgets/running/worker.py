@@ -6,7 +6,7 @@ pool. Here the thread never touches Qt: a timer collects the outcome, and dies w
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,12 +23,15 @@ EXPLAINED = (ValueError, TypeError, MemoryError, OSError, ImportError)
 
 #: Work is given a function that says whether it should give up.
 Stop = Callable[[], bool]
+#: A delivery that lets the interface answer wherever it yields.
+Steps = Generator[None, None, None]
 
 
 class _Job(NamedTuple):
     future: Future[Any]
     cancelled: threading.Event
-    deliver: Callable[[Any], None]
+    deliver: Callable[[Any], Steps | None]
+    steps: Steps | None = None  # of a delivery that has begun
 
 
 class Worker(QObject):
@@ -55,7 +58,9 @@ class Worker(QObject):
     def busy(self) -> bool:
         return self._job is not None
 
-    def start(self, work: Callable[[Stop], Value], deliver: Callable[[Value], None]) -> None:
+    def start(
+        self, work: Callable[[Stop], Value], deliver: Callable[[Value], Steps | None]
+    ) -> None:
         """Call `work` in the background, and then `deliver` with its value in this thread."""
         self._drop()
         cancelled, gone = threading.Event(), self._gone
@@ -81,7 +86,11 @@ class Worker(QObject):
             return
         self._drop()
         try:
-            job.deliver(job.future.result())
+            steps = job.steps or job.deliver(job.future.result())
+            if isinstance(steps, Generator) and next(steps, steps) is not steps:
+                self._job = job._replace(steps=steps)
+                self._timer.start(POLL_MS)
+                return
         except Exception as error:
             self.failed.emit(explain(error))
         finally:
