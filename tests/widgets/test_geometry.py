@@ -3,6 +3,7 @@ import pytest
 import tifffile
 from napari.components import ViewerModel
 from napari.layers import Image
+from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
@@ -47,6 +48,7 @@ def test_the_axes_of_a_layer(shape, options, axes):
 
 
 def test_a_file_speaks_for_its_layers_only_while_it_fits(hyperstack):
+    PluginManager.instance().discover()  # an older napari does so only for a real viewer
     viewer = ViewerModel()
     for channel in viewer.open(hyperstack, plugin="napari", channel_axis=1):
         assert (geometry_of(channel).axes, geometry_of(channel).spacing) == ("ZYX", (2, 0.5, 0.5))

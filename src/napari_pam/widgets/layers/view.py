@@ -16,7 +16,7 @@ from .subject import Subject
 #: A preview's margin is capped, in points: along the screen, and on each side of the slice.
 MARGINS = 48, 4
 #: From a multiple of this, each point keeps its parity, its bin and its place in the network.
-GRID = 16
+GRID = 32
 
 
 def visible_region(viewer: Viewer, subject: Subject) -> Region | None:
