@@ -104,3 +104,15 @@ def test_the_diameter_says_what_is_a_speck(scenes):
     truth = scenes.balls((140, 300), *large, *((115, x, 5) for x in range(30, 300, 60)))
     image = on_ground(100 * (truth > 0))
     assert [objects(image, diameter=d).max() for d in (None, 12)] == [3, 8]
+
+
+def test_a_dense_lattice_of_small_objects():
+    discs = np.hypot(*(np.indices((280, 280)) % 14 - 7)) <= 4.5
+    image = np.random.default_rng(0).poisson(20 + 150 * discs)
+    assert pam.segment(image, labels="objects").labels.max() == 400
+
+
+def test_finding_nothing_is_said():
+    result = pam.segment(np.random.default_rng(0).normal(100, 5, (128, 128)), labels="objects")
+    assert not result.labels.any()
+    assert "Nothing was found" in result.notes[0]

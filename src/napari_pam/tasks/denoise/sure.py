@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.threads import thread_map
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
@@ -94,7 +95,9 @@ class MonteCarloSURE:
     ) -> float:
         """The share of `correct(noisy, solved) − solved` at which the error is least."""
         solved = self._solve(candidate)
-        plain, nudged = (correct(f, u) - u for f, u in zip(self._pair, solved, strict=True))
+        plain, nudged = thread_map(
+            lambda k: correct(self._pair[k], solved[k]) - solved[k], range(2), self._threads
+        )
         slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
         fall, curvature = -np.sum(slope * self._weight), np.sum(plain**2 * self._weight)
         # An error in the noise's model misleads in proportion to the noise that is followed.

@@ -239,13 +239,15 @@ def refinement_share(
     """How much of the refinement to apply: less than all, where the solver alone does better."""
     if survey.empty:
         return 1.0
-    sure = MonteCarloSURE(survey, threads, BLOCKS, levelled=False)
+    # Where noise is white and even, every point counts alike, and half as many are enough.
+    uneven = survey.noise.gain or survey.noise.correlation > GRAINY
+    sure = MonteCarloSURE(survey, threads, BLOCKS if uneven else BLOCKS // 2, levelled=False)
     refinement = replace(refinement, stabiliser=sure.stabiliser)
     factor = candidate.binning.factor if candidate.binning else 1
 
     def correct(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
         frame, out = refinement.frame(noisy, pilot, candidate.steps(survey), factor), pilot.copy()
-        refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), threads, lambda done: None)
+        refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), 1, lambda done: None)
         return out
 
     return min(max(sure.best_share(candidate, correct), LEAST_SHARE), 1.0)

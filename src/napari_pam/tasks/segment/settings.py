@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
@@ -93,6 +94,12 @@ class SegmentSettings(Settings):
         common = chosen.method, self.detail, chosen.min_size, chosen.keep_specks, chosen.diameter
         labellers = [Labeller(*common, c.label_scaling, c.noise, c.polarity) for c in self.channels]
         return Recipe(problems, halo, labellers=labellers, merge=self.labels.merge)
+
+    def notes(self, result: Result) -> list[str]:
+        if self.labels and not self.labels.seeded and isinstance(result.labels, np.ndarray):
+            advice = "Nothing was found to label. If you see something, give its diameter."
+            return [] if result.labels.any() else [advice]
+        return []
 
     def merged(self, merge: float) -> Self:
         return replace(self, labels=self.labels and replace(self.labels, merge=merge))

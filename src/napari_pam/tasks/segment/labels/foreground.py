@@ -12,7 +12,7 @@ from .frame import as_volume, ball_size
 from .outlines import Clumps, find_clumps
 from .pacing import pieces
 from .relief import Relief
-from .scales import FAINT, FIRST_BLUR, SPECK, SURE, texture_blur
+from .scales import FAINT, FIRST_BLUR, LEAST_BLUR, SPECK, SURE, texture_blur
 
 #: The unsharp mask that deepens seams: its amount, and its reach as a share of the radius.
 UNSHARP, REACH = 0.6, 0.8
@@ -36,9 +36,13 @@ def foreground(
     check_cancel: CancelCheck,
 ) -> Foreground | None:
     """What stands above the ground of `signal`, if anything, however unevenly either is lit."""
-    relief = Relief.of(signal, FIRST_BLUR, steps, check_cancel)
-    clumps = find_clumps(relief.heights, signal, relief)
-    if not clumps.real.any():
+    # Among small and crowded objects, the wider blur leaves no ground to measure the noise on.
+    for sigma in FIRST_BLUR, LEAST_BLUR:
+        relief = Relief.of(signal, sigma, steps, check_cancel)
+        clumps = find_clumps(relief.heights, signal, relief)
+        if clumps.real.any():
+            break
+    else:
         return None
     guess = radius or clumps.typical(clumps.radius)
     # A blur of σ leaves 1/(2σ√π) of the noise, and this much makes a typical object sure.
