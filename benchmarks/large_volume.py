@@ -53,10 +53,10 @@ def generate(path: Path, shape: tuple[int, ...]) -> None:
     io.write(path, volume(shape), io.Calibration("ZYX"))
 
 
-def in_memory_rate() -> float:
+def in_memory_rate(refine: bool) -> float:
     """Voxels a second, with the estimation of the noise left out."""
-    image = volume(IN_MEMORY).compute()
-    settings = pam.denoise(cells()).settings
+    image = volume(IN_MEMORY)[: 32 if refine else None].compute()
+    settings = pam.denoise(cells(), refine=refine).settings
     return image.size / timed(lambda: pam.replay(image, settings))[0]
 
 
@@ -74,10 +74,11 @@ def stopwatch(owner: type, name: str) -> list[float]:
     return durations
 
 
-def denoise(source: Path, output: Path) -> Run:
+def denoise(source: Path, output: Path, refine: bool) -> Run:
     reads, writes = stopwatch(io.Source, "__getitem__"), stopwatch(ZarrArray, "__setitem__")
     began = time.perf_counter()
-    if cli.app(["denoise", str(source), "-o", str(output)], standalone_mode=False):
+    mode = "--refine" if refine else "--no-refine"
+    if cli.app(["denoise", str(source), "-o", str(output), mode], standalone_mode=False):
         raise RuntimeError("the command failed")
     seconds, threads = time.perf_counter() - began, default_threads()
     unit = 1 if sys.platform == "darwin" else 1024
@@ -98,13 +99,13 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def measure(gib: float, scratch: Path | None, reference: float) -> list[str]:
+def measure(gib: float, scratch: Path | None, reference: float, refine: bool) -> list[str]:
     depth = round((gib * 2**30 / 8) ** (1 / 3))
     shape = (depth, 2 * depth, 2 * depth)
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
         source, output = Path(folder, "noisy.ome.zarr"), Path(folder, "denoised.ome.zarr")
         apart(generate, source, shape)
-        run = apart(denoise, source, output)
+        run = apart(denoise, source, output, refine)
         error = f"{apart(seam_error, source, output):.1g}" if depth > 256 else ""
     solving = run.seconds - run.reading - run.writing
     rates = [math.prod(shape) / seconds for seconds in (solving, run.seconds)]
@@ -122,13 +123,17 @@ def main() -> None:
     text = "the sizes to measure (default: 0.8 8)"
     options.add_argument("--gib", type=float, nargs="+", default=[0.8, 8], help=text)
     options.add_argument("--scratch", type=Path, help="a folder on the disk to use")
+    options.add_argument("--fast", action="store_true", help="leave the refinement out")
     arguments = options.parse_args()
 
-    reference = apart(in_memory_rate)
+    reference = apart(in_memory_rate, not arguments.fast)
     print(f"{machine()}\nIn memory: {reference / 1e6:.1f} Mvoxel/s")
     header = ["volume", "peak GiB", "reading s", "solving s", "writing s"]
     header += ["Mvoxel/s solving (of in-memory)", "Mvoxel/s overall", "seam error / σ"]
-    print_table(header, [measure(gib, arguments.scratch, reference) for gib in arguments.gib])
+    print_table(
+        header,
+        [measure(gib, arguments.scratch, reference, not arguments.fast) for gib in arguments.gib],
+    )
 
 
 if __name__ == "__main__":

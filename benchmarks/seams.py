@@ -15,7 +15,12 @@ from napari_pam.execution import tiles
 from napari_pam.solver.models import DENOISERS
 
 RUNS: list[tuple[Any, dict[str, Any]]] = [
-    *((pam.denoise, {"model": model, "strength": s}) for model in DENOISERS for s in (1, 4)),
+    *(
+        (pam.denoise, {"model": model, "strength": s, "refine": False})
+        for model in DENOISERS
+        for s in (1, 4)
+    ),
+    (pam.denoise, {}),
     (pam.segment, {"labels": None}),
     (pam.segment, {"labels": None, "model": pam.MumfordShah(5000, 0.1, 0.02)}),
 ]
