@@ -19,6 +19,7 @@ from .solver.problem import result_type
 from .tasks import flags
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
+from .tasks.denoise.refinement.stage import GRID
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.frames import grey_layout

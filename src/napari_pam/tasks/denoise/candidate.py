@@ -21,6 +21,10 @@ class Candidate:
     stretch: tuple[float, ...]
     binning: Binning | None = None
 
+    @property
+    def factor(self) -> int:
+        return self.binning.factor if self.binning else 1
+
     def stronger(self, strength: float) -> Self:
         """As if the noise were so many times as large."""
         binning = self.binning and replace(

@@ -124,8 +124,7 @@ class _Planner:
                 own = replace(own, options=replace(own.options, relaxation=relaxation))
             stabiliser = survey.keeping_mean(partial(own.solve, survey=survey, threads=threads))
             # Binning lowers the noise by its factor, and fainter edges show.
-            factor = own.binning.factor if own.binning else 1
-            edge_ratio = min(own.model.threshold * factor**2 / EDGE, 1.0)
+            edge_ratio = min(own.model.threshold * own.factor**2 / EDGE, 1.0)
             return own.options, TunedChannel(
                 model=own.model,
                 noise=survey.noises,
@@ -152,13 +151,14 @@ class _Planner:
         low, width = robust_range(sample_blocks(self.stack.led_by(""), channel, 4096, 64))
         survey = Survey.of(self.stack, channel, sigma) if self.refine or self.rician else None
         trust = self._trust(channel, sigma)
+        rician = self._rician(survey, sigma) if survey else None
         return lambda strength: (
             options,
             GivenChannel(
                 model=stronger(model, strength),
                 scaling=Scaling(low, data_range or width),
                 refinement=self._refinement(survey, strength, trust) if survey else None,
-                rician=self._rician(survey, sigma) if survey else None,
+                rician=rician,
             ),
         )
 

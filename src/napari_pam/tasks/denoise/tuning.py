@@ -243,10 +243,10 @@ def refinement_share(
     uneven = survey.noise.gain or survey.noise.correlation > GRAINY
     sure = MonteCarloSURE(survey, threads, BLOCKS if uneven else BLOCKS // 2, levelled=False)
     refinement = replace(refinement, stabiliser=sure.stabiliser)
-    factor = candidate.binning.factor if candidate.binning else 1
+    steps = candidate.steps(survey)
 
     def correct(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        frame, out = refinement.frame(noisy, pilot, candidate.steps(survey), factor), pilot.copy()
+        frame, out = refinement.frame(noisy, pilot, steps, candidate.factor), pilot.copy()
         refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), 1, lambda done: None)
         return out
 

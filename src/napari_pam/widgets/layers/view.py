@@ -8,15 +8,13 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Layer
 
-from ...engine import Layout, Recipe, Region
+from ...engine import GRID, Layout, Recipe, Region
 from .. import versions
 from .placement import coarseness
 from .subject import Subject
 
 #: A preview's margin is capped, in points: along the screen, and on each side of the slice.
 MARGINS = 48, 4
-#: From a multiple of this, each point keeps its parity, its bin and its place in the network.
-GRID = 32
 
 
 def visible_region(viewer: Viewer, subject: Subject) -> Region | None:

@@ -16,14 +16,14 @@ from ....noise import Noise
 from ....noise.stabiliser import Stabiliser
 from ....solver.loading import fill_gaps
 from ..scales import blur, low_pass
-from .inputs import LIMIT, Frame
+from .inputs import LIMIT, NEIGHBOURS, Frame
 from .network import STRIDE, Network
 
 #: The weights that ship. Stored settings name theirs, so none is ever changed or removed.
 VERSIONS = ("unet-1",)
 LATEST = VERSIONS[-1]
 #: How far the network looks, as far as it matters, within a plane and across planes.
-HALO, DEPTH = 48, 7
+HALO, DEPTH = 48, max(map(max, NEIGHBOURS))
 #: The longest side of a window, without its halo.
 WINDOW = 1024
 #: What the stage takes from or adds to the mean is given back over about this many pixels.
