@@ -12,7 +12,13 @@ import numpy as np
 from common import machine, parser, print_table
 from qtpy.QtCore import QEventLoop, QTimer
 
+from napari_pam import io
+from napari_pam.widgets.docking import PLUGIN
+from napari_pam.widgets.docks.energy import PROFILE, EnergyPlot
 from napari_pam.widgets.docks.launch import open_viewer
+
+#: Seconds for which a long run is watched.
+WATCHED = 6
 
 Row = tuple[str, str, str]
 
@@ -44,24 +50,67 @@ def run(name: str, dock) -> Row:
     return row
 
 
-def stack(viewer, dock, planes: int, folder: Path) -> Iterator[Row]:
+def interrupted(name: str, viewer, dock) -> Iterator[Row]:
+    """A run during which the user steps through the planes, and which is then cancelled."""
+    dock.parent().raise_()
+    end = time.perf_counter() + WATCHED
+    yield stall(f"{name}, the first {WATCHED} s", dock.run, lambda: time.perf_counter() < end)
+    yield browse(f"{name}, stepping meanwhile", viewer)
+    assert not dock.status.is_error, dock.status.text()
+    yield stall(f"{name}, cancel", dock.cancel)
+
+
+def browse(name: str, viewer) -> Row:
+    planes, timer = list(range(8)), QTimer()
+    timer.timeout.connect(lambda: planes and viewer.dims.set_current_step(0, planes.pop()))
+    return stall(name, lambda: timer.start(200), lambda: bool(planes))
+
+
+def remove(name: str, viewer, layer) -> Row:
+    return stall(name, lambda: viewer.layers.remove(layer))
+
+
+def stack(viewer, dock, segment, planes: int, folder: Path) -> Iterator[Row]:
     y, x = np.indices((1024, 1024))
     few = np.random.default_rng(0).poisson(20 + 30 * ((y // 64 + x // 64) % 2), (8, 1024, 1024))
     image = np.tile(few.astype(np.uint16), (planes // 8, 1, 1))
     layer = viewer.add_image(image, axis_labels=tuple("TYX"))
-    dock.quality.value, dock.solver.max_iter.value = False, "1"  # the same layers, much sooner
     size = f"{image.nbytes >> 20} MB"
     yield stall(f"{size}: choose the layer", lambda: setattr(dock.picker.layer, "value", layer))
     yield stall(
         f"{size}: preview", dock.preview_switch.native.click, lambda: not dock.preview.layer
     )
+    yield browse(f"{size}: step through the preview", viewer)
+    yield stall(f"{size}: end the preview", dock.preview_switch.native.click)
+    yield from interrupted(f"{size}: Best", viewer, dock)
+    yield from interrupted(f"{size}: segment", viewer, segment)
+    dock.parent().raise_()
+    dock.quality.value, dock.solver.max_iter.value = False, "1"  # the same layers, much sooner
+    yield stall(
+        f"{size}: Fast, preview", dock.preview_switch.native.click, lambda: not dock.preview.layer
+    )
     yield run(f"{size}: denoise", dock)
     yield run(f"{size}: denoise again", dock)
+    yield browse(f"{size}: step through the result", viewer)
     yield stall(f"{size}: hold for input", dock.comparison.hold)
     yield stall(f"{size}: split view", dock.buttons.split.click)
     dock.buttons.split.click()
+    plot = EnergyPlot.of(viewer)
+    yield stall(
+        f"{size}: line profile",
+        lambda: setattr(plot.quantity, "value", PROFILE),
+        lambda: plot.after.xData is None,
+    )
+    plot.quantity.value = "energy"
     path = folder / "result.ome.tif"
     yield stall(f"{size}: save", lambda: dock.sharing.save(path), lambda: dock.worker.busy)
+    yield remove(f"{size}: delete the result", viewer, dock.result_of(layer))
+    yield remove(f"{size}: delete the source, which is napari's own work", viewer, layer)
+    viewer.layers.clear()
+    io.write(path, image, io.Calibration("TYX"), overwrite=True)
+    yield stall(f"{size} file: open", lambda: viewer.open(path, plugin=PLUGIN))
+    yield run(f"{size} file: denoise", dock)
+    yield browse(f"{size} file: step through the result", viewer)
     viewer.layers.clear()
 
 
@@ -84,6 +133,7 @@ def labels(viewer, dock, folder: Path) -> Iterator[Row]:
     yield stall(
         f"{count}: export", lambda: dock.measurements.export(path), lambda: not path.exists()
     )
+    yield remove(f"{count}: delete the labels", viewer, dock.measurements.layer)
 
 
 def main() -> None:
@@ -98,7 +148,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         rows = (
             first,
-            stack(viewer, denoise, planes, Path(name)),
+            stack(viewer, denoise, segment, planes, Path(name)),
             labels(viewer, segment, Path(name)),
         )
         header = ["step", "longest stall", "processor time of the main thread"]

@@ -3,12 +3,14 @@
 import gc
 import re
 import threading
+from unittest.mock import Mock
 
 import napari
 import numpy as np
 import pytest
 
 from napari_pam.widgets.docks import launch
+from napari_pam.widgets.layers import heap
 from napari_pam.widgets.running import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
@@ -93,7 +95,9 @@ def _quick_collections():
     """napari collects garbage whenever a layer goes, and would comb through all of numba."""
     gc.collect()
     gc.freeze()
-    yield
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(heap, "gc", Mock())  # the docks would thaw it again
+        yield
     gc.unfreeze()
 
 

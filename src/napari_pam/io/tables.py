@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -11,6 +11,11 @@ import numpy as np
 
 from .units import UNITS
 from .writing import drafted
+
+#: Each small write would let go of the GIL and snatch it back, so that no other thread gets a turn.
+BUFFER = 1 << 22
+#: So many become Python's numbers at a time.
+ROWS = 1024
 
 _MONTH = "(jan|feb|mar|march|apr|april|may|june?|july?|aug|sept?|oct|nov|dec)"
 #: What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
@@ -43,13 +48,19 @@ def write_tables(path: str | PathLike[str], tables: Sequence[Mapping[str, np.nda
     header = list(dict.fromkeys(name for table in tables for name in table))
     with drafted(Path(path)) as draft:
         # Without the byte-order mark, Excel garbles µm.
-        with draft.open("w", newline="", encoding="utf-8-sig", errors="replace") as file:
+        with draft.open("w", BUFFER, "utf-8-sig", errors="replace", newline="") as file:
             writer = csv.DictWriter(file, header)
             writer.writeheader()
             for table in tables:
-                for row in zip(*(column.tolist() for column in table.values()), strict=True):
-                    writer.writerow(dict(zip(table, map(_cell, row), strict=True)))
+                writer.writerows(_rows(table))
         draft.replace(path)
+
+
+def _rows(table: Mapping[str, np.ndarray]) -> Iterator[dict[str, object]]:
+    for start in range(0, max(map(len, table.values()), default=0), ROWS):
+        columns = (column[start : start + ROWS].tolist() for column in table.values())
+        for row in zip(*columns, strict=True):
+            yield dict(zip(table, map(_cell, row), strict=True))
 
 
 def _cell(value: object) -> object:

@@ -1,6 +1,7 @@
 """All that differs between the versions of napari that the plugin runs on."""
 
 import re
+from functools import cache
 from typing import TYPE_CHECKING
 
 import napari
@@ -75,6 +76,44 @@ def visual(viewer: "Viewer", layer: "Layer") -> "VisualNode":
 def thumbnail_pixels(layer: "Image") -> np.ndarray:
     """The slice in view, from which napari draws a layer's thumbnail."""
     return np.asarray(layer._slice.thumbnail.raw)
+
+
+def insert_unselected(viewer: "Viewer", index: int, layer: "Layer") -> None:
+    """Add a layer and leave the selection, which spares napari showing the layer's controls."""
+    layers = _bare(viewer).layers
+    usual, layers._activate_on_insert = layers._activate_on_insert, False
+    try:
+        layers.insert(index, layer)
+    finally:
+        layers._activate_on_insert = usual
+
+
+def viewers() -> "list[Viewer]":
+    return list(napari.viewer.Viewer._instances)
+
+
+@cache
+def prepare_labels() -> None:
+    """What the first Labels layer would spend seconds on, for a worker to do before it is made.
+
+    napari's kernel is compiled and not run: it is parallel, and two threads in it may abort.
+    """
+    from napari.utils.colormaps import _accelerated_cmap
+    from numba import int32, int64, types, uint8
+    from vispy.visuals.line.dash_atlas import DashAtlas
+
+    DashAtlas()  # which keeps its patterns
+    kernel = getattr(_accelerated_cmap, "_zero_preserving_modulo_inner_loop", None)
+    if kernel is not None and hasattr(kernel, "compile"):
+        for ndim in 1, 2, 3:
+            labels, texture = (types.Array(kind, ndim, "C") for kind in (int32, uint8))
+            kernel.compile((labels, int64, int64, texture))
+
+
+@cache
+def prepare_shapes() -> None:
+    """The same for the first line in a Shapes layer, whose kernels are serial."""
+    napari.layers.Shapes([[(0, 0), (0, 1)]], shape_type="line").interaction_box(0)
 
 
 def _bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's

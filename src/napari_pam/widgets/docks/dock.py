@@ -28,6 +28,7 @@ from ..controls.picker import Picker
 from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
 from ..controls.targets import Targets
+from ..layers import heap
 from ..layers.channels import channel_index, channels_of, short_names
 from ..layers.compare import Comparison
 from ..layers.outputs import Output
@@ -97,6 +98,8 @@ class Dock(QWidget):
         self.sharing = Sharing(self)
         self._redraw = QTimer(self)
         self._connect()
+        heap.freeze()  # before the kernels are compiled, which sets off collections
+        self.destroyed.connect(heap.thaw)
 
     def _connect(self) -> None:
         self.run_button.clicked.connect(self.run)
@@ -265,6 +268,7 @@ class Dock(QWidget):
         self.findings.say(self._remarks(finished))
         self.comparison.split(splitting)
         self._claim_room()
+        yield
 
     def _remarks(self, finished: list[Done]) -> str:
         """Every note, and what was found in the picked layer."""
@@ -287,7 +291,8 @@ class Dock(QWidget):
         for output in done.outputs:
             yield
             self._spare_edited(source)
-            layers.append(self.results.show(subject, output, code))
+            layers.append((yield from self.results.show(subject, output, code)))
+        yield
         self._spare_edited(source)
         self.results.remove_others(source, layers)
         # The contrast slider and the other docks should act on the result, not on its edges.

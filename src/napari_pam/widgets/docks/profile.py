@@ -9,9 +9,12 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...io.units import UNITS, unit_name
+from .. import versions
+from ..docking import soon
+from ..layers import heap
 from ..layers.results import made
 from ..layers.view import data_point
-from ..running.worker import Stop, Worker
+from ..running.worker import Steps, Stop, Worker
 
 DEBOUNCE_MS = 30
 MOST_POINTS = 2000
@@ -69,7 +72,10 @@ class Profile(QObject):
         if (pair := self._pair()) is None:
             self.failed.emit("Denoise or deconvolve an image to see its profile.")
             return
-        line = self.line = self.line or self._add_line(pair[1])
+        if (line := self.line) is None:
+            self.failed.emit("Preparing the line…")
+            self._worker.start(lambda stop: versions.prepare_shapes(), self._add_line)
+            return
         shapes = zip(line.data, line.shape_type, strict=True)
         lines = [ends for ends, kind in shapes if kind == "line"]
         if line not in self._viewer.layers or not lines:
@@ -92,22 +98,36 @@ class Profile(QObject):
         here = layer.data_to_world(data_point(self._viewer, layer))
         return [np.array(layer.world_to_data((*here[:-2], *end))) for end in ends]
 
-    def _add_line(self, layer: Image) -> Shapes:
-        (top, left), (bottom, right) = layer.extent.world[:, -2:] / np.abs(layer.scale[-2:])
-        row, margin = (top + bottom) / 2, (right - left) / 8
-        line = self._viewer.add_shapes(
-            [[(row, left + margin), (row, right - margin)]],
-            shape_type="line",
-            name="profile line",
-            edge_color="yellow",
-            edge_width=max((right - left) / 250, 0.3),
-            scale=np.abs(layer.scale[-2:]),
-            units=layer.units[-2:],
-            axis_labels=layer.axis_labels[-2:],
-        )
-        line.mode = "direct"
-        line.events.set_data.connect(self.refresh)
-        return line
+    def _add_line(self, _: None) -> Steps:
+        if pair := self._pair():
+            line = heap.young(partial(_line_across, pair[1]))
+            yield
+            versions.insert_unselected(self._viewer, len(self._viewer.layers), line)
+            self.line = line
+            line.events.set_data.connect(self.refresh)
+            line.mode = "direct"
+            soon(self, self._select_line)
+        self.refresh()
+
+    def _select_line(self) -> None:
+        if self.line in self._viewer.layers:
+            self._viewer.layers.selection.active = self.line
+
+
+def _line_across(layer: Image) -> Shapes:
+    (top, left), (bottom, right) = layer.extent.world[:, -2:] / np.abs(layer.scale[-2:])
+    row, margin = (top + bottom) / 2, (right - left) / 8
+    return Shapes(
+        [[(row, left + margin), (row, right - margin)]],
+        shape_type="line",
+        name="profile line",
+        text={"visible": False},  # or napari loads a font to draw none
+        edge_color="yellow",
+        edge_width=max((right - left) / 250, 0.3),
+        scale=np.abs(layer.scale[-2:]),
+        units=layer.units[-2:],
+        axis_labels=layer.axis_labels[-2:],
+    )
 
 
 def _sample(pair: tuple[Image, Image], points: list[np.ndarray], stop: Stop) -> list[np.ndarray]:

@@ -27,7 +27,7 @@ from ..layers.subject import Subject
 from ..layers.tally import tally_of
 from ..running.request import Request
 from ..running.run import Outputs
-from ..running.worker import Stop, Worker
+from ..running.worker import Steps, Stop, Worker
 from .dock import Dock
 from .measurements import Measurements
 
@@ -46,7 +46,7 @@ def _edges(result: Result) -> Output:
 def _preview(result: Result) -> Output:
     if result.labels is None:
         return _edges(result)
-    return LabelOutput("labels", result.labels, result.settings)
+    return LabelOutput("labels", np.ascontiguousarray(result.labels), result.settings)
 
 
 def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
@@ -280,15 +280,16 @@ class SegmentDock(Dock):
             notice_edits([layer])
             return outputs
 
-        def show(outputs: list[Output]) -> None:
-            record = made(layer)
+        def show(outputs: list[Output]) -> Steps:
+            code, layers = record.script if (record := made(layer)) else "", []
             self.status.say()
-            self._spare_edited(subject.layer)
-            layers = [
-                self.results.show(subject, x, record.script if record else "") for x in outputs
-            ]
+            for output in outputs:
+                self._spare_edited(subject.layer)
+                layers.append((yield from self.results.show(subject, output, code)))
             if isinstance(layers[0], Tracks):
                 self._tracks[layers[-1]] = layers[0]
+            if layers[-1] is not layer:
+                self.viewer.layers.selection.active = layers[-1]
             self._last = _Adjustable(subject, result, layers[-1])
             self._measure(subject.layer)
 

@@ -180,6 +180,9 @@ class EdgeOutput(GreyOutput):
 class LabelOutput(GreyOutput):
     features: dict[str, np.ndarray] | None = None
 
+    def __post_init__(self) -> None:
+        versions.prepare_labels()
+
     def update(self, layer: Layer, subject: Subject) -> bool:
         if fits := super().update(layer, subject):
             layer.features = self.features

@@ -2,8 +2,9 @@
 
 import weakref
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from napari import Viewer
@@ -11,6 +12,8 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 
 from ...engine import Array
+from .. import versions
+from . import heap
 from .channels import other_channels
 from .outputs import Output
 from .subject import Subject
@@ -93,15 +96,17 @@ class Results:
             if layer not in kept:
                 self._viewer.layers.remove(layer)
 
-    def show(self, subject: Subject, output: Output, script: str) -> Layer:
-        """Update the layer that has the output's role, or add one."""
+    def show(self, subject: Subject, output: Output, script: str) -> Generator[None, None, Layer]:
+        """Update the layer that has the output's role, or add one, in steps."""
         source, layers = subject.layer, self._viewer.layers
         layer = old = self.of(source).get(output.suffix)
         if layer is None or not output.update(layer, subject):
             if old is not None:
                 layers.remove(old)
-            layer = output.layer(subject)
-            layers.insert(self._place(source, output), layer)
+                yield
+            layer = heap.young(partial(output.layer, subject))
+            yield
+            versions.insert_unselected(self._viewer, self._place(source, output), layer)
             if isinstance(layer, Labels):
                 layer.events.paint.connect(_on_edit)
                 layer.events.data.connect(_on_edit)

@@ -16,12 +16,13 @@ from ... import Result
 from ...engine import Plan, Region, Stack
 from .. import versions
 from ..docking import soon
+from ..layers import heap
 from ..layers.outputs import LOOK, PREVIEW, Output
 from ..layers.results import Made, register
 from ..layers.subject import Subject
 from ..layers.view import Crop, visible_region
 from .request import Request
-from .worker import EXPLAINED, Stop, Worker
+from .worker import EXPLAINED, Steps, Stop, Worker
 
 #: Changes are gathered for this long before a preview starts.
 DEBOUNCE_MS = 20
@@ -143,10 +144,10 @@ class Preview(QObject):
         return None
 
     def _begin(self, render: _Renderer, request: Request, visible: Region, quick: bool) -> None:
-        def show(rendered: _Rendered) -> None:
+        def show(rendered: _Rendered) -> Steps:
             if request.subject.layer not in self._viewer.layers:
                 return
-            self._display(request.subject, rendered.output, rendered.crop)
+            yield from self._display(request.subject, rendered.output, rendered.crop)
             if rendered.final:
                 self.updated.emit(rendered.output.settings, rendered.crop.complete)
             else:
@@ -155,18 +156,21 @@ class Preview(QObject):
 
         self._worker.start(partial(render, request, visible, quick), show)
 
-    def _display(self, subject: Subject, output: Output, crop: Crop) -> None:
+    def _display(self, subject: Subject, output: Output, crop: Crop) -> Steps:
         if self.layer is not None and self._kind == (subject, type(output)):
             self.layer.data, place = output.placed(subject, crop.corner)
             self.layer.translate = place["translate"]
             self.layer.metadata["settings"] = output.settings
         else:
             self._remove_layer()
-            self._add_layer(subject, replace(output, suffix=PREVIEW), crop)
+            output = replace(output, suffix=PREVIEW)
+            layer = heap.young(partial(output.layer, subject, crop.corner))
+            yield
+            self._add_layer(layer, subject, output)
         self._raise_layer()
 
-    def _add_layer(self, subject: Subject, output: Output, crop: Crop) -> None:
-        self.layer, self._kind = output.layer(subject, crop.corner), (subject, type(output))
+    def _add_layer(self, layer: Layer, subject: Subject, output: Output) -> None:
+        self.layer, self._kind = layer, (subject, type(output))
         self.layer.metadata[PREVIEW] = True
         register(self.layer, Made(weakref.ref(subject.layer), PREVIEW, PREVIEW, output.stands_in))
         if output.stands_in:
@@ -174,11 +178,7 @@ class Preview(QObject):
             self.layer.blending, self.layer.opacity = "translucent_no_depth", 1.0
             for event in self._look_events(subject):
                 event.connect(self._restyle)
-        selection = self._viewer.layers.selection
-        selected = list(selection)
-        self._viewer.add_layer(self.layer)
-        selection.clear()
-        selection.update(selected)
+        versions.insert_unselected(self._viewer, len(self._viewer.layers), layer)
 
     def _raise_layer(self) -> None:
         """Results that were added since would hide it."""
@@ -196,6 +196,7 @@ class Preview(QObject):
         if event.value is self.layer:
             self.dismissed.emit()
         elif event.value is self._source:
+            self._worker.cancel()
             soon(self, self._dismiss)  # napari may be about to delete the preview too
 
     def _dismiss(self) -> None:

@@ -1,6 +1,7 @@
 """The worker's side of Run: from requests to the makings of layers."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from napari.layers import Layer
@@ -9,6 +10,7 @@ from ... import Cancelled, Progress, Result
 from ..layers.outputs import Output
 from ..layers.results import notice_edits
 from ..layers.subject import Subject
+from .loading import in_memory
 from .request import Request
 from .trace import Trace
 from .worker import Stop
@@ -54,6 +56,13 @@ def _one(run: Run, stop: Stop) -> Done:
     settings = request.settings(request.plan(stop))
     if stop():
         raise Cancelled
-    result = request.solve(request.subject.stack(), settings, watch)
+    try:
+        request = replace(request, subject=in_memory(request.subject, stop))
+        result = request.solve(request.subject.stack(), settings, watch)
+    except MemoryError:
+        if not run.request.subject.stack().lazy:
+            raise
+        request = run.request
+        result = request.solve(request.subject.stack(), settings, watch)
     run.trace.finish(result.energy)
-    return Done(run, result, run.outputs(request.subject, result))
+    return Done(run._replace(request=request), result, run.outputs(request.subject, result))

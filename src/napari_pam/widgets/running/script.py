@@ -56,10 +56,13 @@ def program(runs: list[tuple[str, Json]]) -> str:
 
 def _loading(subject: Subject) -> str:
     layer, origin = subject.layer, origin_of(subject.layer)
+    own = layer.data[subject.level] if layer.multiscale else layer.data
+    read_in = isinstance(subject.array, np.ndarray) and subject.array is not own
     if origin is None or not origin.in_order or subject.level:
-        level = f"[{subject.level}]" * layer.multiscale
+        level = f"[{subject.level}]" * layer.multiscale + ".compute()" * read_in
         return f"image = viewer.layers[{layer.name!r}].data{level}  # in napari's console"
     series = "" if origin.series is None else f", series={origin.series}"
+    series += ", lazy=False" * read_in
     channel = "" if origin.channel is None else f"[{':, ' * origin.axis}{origin.channel}]"
     return f"image = io.read({str(origin.path)!r}{series})[0]{channel}"
 

@@ -14,6 +14,7 @@ from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
 from ...engine import checks
 from ..controls.advanced import SOLVER
+from .turns import short_turns
 
 Value = TypeVar("Value")
 
@@ -64,7 +65,9 @@ class Worker(QObject):
         """Call `work` in the background, and then `deliver` with its value in this thread."""
         self._drop()
         cancelled, gone = threading.Event(), self._gone
-        future = self._thread.submit(work, lambda: cancelled.is_set() or gone.is_set())
+        future = self._thread.submit(
+            short_turns()(work), lambda: cancelled.is_set() or gone.is_set()
+        )
         self._job = _Job(future, cancelled, deliver)
         self._timer.start(POLL_MS)
 
