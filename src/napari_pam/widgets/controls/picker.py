@@ -13,10 +13,11 @@ from qtpy.QtWidgets import QWidget
 from ...engine import Layout, Settings
 from ..layers.channels import channels_of
 from ..layers.geometry import USER, Geometry, geometry_of, remember
-from ..layers.outputs import is_preview, is_result
+from ..layers.outputs import is_result
 from ..layers.subject import Subject
 from .axes import AxisWords
 from .fields import Note, Numbers, choice, form, labelled, wrapped
+from .listing import follow_layers, layers_of, offer
 
 #: After any of these, a layer is another subject.
 LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -64,10 +65,8 @@ class Picker(QObject):
         self.axes.changed.connect(self._correct_axes)
         self.words.chosen.connect(self._choose_axes)
         self.spacing.changed.connect(self._correct_spacing)
-        events = viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered):
-            event.connect(self._list_layers)
-        events.inserted.connect(self._leave_sample)
+        follow_layers(viewer, self._list_layers)
+        viewer.layers.events.inserted.connect(self._leave_sample)
         self._list_layers()
         self.reread()
 
@@ -104,17 +103,9 @@ class Picker(QObject):
         self._update()
 
     def _list_layers(self) -> None:
-        images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
-        for layer in images:
-            layer.events.name.connect(self._list_layers)
-        choices = [(layer.name, layer) for layer in images]
+        images = layers_of(self._viewer, Image)
         sources = [layer for layer in images if not is_result(layer)]
-        preferred = [self._current, self._viewer.layers.selection.active, *sources[-1:], *images]
-        with self.layer.changed.blocked():
-            self.layer.choices = []  # or magicgui would confuse two layers that swap names
-            self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
-            if images:
-                self.layer.value = next(layer for layer in preferred if layer in images)
+        offer(self.layer, images, [self._viewer.layers.selection.active, *sources[-1:]])
         self._follow()
 
     def _leave_sample(self, event: Event) -> None:

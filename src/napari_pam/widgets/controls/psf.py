@@ -11,13 +11,12 @@ from qtpy.QtCore import QObject, Signal
 from ... import GaussianPSF
 from ...engine import MODALITIES, SPATIAL, Bead, optical_psfs
 from ...io.units import convert
-from .. import versions
 from ..layers.channels import channels_of
 from ..layers.geometry import GUESS, geometry_of
 from ..layers.optics import optics_of
-from ..layers.outputs import is_preview
 from ..layers.subject import Subject
 from .fields import Note, Numbers, choice, form
+from .listing import follow_layers, layers_of, offer
 
 OPTICS, LAYER, GAUSSIAN = "optics", "layer", "gaussian"
 
@@ -76,14 +75,7 @@ class PSFPicker(QObject):
 
         self.kind.changed.connect(self._show_rows)
         self.layer.changed.connect(self._watch)
-        events = viewer.layers.events
-        for event in (
-            events.inserted,
-            events.removed,
-            events.reordered,
-            versions.layer_renamed(viewer),
-        ):
-            event.connect(self._list_layers)
+        follow_layers(viewer, self._list_layers)
         self._show_rows()
 
     def follow(self, image: Image | None) -> None:
@@ -152,22 +144,11 @@ class PSFPicker(QObject):
         return self._bead[1]
 
     def _list_layers(self) -> None:
-        images = [x for x in self._viewer.layers if isinstance(x, Image) and not is_preview(x)]
-        images = [layer for layer in images if layer is not self._image]
-        choices, current = [(layer.name, layer) for layer in images], self.layer.value
-        if choices == list(zip(self._names(), self.layer.choices, strict=True)):
-            return
-        with self.layer.changed.blocked():
-            self.layer.choices = []
-            self.layer.choices = lambda _: choices
-            if images:
-                named = (x for x in images if any(w in x.name.lower() for w in ("psf", "bead")))
-                self.layer.value = current if current in images else next(named, images[0])
-        if self.layer.value is not current:
+        images = [layer for layer in layers_of(self._viewer, Image) if layer is not self._image]
+        named = (x for x in images if any(word in x.name.lower() for word in ("psf", "bead")))
+        offer(self.layer, images, named)
+        if self.layer.value is not self._watched:
             self._watch()
-
-    def _names(self) -> list[str]:
-        return [self.layer.native.itemText(k) for k in range(self.layer.native.count())]
 
     def _watch(self) -> None:
         if self._watched is not None:

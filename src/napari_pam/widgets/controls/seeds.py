@@ -4,11 +4,10 @@ from napari import Viewer
 from napari.layers import Labels, Points
 from qtpy.QtCore import QObject, Signal
 
-from .. import versions
-from ..layers.outputs import is_preview
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
 from .fields import choice, form
+from .listing import follow_layers, layers_of, offer
 
 
 class SeedPicker(QObject):
@@ -24,20 +23,13 @@ class SeedPicker(QObject):
         self._made: tuple[Subject, Seeds] | None = None
         self.layer = choice(
             "Grow from",
-            [("no seeds", None)],
+            [],
             "Seeds, such as the nuclei of another channel or points that you have placed. Each "
             "grows into one label, until an edge stops it.",
         )
         self.form = form(self.layer)
         self.layer.changed.connect(self._follow)
-        events = viewer.layers.events
-        for event in (
-            events.inserted,
-            events.removed,
-            events.reordered,
-            versions.layer_renamed(viewer),
-        ):
-            event.connect(self._list_layers)
+        follow_layers(viewer, self._list_layers)
         self._list_layers()
 
     def seeds(self, subject: Subject) -> Seeds | None:
@@ -49,15 +41,8 @@ class SeedPicker(QObject):
         return self._made[1]
 
     def _list_layers(self) -> None:
-        layers = [
-            x for x in self._viewer.layers if isinstance(x, Labels | Points) and not is_preview(x)
-        ]
-        choices = [("no seeds", None), *((layer.name, layer) for layer in layers)]
-        current = self._current if self._current in layers else None
-        with self.layer.changed.blocked():
-            self.layer.choices = []  # or magicgui would confuse two layers that swap names
-            self.layer.choices = lambda _: choices  # a plain list is lost when Qt reparents
-            self.layer.value = current
+        layers = layers_of(self._viewer, Labels | Points)
+        offer(self.layer, layers, none="no seeds")
         self.layer.visible = bool(layers)
         self._follow()
 

@@ -14,13 +14,12 @@ from magicgui.widgets import CheckBox, Container, PushButton, Widget
 from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event
-from qtpy.QtCore import QEvent, QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from ... import Result
 from ...batch.process import Processing
 from ...engine import SPATIAL, Json, Settings, Task, parse_settings, save_settings
-from .. import docking
 from ..controls.actions import Actions
 from ..controls.advanced import Advanced, solver_form, values
 from ..controls.fields import Factor, Note, Numbers, form, wrapped
@@ -29,7 +28,7 @@ from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
 from ..controls.targets import Targets
 from ..layers import heap
-from ..layers.channels import channel_index, channels_of, short_names
+from ..layers.channels import channel_index, channels_of
 from ..layers.compare import Comparison
 from ..layers.outputs import Output
 from ..layers.results import Results
@@ -38,19 +37,19 @@ from ..layers.view import MARGINS
 from ..running.folder import processing_of
 from ..running.preview import Preview
 from ..running.request import Request
-from ..running.run import Done, Outputs, Run, carry_out
+from ..running.run import Done, Outputs, Run, carry_out, remarks
 from ..running.script import script
 from ..running.trace import Trace
 from ..running.warmup import warm_up
 from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
-from .energy import EnergyPlot
+from .progress import ProgressBar
 from .sharing import Sharing
+from .tabbed import Tabbed
 
-REDRAW_MS = 100
 LEAST_WIDTH = 385  # in which neither the title nor the plot's controls are cut off
 
 
-class Dock(QWidget):
+class Dock(Tabbed):
     """A subclass names its `task`, makes its own controls, and hands them to `_arrange`."""
 
     task: ClassVar[Task]
@@ -66,12 +65,9 @@ class Dock(QWidget):
     finished = Signal()
 
     def __init__(self, viewer: Viewer, amount: Factor) -> None:
-        super().__init__()
-        # napari may hand over a proxy, whose layers would not be identical to the real ones.
-        self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
+        super().__init__(viewer)
         self.amount = amount
         self._sources: list[Layer] = []  # of the job in hand
-        self._traces: list[Trace] = []
 
         self.picker = Picker(self.viewer, self)
         self.targets = Targets(self.viewer, self.picker, self.task.name, self.every_channel, self)
@@ -87,16 +83,12 @@ class Dock(QWidget):
         self.run_button = PushButton(text="Run", tooltip="Add the result, or update the last one.")
         self.cancel_button = PushButton(text="Cancel", enabled=False)
         self.settings_file = SettingsFile(self.task, self)
-        self.progress = QProgressBar()
-        self.progress.setTextVisible(False)
-        self.progress.setFixedHeight(6)
-        self.progress.hide()
+        self.progress = ProgressBar(self.viewer)
         self.status, self.findings = Note(), Note()
 
         self.worker = Worker(self)
         self.preview = Preview(self.viewer, self.request, self)
         self.sharing = Sharing(self)
-        self._redraw = QTimer(self)
         self._connect()
         heap.freeze()  # before the kernels are compiled, which sets off collections
         self.destroyed.connect(heap.thaw)
@@ -115,7 +107,7 @@ class Dock(QWidget):
         self.preview.updated.connect(self._on_preview)
         self.preview.failed.connect(self._complain)
         self.preview.dismissed.connect(self._end_preview)
-        self._redraw.timeout.connect(self._show_progress)
+        self.progress.docked.connect(self._claim_room)
         self.viewer.layers.events.removed.connect(self._on_removed)
 
     def _arrange(
@@ -221,7 +213,7 @@ class Dock(QWidget):
             earlier = list(self.results.of(source).values())
             runs.append(Run(request, trace, self._outputs(request.subject), earlier))
         if runs:
-            self._traces = [run.trace for run in runs]
+            self.progress.traces = [run.trace for run in runs]
             self.worker.start(partial(carry_out, runs), partial(self._add, time.perf_counter()))
 
     def cancel(self) -> None:
@@ -247,6 +239,7 @@ class Dock(QWidget):
         """Show that the worker is about to start on something that needs these layers."""
         self._sources = sources
         self._set_busy(True)
+        self.progress.start()
         self.status.say(message)
 
     @property
@@ -258,27 +251,17 @@ class Dock(QWidget):
         self.cancel_button.enabled = False
         splitting = self.comparison.splitting
         self.comparison.split(False)
-        for dock in (self, *self._siblings()):
-            dock._end_preview()  # it would hide the result
+        self._end_preview()  # any would hide the result
+        self._end_other_previews()
         self.status.say(f"Done in {time.perf_counter() - began:.1f} s.")
         if not all(len(done.result.energy) for done in finished):
             self.status.say("The result is computed as you view or save it.")
         for done in finished:
             yield from self._place(done)
-        self.findings.say(self._remarks(finished))
+        self.findings.say(remarks(finished, self.picker.layer.value, self._finding))
         self.comparison.split(splitting)
         self._claim_room()
         yield
-
-    def _remarks(self, finished: list[Done]) -> str:
-        """Every note, and what was found in the picked layer."""
-        sources, lines = [done.run.request.subject.layer for done in finished], []
-        for done, source, name in zip(finished, sources, short_names(sources), strict=True):
-            picked = source is self.picker.layer.value or len(sources) == 1
-            found = self._finding(parse_settings(done.result.settings)) * picked
-            if said := " ".join([found, *(n for n in done.result.notes if n not in found)]).strip():
-                lines.append(f"{name}: " * (len(sources) > 1) + said)
-        return " ".join(lines)
 
     def _place(self, done: Done) -> Steps:
         request, result = done.run.request, done.result
@@ -317,33 +300,17 @@ class Dock(QWidget):
         self.run_button.enabled = self.settings_file.buttons.enabled = not busy
         self.cancel_button.enabled = busy
         self._offer_buttons()
-        self.progress.setRange(0, 0)  # until the first iteration, the time left is unknown
-        self.progress.setVisible(busy)
-        if busy:
-            self._redraw.start(REDRAW_MS)
-        else:
-            self._redraw.stop()
-
-    def _show_progress(self) -> None:
-        if traces := self._traces:
-            self.progress.setRange(0, 1000)
-            self.progress.setValue(round(1000 * sum(t.fraction for t in traces) / len(traces)))
-            docks = len(self.viewer.window.dock_widgets)
-            for trace in traces:
-                EnergyPlot.of(self.viewer).draw(trace)
-            if len(self.viewer.window.dock_widgets) > docks:
-                self._claim_room()
 
     def _on_finished(self) -> None:
-        self._show_progress()
-        self._sources, self._traces = [], []
+        self.progress.finish()
+        self._sources = []
         self._set_busy(False)
         self.finished.emit()
 
     def _on_removed(self, event: Event) -> None:
         self._offer_buttons()
         if event.value in self._sources:
-            self._traces = []  # the viewer may be closing, which is no time to dock a plot
+            self.progress.traces = []  # the viewer may be closing, which is no time to dock a plot
             self.cancel()
             self.status.say("Cancelled, because the layer was deleted.")
 
@@ -378,12 +345,18 @@ class Dock(QWidget):
         if not on:
             self.preview.stop()
             return
-        for other in self._siblings():
-            other._end_preview()
+        self._end_other_previews()
         self.preview.start(self._previewed, self.preview_points, self.preview_margins)
 
     def _end_preview(self) -> None:
         self.preview_switch.value = False
+
+    _hidden = _end_preview
+
+    def _end_other_previews(self) -> None:
+        for other in self._siblings():
+            if isinstance(other, Dock):
+                other._end_preview()
 
     def _on_preview(self, settings: Json, complete: bool) -> None:
         self.findings.say(self._finding(parse_settings(settings)))
@@ -411,37 +384,9 @@ class Dock(QWidget):
         self.picker.suggest(self.settings_file.loaded)
         self.status.say(message)
 
-    # The window
-
-    def event(self, event: QEvent | None) -> bool:
-        kind = None if event is None else event.type()
-        if kind == QEvent.Type.ParentChange and self.parent() is None:
-            self._close()  # this is the only sign that napari has closed the dock
-        elif kind == QEvent.Type.ParentChange:
-            docking.soon(self, self._join_sibling)
-        elif kind == QEvent.Type.Hide:
-            docking.soon(self, self._end_hidden_preview)  # moving a dock hides it for a moment
-        return super().event(event)
-
     def _close(self) -> None:
-        self._traces = []
+        self.progress.traces = []
         self.cancel()
         self.sharing.stop()
         self.comparison.split(False)
         self._end_preview()
-
-    def _end_hidden_preview(self) -> None:
-        if not self.isVisible():
-            self._end_preview()
-
-    def _siblings(self) -> list["Dock"]:
-        widgets = self.viewer.window.dock_widgets.values()
-        return [widget for widget in widgets if isinstance(widget, Dock) and widget is not self]
-
-    def _join_sibling(self) -> None:
-        for other in self._siblings():
-            docking.share_tabs(other, self)
-            docking.soon(self, partial(docking.fit_screen, self))
-
-    def _claim_room(self) -> None:
-        docking.soon(self, partial(docking.fit_height, self))

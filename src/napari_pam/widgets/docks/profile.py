@@ -103,6 +103,7 @@ class Profile(QObject):
             line = heap.young(partial(_line_across, pair[1]))
             yield
             versions.insert_unselected(self._viewer, len(self._viewer.layers), line)
+            versions.visual(self._viewer, line).text.visible = False  # it would load a font
             self.line = line
             line.events.set_data.connect(self.refresh)
             line.mode = "direct"
@@ -121,7 +122,6 @@ def _line_across(layer: Image) -> Shapes:
         [[(row, left + margin), (row, right - margin)]],
         shape_type="line",
         name="profile line",
-        text={"visible": False},  # or napari loads a font to draw none
         edge_color="yellow",
         edge_width=max((right - left) / 250, 0.3),
         scale=np.abs(layer.scale[-2:]),

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from napari.layers import Layer
 
 from ... import Cancelled, Progress, Result
+from ...engine import Settings, parse_settings
+from ..layers.channels import short_names
 from ..layers.outputs import Output
 from ..layers.results import notice_edits
 from ..layers.subject import Subject
@@ -45,6 +47,17 @@ def carry_out(runs: Sequence[Run], stop: Stop) -> list[Done]:
             raise ValueError(f"{run.trace.layer}: {error}") from error
     notice_edits(layer for run in runs for layer in run.earlier)
     return done
+
+
+def remarks(finished: list[Done], picked: Layer | None, finding: Callable[[Settings], str]) -> str:
+    """Every note, and the `finding` for the picked layer."""
+    sources, lines = [done.run.request.subject.layer for done in finished], []
+    for done, source, name in zip(finished, sources, short_names(sources), strict=True):
+        alone = len(sources) == 1
+        found = finding(parse_settings(done.result.settings)) * (alone or source is picked)
+        if said := " ".join([found, *(n for n in done.result.notes if n not in found)]).strip():
+            lines.append(said if alone else f"{name}: {said}")
+    return " ".join(lines)
 
 
 def _one(run: Run, stop: Stop) -> Done:
