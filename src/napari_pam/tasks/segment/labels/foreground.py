@@ -1,6 +1,7 @@
 """Which points belong to objects, and how large a typical one is."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import ndimage
 from ....core.progress import CancelCheck
 from ....kernels.graph.sums import add_by_label
 from .frame import as_volume, ball_size
+from .memory import recall
 from .outlines import Clumps, find_clumps
 from .pacing import pieces
 from .relief import Relief
@@ -36,6 +38,19 @@ def foreground(
     check_cancel: CancelCheck,
 ) -> Foreground | None:
     """What stands above the ground of `signal`, if anything, however unevenly either is lit."""
+    if (found := recall(_outlines, signal, radius, steps, check_cancel=check_cancel)) is None:
+        return None
+    clumps, relief = found[0], replace(found[1], check_cancel=check_cancel)
+    size = math.inf if radius else clumps.typical(clumps.size)
+    radius = radius or clumps.typical(clumps.radius)
+    mask = _are_objects(clumps, radius, math.sqrt(detail), steps)[clumps.labels]
+    _fill_holes(mask, clumps, relief, radius**2 / math.prod(steps[-2:]))
+    return Foreground(mask, relief, radius, min(size, ball_size(radius, steps)))
+
+
+def _outlines(
+    signal: np.ndarray, radius: float | None, steps: tuple[float, ...], check_cancel: CancelCheck
+) -> tuple[Clumps, Relief] | None:
     # Among small and crowded objects, the wider blur leaves no ground to measure the noise on.
     for sigma in FIRST_BLUR, LEAST_BLUR:
         relief = Relief.of(signal, sigma, steps, check_cancel)
@@ -52,13 +67,7 @@ def foreground(
     relief = Relief.of(signal, texture_blur(guess) + quiet, steps, check_cancel)
     speck = SPECK * ball_size(guess, steps)
     clumps = find_clumps(relief.sharpened(UNSHARP, REACH * guess), signal, relief, speck)
-    if not clumps.real.any():
-        return None
-    size = math.inf if radius else clumps.typical(clumps.size)
-    radius = radius or clumps.typical(clumps.radius)
-    mask = _are_objects(clumps, radius, math.sqrt(detail), steps)[clumps.labels]
-    _fill_holes(mask, clumps, relief, radius**2 / math.prod(steps[-2:]))
-    return Foreground(mask, relief, radius, min(size, ball_size(radius, steps)))
+    return (clumps, relief) if clumps.real.any() else None
 
 
 def _are_objects(

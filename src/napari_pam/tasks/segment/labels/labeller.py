@@ -8,6 +8,7 @@ from ....core.progress import CancelCheck
 from ....kernels.graph.forest import NOWHERE
 from ....solver.transform import Scaling, as_real
 from .frame import Frame
+from .memory import recall
 from .pacing import pieces
 from .regions import region_parts, worth
 from .rule import Odds, Parts
@@ -93,7 +94,7 @@ class Labeller:
         from .cells import cell_parts, outside, walled
 
         noise = self.noise / self.scaling.data_range
-        parts = cell_parts(signal, self._radius, noise, steps, check_cancel)
+        parts = recall(cell_parts, signal, self._radius, noise, steps, check_cancel=check_cancel)
         tree = self._merged(parts, walled, check_cancel)
         if (gone := outside(parts, tree.groups(1))).any():
             tree = self._merged(parts.without(gone, check_cancel), walled, check_cancel)
