@@ -6,17 +6,23 @@ a BLAS would not promise.
 
 from typing import NamedTuple
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
+import numpy as np
+from llvmlite import binding
 
-from .intrinsics import Builder, Context, Signature, Type, Typed, Values, intrinsic
 from .jit import inline
 from .lattice import Pointer, Real
+from .vectors import LANES, at_least, load, scratch, store, zeros
 
-#: A tile of so many channels of so many pixels is summed in vector registers.
-CHANNELS = 32
+#: A tile of LANES channels of so many pixels is summed in registers.
 PIXELS = 8 if binding.get_host_cpu_features().get("avx512f") else 2
+#: `convolve_3x3` gets so many rows from so many products, for so many pixels at a time.
+ROWS, PRODUCTS, STRETCH = 4, 6, 16
+MOST_CHANNELS = 96
+#: It takes each filter's rows mixed by this matrix.
+MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+
+_RUN = (STRETCH + 2) * MOST_CHANNELS
+_MIXED, _SUMS = PRODUCTS * _RUN // LANES, PRODUCTS * STRETCH
 
 
 class Map(NamedTuple):
@@ -26,6 +32,8 @@ class Map(NamedTuple):
     first: int
     row: int
     pixel: int
+    rows: int
+    columns: int
 
 
 class Window(NamedTuple):
@@ -36,108 +44,142 @@ class Window(NamedTuple):
     pitch: int
 
 
+class Finish(NamedTuple):
+    """What becomes of a sum: max(sum + bias, floor), and with `add`, plus `skip`."""
+
+    bias: Pointer
+    floor: Real
+    add: int
+    skip: Pointer  # laid out as the output
+
+
+@inline
+def _tile(sums: Pointer, to: int, x: Map, weights: Pointer, at: int, window: Window) -> None:
+    """Put in `sums` the products of some weights with the windows of the first PIXELS of `x`."""
+    own = scratch(PIXELS)
+    for p in range(PIXELS):
+        store(own, p * LANES, zeros())
+    for run in range(window.runs):
+        for k in range(window.length):
+            weight = load(weights, at + (run * window.length + k) * LANES)
+            first = x.first + run * window.pitch + k
+            for p in range(PIXELS):
+                store(own, p * LANES, load(own, p * LANES) + x.values[first + p * x.pixel] * weight)
+    for p in range(PIXELS):
+        store(sums, to + p * LANES, load(own, p * LANES))
+
+
+@inline
+def _put(out: Pointer, to: int, total: Real, channel: int, finish: Finish) -> None:
+    value = at_least(total + load(finish.bias, channel), finish.floor)
+    store(out, to, value + load(finish.skip, to) if finish.add else value)
+
+
 @inline
 def convolve(
-    start: int,
-    stop: int,
-    out: Map,
-    source: Map,
-    skip: Pointer,
-    add: int,
-    weights: Pointer,
-    bias: Pointer,
-    window: Window,
-    width: int,
-    floor: Real,
+    start: int, stop: int, out: Map, x: Map, weights: Pointer, window: Window, finish: Finish
 ) -> float:
-    """Set some rows of `out` to max(weights·window + bias, floor), and `add` `skip` to that.
+    """Set some rows of `out`. The weights are (tiles, runs, length, LANES).
 
-    `skip` is laid out as `out`, and the weights as (tiles, runs, length, CHANNELS). Rows need room
-    for whole tiles. The pixel after each is cleared, since it is the next layer's border.
+    The rows of `x` need room for whole tiles.
     """
+    sums = scratch(PIXELS)
     for y in range(start, stop):
-        to, at = out.first + y * out.row, source.first + y * source.row
-        for c in range(0, out.pixel, CHANNELS):
-            pointers = out.values, source.values, skip, weights, bias
-            for x in range(0, width, PIXELS):
-                starts = to + x * out.pixel + c, at + x * source.pixel, c
-                _tile(pointers, starts, (out.pixel, source.pixel), window, add, floor)
-        for c in range(out.pixel):
-            out.values[to + width * out.pixel + c] = 0
+        for c in range(0, out.pixel, LANES):
+            for column in range(0, out.columns, PIXELS):
+                there = _moved(x, y, column)
+                _tile(sums, 0, there, weights, c * window.runs * window.length, window)
+                for p in range(min(PIXELS, out.columns - column)):
+                    to = _moved(out, y, column + p).first + c
+                    _put(out.values, to, load(sums, p * LANES), c, finish)
     return 0.0
 
 
 @inline
-def fold(start: int, stop: int, out: Map, planes: Pointer, height: int, width: int) -> float:
+def convolve_3x3(
+    start: int, stop: int, out: Map, x: Map, weights: Pointer, finish: Finish
+) -> float:
+    """`convolve` for some groups of ROWS, with half the multiplications: Winograd's F(4, 3).
+
+    Six mixtures of six rows each meet a mixture of the filter's rows, and mixtures of those
+    products are the four rows of the output. The weights are (tiles, PRODUCTS, length, LANES).
+    """
+    mixed, sums, window = scratch(_MIXED), scratch(_SUMS), Window(1, 3 * x.pixel, 0)
+    for y in range(ROWS * start, ROWS * stop, ROWS):
+        for column in range(0, out.columns, STRETCH):
+            count = min(STRETCH, out.columns - column)
+            _mix_rows(mixed, _moved(x, y, column))
+            for c in range(0, out.pixel, LANES):
+                for k in range(PRODUCTS):
+                    at = (c * PRODUCTS + k * LANES) * window.length
+                    for p in range(0, count, PIXELS):
+                        there = Map(mixed, k * _RUN + p * x.pixel, 0, x.pixel, 1, PIXELS)
+                        _tile(sums, (k * STRETCH + p) * LANES, there, weights, at, window)
+                for p in range(count):
+                    _mix_products(sums, p * LANES)
+                for k in range(min(ROWS, out.rows - y)):
+                    for p in range(count):
+                        to = _moved(out, y + k, column + p).first + c
+                        _put(out.values, to, load(sums, (k * STRETCH + p) * LANES), c, finish)
+    return 0.0
+
+
+@inline
+def _moved(x: Map, rows: int, columns: int) -> Map:
+    first = x.first + rows * x.row + columns * x.pixel
+    return Map(x.values, first, x.row, x.pixel, x.rows - rows, x.columns - columns)
+
+
+@inline
+def _six(values: Pointer, first: int, step: int) -> tuple[Real, ...]:
+    a, b, c = load(values, first), load(values, first + step), load(values, first + 2 * step)
+    first += 3 * step
+    return a, b, c, load(values, first), load(values, first + step), load(values, first + 2 * step)
+
+
+@inline
+def _mix_rows(mixed: Pointer, x: Map) -> None:
+    for i in range(0, (STRETCH + 2) * x.pixel, LANES):
+        a, b, c, d, e, f = _six(x.values, x.first + i, x.row)
+        store(mixed, i, 4 * a - 5 * c + e)
+        store(mixed, i + _RUN, (e - 4 * c) + (d - 4 * b))
+        store(mixed, i + 2 * _RUN, (e - 4 * c) - (d - 4 * b))
+        store(mixed, i + 3 * _RUN, (e - c) + 2 * (d - b))
+        store(mixed, i + 4 * _RUN, (e - c) - 2 * (d - b))
+        store(mixed, i + 5 * _RUN, 4 * b - 5 * d + f)
+
+
+@inline
+def _mix_products(sums: Pointer, i: int) -> None:
+    """In place."""
+    step = STRETCH * LANES
+    a, b, c, d, e, f = _six(sums, i, step)
+    store(sums, i, a + (b + c) + (d + e))
+    store(sums, i + step, (b - c) + 2 * (d - e))
+    store(sums, i + 2 * step, (b + c) + 4 * (d + e))
+    store(sums, i + 3 * step, (b - c) + 8 * (d - e) + f)
+
+
+@inline
+def fold(start: int, stop: int, out: Map, planes: Pointer) -> float:
     """Make each 2×2 square of some planes four channels of a pixel, for some rows of `out`."""
     for y in range(start, stop):
         for k in range(out.pixel // 2):
             to = out.first + y * out.row + 2 * k
-            at = 2 * width * (2 * (height * (k // 2) + y) + k % 2)
-            for x in range(width):
+            at = 2 * out.columns * (2 * (out.rows * (k // 2) + y) + k % 2)
+            for x in range(out.columns):
                 out.values[to + x * out.pixel] = planes[at + 2 * x]
                 out.values[to + x * out.pixel + 1] = planes[at + 2 * x + 1]
     return 0.0
 
 
 @inline
-def unfold(start: int, stop: int, plane: Pointer, source: Map, width: int) -> float:
+def unfold(start: int, stop: int, plane: Pointer, source: Map) -> float:
     """The inverse of `fold`, for the first four channels."""
+    width = source.columns
     for y in range(2 * start, 2 * stop):
         at = source.first + y // 2 * source.row + y % 2 * 2
         for x in range(width):
             plane[2 * (width * y + x)] = source.values[at + x * source.pixel]
             plane[2 * (width * y + x) + 1] = source.values[at + x * source.pixel + 1]
     return 0.0
-
-
-@intrinsic
-def _tile(
-    _: object, pointers: Type, starts: Type, steps: Type, window: Type, add: Type, floor: Type
-) -> Typed:
-    """One tile of `convolve`. numba has no vector type, and LLVM does not find this form alone."""
-    vector, index = ir.VectorType(ir.FloatType(), CHANNELS), ir.IntType(64)
-    lanes = ir.Constant(ir.VectorType(ir.IntType(32), CHANNELS), None)
-
-    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> ir.Value:
-        (out, source, skip, weights, bias), (to, at, channel), (out_step, in_step), shape = (
-            cgutils.unpack_tuple(builder, values) for values in args[:4]
-        )
-        runs, length, pitch = shape
-        kind = ir.FunctionType(vector, [vector] * 3)
-        fma = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{CHANNELS}f32")
-
-        def vectors(pointer: ir.Value, offset: ir.Value) -> ir.Value:
-            return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer())
-
-        def ahead(offset: ir.Value, count: ir.Value, step: ir.Value) -> ir.Value:
-            return builder.add(offset, builder.mul(count, step))
-
-        def splat(value: ir.Value) -> ir.Value:
-            one = builder.insert_element(vector(ir.Undefined), value, index(0))
-            return builder.shuffle_vector(one, one, lanes)
-
-        first = builder.load(vectors(bias, channel), align=4)
-        sums = [cgutils.alloca_once_value(builder, first) for _ in range(PIXELS)]
-        own = builder.gep(weights, [builder.mul(channel, builder.mul(runs, length))])
-        with cgutils.for_range(builder, runs) as run, cgutils.for_range(builder, length) as k:
-            row = builder.mul(ahead(k.index, run.index, length), index(CHANNELS))
-            weight = builder.load(vectors(own, row), align=4)
-            origin = builder.add(ahead(at, run.index, pitch), k.index)
-            for p, total in enumerate(sums):
-                value = builder.load(builder.gep(source, [ahead(origin, index(p), in_step)]))
-                builder.store(builder.call(fma, [splat(value), weight, builder.load(total)]), total)
-
-        least, adding = splat(args[5]), builder.icmp_signed("!=", args[4], index(0))
-        for p, total in enumerate(sums):
-            place, value = ahead(to, index(p), out_step), builder.load(total)
-            value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
-            builder.store(value, total)
-            with builder.if_then(adding):
-                builder.store(
-                    builder.fadd(value, builder.load(vectors(skip, place), align=4)), total
-                )
-            builder.store(builder.load(total), vectors(out, place), align=4)
-        return context.get_dummy_value()
-
-    return types.none(pointers, starts, steps, window, add, floor), emit

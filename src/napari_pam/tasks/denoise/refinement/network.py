@@ -13,7 +13,8 @@ from ....core.progress import CancelCheck
 from ....core.threads import thread_map
 from ....kernels import convolution
 from ....kernels.binding import Field, Kernel, bind
-from ....kernels.convolution import CHANNELS, PIXELS, Map, Window
+from ....kernels.convolution import MIXTURES, ROWS, STRETCH, Finish, Map, Window
+from ....kernels.vectors import LANES
 
 #: The sides of a plane must be multiples of this.
 STRIDE = 8
@@ -25,12 +26,13 @@ class _Map:
 
     def __init__(self, rows: int, columns: int, channels: int) -> None:
         self.rows, self.columns, self.channels = rows, columns, channels
-        self.pitch = (columns + 2 * PIXELS + 2) * channels
-        self.field = _aligned((rows + 3) * self.pitch)
+        self.pitch = (columns + STRETCH + 2) * channels
+        self.field = _aligned((rows + ROWS + 2) * self.pitch)
 
     def walk(self, row: int = 0, column: int = 0, stride: int = 1) -> Map:
         first = (row + 1) * self.pitch + (column + 1) * self.channels
-        return Map(self.field, first, stride * self.pitch, stride * self.channels)
+        steps = stride * self.pitch, stride * self.channels
+        return Map(self.field, first, *steps, self.rows // stride, self.columns // stride)
 
 
 class Network:
@@ -51,7 +53,7 @@ class Network:
     ) -> np.ndarray:
         """The correction (Y, X) for contiguous float32 `planes` of shape (inputs, Y, X)."""
         x, hidden = self._inputs, np.maximum(self._affine("conditions", conditions), 0)
-        self._run(convolution.fold, x, x.walk(), Field(planes), x.rows, x.columns)
+        self._run(convolution.fold, x.rows, x, x.walk(), Field(planes))
         skips = []
         for level, name in enumerate(["enter", "down1", "down2"]):
             bias = self._bias(name) + self._affine(f"{name}_shift", hidden)
@@ -59,9 +61,9 @@ class Network:
             skips.append(x)
         for level in 1, 0:
             x = self._blocks(f"decode{level}", self._up(x, skips[level], level), level, check)
-        x = self._layer("leave", x, 0, np.resize(self._bias("leave"), CHANNELS))
+        x = self._layer("leave", x, 0, np.resize(self._bias("leave"), LANES))
         answer = np.empty(planes.shape[1:], _REAL)
-        self._run(convolution.unfold, x, Field(answer), x.walk(), x.columns)
+        self._run(convolution.unfold, x.rows, x, Field(answer), x.walk())
         return answer
 
     def _blocks(self, name: str, x: _Map, level: int, check: CancelCheck) -> _Map:
@@ -77,21 +79,33 @@ class Network:
         self, name: str, x: _Map, level: int, bias: np.ndarray, residual: bool = False
     ) -> _Map:
         out, side = self._other(x, level), self._weights[f"{name}.weight"].shape[-1]
-        source = x.walk(-(side // 3), -(side // 3), x.rows // out.rows)
-        weights, floor = _tiled(self._version, name, x.channels), 0.0 if residual else -np.inf
-        window = Window(side, side * x.channels, x.pitch)
-        arguments = x.field, residual, weights, Field(bias), window, out.columns, floor
-        self._run(convolution.convolve, out, out.walk(), source, *arguments)
+        weights = _tiled(self._version, name, x.channels)
+        finish = Finish(Field(bias), 0.0 if residual else -np.inf, residual, x.field)
+        if side == 3:
+            arguments = out.walk(), x.walk(-1, -1), weights, finish
+            self._run(convolution.convolve_3x3, -(-out.rows // ROWS), out, *arguments)
+        else:
+            window = Window(side, side * x.channels, x.pitch)
+            self._run(
+                convolution.convolve,
+                out.rows,
+                out,
+                out.walk(),
+                x.walk(0, 0, side),
+                weights,
+                window,
+                finish,
+            )
         return out
 
     def _up(self, x: _Map, skip: _Map, level: int) -> _Map:
         """Each pixel of `x` adds to two adjacent ones of `skip` in each of two rows."""
         out, name = self._other(skip, level), f"up{level}"
-        bias, window = Field(np.tile(self._bias(name), 2)), Window(1, x.channels, 0)
+        finish = Finish(Field(np.tile(self._bias(name), 2)), -np.inf, True, skip.field)
         for row in range(2):
             weights = _tiled(self._version, name, x.channels, row)
-            arguments = skip.field, True, weights, bias, window, x.columns, -np.inf
-            self._run(convolution.convolve, x, out.walk(row, 0, 2), x.walk(), *arguments)
+            arguments = out.walk(row, 0, 2), x.walk(), weights, Window(1, x.channels, 0), finish
+            self._run(convolution.convolve, x.rows, x, *arguments)
         return out
 
     def _other(self, x: _Map, level: int) -> _Map:
@@ -103,10 +117,12 @@ class Network:
     def _affine(self, name: str, x: np.ndarray) -> np.ndarray:
         return (self._weights[f"{name}.weight"] * x).sum(axis=1) + self._bias(name)
 
-    def _run(self, kernel: Kernel, extent: _Map, *arguments: object) -> None:
+    def _run(self, kernel: Kernel, rows: int, extent: _Map, *arguments: object) -> None:
         """Run a kernel on every row of `extent`, in bands if that is worth waking threads."""
-        call, rows = bind(kernel, arguments, _REAL), extent.rows
-        parts = 4 * self._threads if self._threads > 1 and rows * extent.columns > 1000 else 1
+        call = bind(kernel, arguments, _REAL)
+        parts = (
+            4 * self._threads if self._threads > 1 and extent.rows * extent.columns > 1000 else 1
+        )
         bands = [(rows * k // parts, rows * (k + 1) // parts) for k in range(parts)]
         thread_map(lambda band: call(*band), bands, self._threads)
 
@@ -123,10 +139,13 @@ def _tiled(version: str, layer: str, channels: int, row: int | None = None) -> F
     """A layer's weights on its first `channels`, in the order that `convolve` reads them."""
     weights = load_weights(version)[f"{layer}.weight"]
     if row is None:  # (out, in, row, column)
-        matrix = weights[:, :channels].transpose(0, 2, 3, 1).reshape(len(weights), -1)
+        filters = weights[:, :channels].transpose(0, 2, 3, 1)
+        if filters.shape[1] == 3:
+            filters = np.einsum("kr,orci->okci", MIXTURES, filters)
+        matrix = filters.reshape(len(weights), -1)
     else:  # transposed: (in, out, row, column)
         matrix = weights[:, :, row].T.reshape(-1, channels)
-    tiles = np.resize(matrix, (-(-len(matrix) // CHANNELS), CHANNELS, matrix.shape[1]))
+    tiles = np.resize(matrix, (-(-len(matrix) // LANES), LANES, matrix.shape[1]))
     field = _aligned(tiles.size)
     field.values[: tiles.size] = tiles.swapaxes(1, 2).ravel()
     return field
