@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.transform import rescale, rotate
 
 import napari_pam as pam
-from napari_pam.noise import Noise
+from napari_pam.noise import Noise, spikes
 from napari_pam.tasks.denoise import survey
 
 DISCS = 100 + 50 * discs()
@@ -83,6 +83,15 @@ def test_hot_pixels_cost_nothing_and_are_counted(refine):
     assert kept.image[hot].min() > 3000
     assert kept.hot_pixels is None
     assert "about" in pam.denoise(da.from_array(spoilt), refine=refine).notes[0]
+
+
+@pytest.mark.parametrize("slab", [70, 200, 5000])
+def test_hot_pixels_are_found_wherever_the_search_is_cut(monkeypatch, slab):
+    monkeypatch.setattr(spikes, "SLAB", slab)
+    image = noisy(np.zeros((1, 5, 30, 34)), 1)
+    image[:, :, ::3, ::3] += 50
+    found = spikes.Spikes(8).fill(image, (Noise(1.0),), threads=2)[1]
+    np.testing.assert_array_equal(found, np.nonzero(image[0] > 25))
 
 
 def test_hot_and_dead_pixels_in_every_plane_and_in_one_colour():

@@ -48,6 +48,12 @@ class Field:
         self.kind = values.dtype.char + "*"
 
 
+def readable(values: np.ndarray) -> np.ndarray:
+    """Contiguous, in the narrowest float that holds them: a large offset must cost no digits."""
+    real = np.promote_types(values.dtype, np.float32) if values.itemsize < 8 else np.dtype(float)
+    return np.require(values, real, ["C", "A"])
+
+
 class Bound(NamedTuple):
     """A compiled kernel and its packed arguments. The caller keeps the fields alive."""
 

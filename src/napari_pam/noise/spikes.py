@@ -1,11 +1,15 @@
 """Hot and dead pixels, and cosmic rays: points that are sharper than anything real."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from ..core import checks
+from ..core.threads import thread_map
+from ..kernels import peaks
+from ..kernels.binding import Field, bind, readable
 from ..solver.transform import as_real
 from .model import Noise
 
@@ -14,8 +18,8 @@ LOWEST = 8.0
 #: A spike stands this many times higher over its neighbours than they stand over the ground. For
 #: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 1.3.
 ISOLATION = 3.5
-#: Pixels that are searched at a time, so that NumPy's temporaries stay in cache.
-SLAB = 1 << 17
+#: Pixels that are searched at a time, so that they stay in cache.
+SLAB = 1 << 18
 
 _RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
@@ -49,12 +53,16 @@ class Spikes:
             if noise.sigma and np.isfinite(around + centre).any():
                 variance = noise.variance(np.maximum(centre, around / 4))
                 sharpness = np.abs(centre - around / 4) / np.sqrt(variance)
-                height = max(height, 2 * np.quantile(sharpness[np.isfinite(sharpness)], 0.999))
+                if np.any(2 * sharpness > height):  # which spares most images the sorting
+                    sharpest = np.quantile(sharpness[np.isfinite(sharpness)], 0.999)
+                    height = max(height, 2 * sharpest)
         if len(found[0]):
             found = cls(height).fill(blocks, noises)[1]
         return cls(float(height), len(found[0]) / blocks[0].size)
 
-    def fill(self, image: np.ndarray, noises: tuple[Noise, ...]) -> tuple[np.ndarray, Points]:
+    def fill(
+        self, image: np.ndarray, noises: tuple[Noise, ...], threads: int = 1
+    ) -> tuple[np.ndarray, Points]:
         """`image` with each spike at the median of its neighbours, and where they were.
 
         Without any, it is not copied.
@@ -64,16 +72,16 @@ class Spikes:
             if not noise.sigma or min(image.shape[-2:]) < 3:
                 continue
             with np.errstate(invalid="ignore", over="ignore"):
-                at, medians = self._find(image[k], noise)
+                at, medians = self._find(image[k], noise, threads)
             if len(at):
                 filled = np.array(as_real(image)) if filled is image else filled
                 filled[k][np.unravel_index(at, image.shape[1:])] = medians
                 places.append(at)
         return filled, np.unravel_index(np.unique(np.concatenate(places)), image.shape[1:])
 
-    def _find(self, image: np.ndarray, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+    def _find(self, image: np.ndarray, noise: Noise, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """The flat indices of the spikes, and the medians of their neighbours."""
-        at = self._candidates(image, noise)
+        at = self._candidates(image, noise, threads)
         if not len(at):
             return at, at
         *lead, y, x = np.unravel_index(at, image.shape)
@@ -99,25 +107,23 @@ class Spikes:
         spike &= (rise > ISOLATION * abs(near - ground)) & np.isfinite(centre)
         return at[spike], median[spike]
 
-    def _candidates(self, image: np.ndarray, noise: Noise) -> np.ndarray:
-        """A quick first pass: both ends of every large step to the next pixel but one."""
-        found, done, least = [np.empty(0, np.intp)], 0, 0.75 * self.height
-        rows = max(SLAB // image[0].size, 1)
-        for start in range(0, len(image), rows):
-            values = as_real(image[start : start + rows]).ravel()
-            steps = values[2:] - values[:-2]
-            np.abs(steps, out=steps)
-            at = np.flatnonzero(steps > least * (noise.floor if noise.gain else noise.sigma))
-            if noise.gain:
-                at = at[
-                    steps[at] > least * np.sqrt(noise.variance(values[at] / 2 + values[at + 2] / 2))
-                ]
-            if len(at := np.concatenate([at, at + 2])):
-                # It must stand at its full height over the pixel to one side, at least.
-                sides, centre = values.take([at - 1, at + 1], mode="clip"), values[at]
-                near = abs(sides - centre) < self.height * (
-                    noise.floor if noise.gain else noise.sigma
-                )
-                found.append(done + at[~near.all(axis=0)])
-            done += len(values)
-        return np.unique(np.concatenate(found))
+    def _candidates(self, image: np.ndarray, noise: Noise, threads: int) -> np.ndarray:
+        """The flat indices of a few pixels, among which all spikes are."""
+        height, width = image.shape[-2:]
+        least = self.height * (noise.floor if noise.gain else noise.sigma)
+        bar = peaks.Bar(least**2, self.height**2 * noise.gain, noise.dark, noise.bright)
+        rows, count = max(SLAB // width, 1), max(SLAB // (height * width), 1)
+        planes = image.reshape(-1, height, width)
+
+        def search(corner: tuple[int, int]) -> np.ndarray:
+            z, y = corner
+            above = min(y, 1)
+            values = readable(planes[z : z + count, y - above : y + rows + 1])
+            marks = np.zeros(values.shape, np.uint8)
+            arguments = Field(marks), Field(values), values.shape[1], width, bar
+            bind(peaks.mark, arguments, values.dtype)(0, marks.size // width)
+            found = np.flatnonzero(marks[:, above : above + rows].view(bool))
+            return found + (z * height + y) * width
+
+        corners = list(product(range(0, len(planes), count), range(0, height, rows)))
+        return np.concatenate(thread_map(search, corners, threads if len(corners) > 2 else 1))

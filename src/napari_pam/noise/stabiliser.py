@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import checks
 from ..kernels import curves
-from ..kernels.binding import Field, Kernel, bind
+from ..kernels.binding import Field, Kernel, bind, readable
 from ..solver.transform import IntensityTransform, mix
 from .model import Noise
 
@@ -101,11 +101,9 @@ class Stabiliser(IntensityTransform):
 
 
 def _apply(kernel: Kernel, values: np.ndarray, *numbers: float) -> np.ndarray:
-    """Map in the narrowest float that holds the values, so that a large offset costs no digits."""
-    real = np.promote_types(values.dtype, np.float32) if values.itemsize < 8 else np.dtype(float)
-    values = np.require(values, real, ["C", "A"])
+    values = readable(values)
     out = np.empty_like(values)
-    bind(kernel, (Field(out), Field(values), *map(float, numbers)), real)(0, values.size)
+    bind(kernel, (Field(out), Field(values), *map(float, numbers)), out.dtype)(0, values.size)
     return out
 
 

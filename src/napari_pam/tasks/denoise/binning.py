@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import checks
-from ...solver.transform import IntensityTransform, as_real
+from ...solver.transform import IntensityTransform
 from .scales import bin_planes, blur, enlarge
 
 FACTORS = (2, 4, 8)
@@ -38,8 +38,7 @@ class Binning:
         It is binned before it is stabilised, which would bias the mean of so few photons.
         """
         binned, detail = (
-            transform.encode(x).astype(np.float32)
-            for x in (bin_planes(as_real(image), self.factor), image)
+            transform.encode(x).astype(np.float32) for x in (bin_planes(image, self.factor), image)
         )
         detail -= enlarge(binned, self.factor, image.shape)
         power = np.maximum(blur(blur(np.square(detail))), self.threshold)
