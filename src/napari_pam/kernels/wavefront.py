@@ -8,6 +8,9 @@ both ends, and then the seams that this leaves between bands::
                    \\      /   band   \\      /
     first stage     \\    /            \\    /        → flat index
 
+Where that stretch is several large planes, a band is crossed once for each strip of their rows. The
+stages then trail one another within the plane too, by their skew.
+
 No point is computed twice, and each sees exactly the values of a stage-by-stage run.
 """
 
@@ -22,31 +25,41 @@ from .intrinsics import atomic_add, call_address, pointer
 from .jit import c_function, inline
 from .lattice import Pointer
 
-#: Points that a stage works on at a time: few enough that the next stage finds them in L2.
-#: Chunks that fit L1 are slower, because every stream of loads takes a while to get going.
-CHUNK = 1 << 14
-
 # The columns of the table of stages and of the table of tasks, and the entries of a job. The bands
 # of one pass make a round, and so do its seams. LEFT counts a round's tasks from this one on.
-FUNCTION, WORDS, ORIGIN, LAG = range(STAGE_COLUMNS := 4)
+FUNCTION, WORDS, ORIGIN, PARITY, LAG, SKEW = range(STAGE_COLUMNS := 6)
 FIRST, LAST, LOW, HIGH, SLOPE, LEFT, AFTER, ALSO_AFTER = range(TASK_COLUMNS := 8)
-STAGES, TASKS, CLAIMED, DONE, ENERGIES, START, STOP, SIZE = range(8)
+STAGES, TASKS, CLAIMED, DONE, ENERGIES, START, STOP, SIZE, PLANE, STRIP, STEP = range(11)
 
 
 @inline
-def _march(stages: Pointer, tasks: Pointer, task: int, size: int) -> float:
+def _march(stages: Pointer, tasks: Pointer, task: int, job: Pointer) -> float:
     """Run one band (slope 1) or seam (slope -1), and return the energy that its stages report."""
     first, last = tasks[task + FIRST] * STAGE_COLUMNS, tasks[task + LAST] * STAGE_COLUMNS
     low, high, slope = tasks[task + LOW], tasks[task + HIGH], tasks[task + SLOPE]
     energy = 0.0
-    for front in range(low, high + (1 - slope) * stages[last + LAG], CHUNK):
-        for stage in range(first, last + 1, STAGE_COLUMNS):
-            lag, origin = stages[stage + LAG], stages[stage + ORIGIN]
-            start = max(front - lag, low + slope * lag, 0)
-            stop = min(front - lag + CHUNK, high - slope * lag, size)
-            if start < stop:
-                arguments = origin + start, origin + stop, stages[stage + WORDS]
-                energy += call_address(stages[stage + FUNCTION], types.float64, arguments)
+    for edge in range(0, job[PLANE] // 2 + 1 + stages[last + SKEW], job[STRIP]):
+        for front in range(low, high + (1 - slope) * stages[last + LAG], job[STEP]):
+            for stage in range(first, last + 1, STAGE_COLUMNS):
+                lag = stages[stage + LAG]
+                start = max(front - lag, low + slope * lag, 0)
+                stop = min(front - lag + job[STEP], high - slope * lag, job[SIZE])
+                energy += _run(stages, stage, start, stop, edge - stages[stage + SKEW], job)
+    return energy
+
+
+@inline
+def _run(stages: Pointer, stage: int, start: int, stop: int, edge: int, job: Pointer) -> float:
+    """Run a stage on those of some points that lie in the strip from `edge` of their plane."""
+    origin, parity, energy = stages[stage + ORIGIN], stages[stage + PARITY], 0.0
+    while start < stop:
+        corner = (2 * start + parity) // job[PLANE] * job[PLANE] + 1 - parity
+        begin, end = corner // 2, (corner + job[PLANE]) // 2
+        low, high = max(start, begin + edge), min(stop, end, begin + edge + job[STRIP])
+        if low < high:
+            arguments = origin + low, origin + high, stages[stage + WORDS]
+            energy += call_address(stages[stage + FUNCTION], types.float64, arguments)
+        start = end
     return energy
 
 
@@ -77,7 +90,7 @@ def _work(job: Pointer, worker_index: int, workers: int, pause: int) -> None:
                 # Earlier rounds have all been claimed by running threads, so the wait is short.
                 for column in range(AFTER, ALSO_AFTER + 1):
                     _await(done, tasks[k * TASK_COLUMNS + column], pause)
-                energies[k] = _march(stages, tasks, k * TASK_COLUMNS, job[SIZE])
+                energies[k] = _march(stages, tasks, k * TASK_COLUMNS, job)
                 atomic_add(done, k, 1)
         first += count
     for k in range(job[START], 0 if worker_index else job[STOP]):

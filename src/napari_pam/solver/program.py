@@ -26,6 +26,11 @@ SHORTEST_BAND, LONGEST_BAND = 1 << 13, 1 << 22
 WORK_BETWEEN_CHECKS = 1 << 27
 #: Less work than this is done before a sleeping thread would wake.
 LEAST_THREADED_WORK = 1 << 21
+#: Points that a stage works on at a time: few enough that the next stage finds them in L2.
+#: Chunks that fit L1 are slower, because every stream of loads takes a while to get going.
+CHUNK = 1 << 14
+#: Planes of more than three times so many points of one parity are crossed in strips of so many.
+STRIP = 1 << 14
 
 
 class Stage(NamedTuple):
@@ -54,7 +59,7 @@ class Program:
 
     def __init__(self, grid: Grid, stages: Iterable[Stage]) -> None:
         self._stages = list(stages)  # these keep the fields alive
-        self._size = grid.size
+        self._walk, skew = _walk(grid)
         ranks = _ranks(self._stages)
         cuts = _cuts(grid.size, grid.axes[0].stride, sum(reach for reach, _ in ranks))
         self._bands = len(cuts) - 1
@@ -72,11 +77,9 @@ class Program:
         room = min(high - low for low, high in pairwise(cuts)) // 2
         for group in _groups(ranks, room if self._bands > 1 else np.inf):
             first = len(rows)
-            rows += [
-                (calls[id(stage)].function.address, words[id(stage)], grid.origins[parity], lag)
-                for stage, lag in group
-                for parity in stage.parities
-            ]
+            for stage, lag, turn in group:
+                call = calls[id(stage)].function.address, words[id(stage)]
+                rows += [(*call, grid.origins[p], p, lag, turn * skew) for p in stage.parities]
             tasks += _tasks(first, len(rows) - 1, cuts, len(tasks))
         self._rows = np.array(rows, np.int64)
         self._tasks = np.array(tasks, np.int64)
@@ -100,7 +103,7 @@ class Program:
             if first:
                 check_cancel()
             self._run_tasks(tasks, first, min(first + batch, energies.size), energies, threads)
-        return [float(energy.sum()) for energy in energies]
+        return energies.sum(axis=1).tolist()
 
     def _run_tasks(
         self, tasks: np.ndarray, first: int, stop: int, energies: np.ndarray, threads: int
@@ -109,7 +112,7 @@ class Program:
         claimed, done = np.zeros((2, stop), np.int64)
         done[:first] = 1
         tables = self._rows, tasks, claimed, done, energies
-        job = np.array([*(table.ctypes.data for table in tables), first, stop, self._size])
+        job = np.array([*(table.ctypes.data for table in tables), first, stop, *self._walk])
         work, address = worker(), job.ctypes.data
 
         def take_part(worker_index: int, _keep_alive: object = (job, tables)) -> None:
@@ -117,6 +120,14 @@ class Program:
 
         with background_workers(threads - 1, take_part):
             take_part(0)
+
+
+def _walk(grid: Grid) -> tuple[tuple[int, ...], int]:
+    """The end of a job (SIZE, PLANE, STRIP and STEP), and the skew from one stage to the next."""
+    plane, skew = grid.axes[0].stride, aligned(grid.axes[1].stride // 2 + 2)
+    if len(grid.axes) < 3 or plane // 2 <= 3 * max(STRIP, skew):
+        return (grid.size, 2 * grid.size, grid.size + 1, CHUNK), 0  # as one plane and one strip
+    return (grid.size, plane, STRIP, aligned(plane // 2 + 1)), skew
 
 
 def _ranks(stages: list[Stage]) -> list[Rank]:
@@ -143,20 +154,20 @@ def _cuts(size: int, stride: int, depth: int) -> list[int]:
     return [aligned(size * k // bands) for k in range(bands + 1)]
 
 
-def _groups(ranks: list[Rank], room: float) -> list[list[tuple[Stage, int]]]:
-    """Give each stage its lag, and start a new pass whenever the lag outgrows `room`.
+def _groups(ranks: list[Rank], room: float) -> list[list[tuple[Stage, int, int]]]:
+    """Give each stage its lag and its turn, and start a new pass when the lag outgrows `room`.
 
     A stage must trail by its own reach to read finished values, and by that of the stage before
     it so as not to overwrite what that one has yet to read.
     """
-    groups: list[list[tuple[Stage, int]]] = [[]]
-    lag = previous = 0
+    groups: list[list[tuple[Stage, int, int]]] = [[]]
+    lag = turn = previous = 0
     for reach, stages in ranks:
-        lag += max(previous, reach)
+        lag, turn = lag + max(previous, reach), turn + 1
         if lag + reach > room:
             groups.append([])
-            lag = reach
-        groups[-1] += [(stage, lag) for stage in stages]
+            lag, turn = reach, 0
+        groups[-1] += [(stage, lag, turn) for stage in stages]
         previous = reach
     return groups
 
