@@ -54,6 +54,8 @@ def sample_blocks(stack: Stack, channel: int, points: int, count: int) -> np.nda
         blocks[np.isinf(blocks)] = np.nan
         flat = blocks.reshape(*blocks.shape[:2], -1)
         varied = (np.fmax.reduce(flat, axis=2) > np.fmin.reduce(flat, axis=2)).any(axis=1)
+        if varied.all() and not found and len(blocks) == count:
+            return blocks  # as is usual, and copies would take most of the time
         found.extend(blocks[varied])
         blank = (blank + list(blocks[~varied]))[:count]
     return np.array(found[:count] or blank)

@@ -5,17 +5,24 @@ A field's name is its key, so renaming a field changes the format.
 
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, Field, field, fields, is_dataclass
+from dataclasses import MISSING, field, fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 from . import checks
 from .checks import BadValue
 
 Value = TypeVar("Value")
 
+_PLAIN = float, int, str
 _WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
+
+
+class _Key(NamedTuple):
+    annotation: object
+    default: object
+    since: int  # 0 unless it is `optional`
 
 
 class Tagged:
@@ -36,35 +43,41 @@ def optional(default: Value, *, since: int = 1) -> Value:
 
 def to_json(value: object) -> Any:
     """`value` in plain JSON types."""
+    if isinstance(value, float):
+        return float(value)
     if isinstance(value, tuple):
         return [to_json(item) for item in value]
     if not is_dataclass(value):
-        return float(value) if isinstance(value, float) else value
+        return value
     entry: dict[str, object] = (
         {value.tag: getattr(value, value.tag)} if isinstance(value, Tagged) else {}
     )
-    return entry | {key.name: to_json(item) for key, item in _stored(value)}
+    return entry | {name: to_json(item) for name, _, item in _stored(value)}
 
 
 def format_version(value: object) -> int:
     """The earliest version that has every key of `value`."""
-    if isinstance(value, float | int | str):
-        return 1
     if isinstance(value, tuple):
         return max(map(format_version, value), default=1)
-    needs = (max(key.metadata.get("since", 1), format_version(v)) for key, v in _stored(value))
-    return max(needs, default=1)
+    version = 1
+    for _, since, item in _stored(value):
+        version = max(version, since, 1 if isinstance(item, _PLAIN) else format_version(item))
+    return version
 
 
-def _stored(value: object) -> Iterator[tuple[Field[object], object]]:
-    for key in fields(value) if is_dataclass(value) else ():
-        item = getattr(value, key.name)
-        if "since" not in key.metadata or item != key.default:
-            yield key, item
+def _stored(value: object) -> Iterator[tuple[str, int, object]]:
+    """The name, first version and value of each field that is not left out."""
+    kind: type = type(value)
+    for name, key in _fields(kind).items():
+        item = getattr(value, name)
+        if not key.since or item != key.default:
+            yield name, key.since, item
 
 
 def from_json(kind: Any, value: object, path: str = "") -> Any:
     """`value` as the annotation `kind`, or a `BadValue` that names the path to what is wrong."""
+    if kind in _WORDS:
+        return _plain(kind, value, path)
     if isinstance(kind, UnionType):
         if value is None and NoneType in get_args(kind):
             return None
@@ -76,10 +89,12 @@ def from_json(kind: Any, value: object, path: str = "") -> Any:
         if not isinstance(value, list | tuple):
             raise BadValue(path, f"must be a list, not {value!r}")
         return tuple(from_json(get_args(kind)[0], v, f"{path}[{k}]") for k, v in enumerate(value))
-    if is_dataclass(kind):
-        if not isinstance(value, Mapping):
-            raise BadValue(path, f"must be a dict, not {value!r}")
-        return _instance(kind, dict(value), f"{path}." if path else "")
+    if not isinstance(value, Mapping):
+        raise BadValue(path, f"must be a dict, not {value!r}")
+    return _instance(kind, dict(value), f"{path}." if path else "")
+
+
+def _plain(kind: type, value: object, path: str) -> object:
     if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
         if abs(value) <= sys.float_info.max:
             return float(value)
@@ -97,9 +112,9 @@ def _instance(kind: Any, entry: dict[str, object], prefix: str) -> object:
     for key in entry.keys() - known.keys():
         raise BadValue(f"{prefix}{key}", f"is not a known key; those are {', '.join(known)}")
     arguments = {
-        key: from_json(annotation, _take(entry, key, prefix), prefix + key)
-        for key, (annotation, required) in known.items()
-        if required or key in entry
+        name: from_json(key.annotation, _take(entry, name, prefix), prefix + name)
+        for name, key in known.items()
+        if key.default is MISSING or name in entry
     }
     try:
         return kind(**arguments)
@@ -114,9 +129,10 @@ def _take(entry: dict[str, object], key: str, prefix: str) -> object:
 
 
 @cache
-def _fields(kind: type) -> dict[str, tuple[object, bool]]:
-    """The annotation of each field, and whether it lacks a default."""
+def _fields(kind: type) -> dict[str, _Key]:
     if not is_dataclass(kind):
         return {}
     hints = get_type_hints(kind)
-    return {key.name: (hints[key.name], key.default is MISSING) for key in fields(kind)}
+    return {
+        f.name: _Key(hints[f.name], f.default, f.metadata.get("since", 0)) for f in fields(kind)
+    }

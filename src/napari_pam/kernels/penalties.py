@@ -30,6 +30,12 @@ def log(x: Real) -> Real:
 
 
 @inline
+def no_cost(t: Real, b: Real) -> Real:
+    """For runs whose energy nobody reads."""
+    return like(t, 0)
+
+
+@inline
 def reynolds_cost(t: Real, b: Real) -> Real:
     """Equations (2.4) and (2.6)."""
     return b * t + (ONE - b)

@@ -1,7 +1,8 @@
 """Red-black storage for one image: see `kernels.lattice` for the layout."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from typing import TypeVar
 
@@ -85,6 +86,15 @@ class Grid:
         memory = self._zeros(length * dtype.itemsize + 4096).view(dtype)
         skip = (320 * self._count - memory.ctypes.data) % 4096 // dtype.itemsize
         return Field(memory[skip : skip + length], first)
+
+    @contextmanager
+    def borrowed(self, spacing: tuple[float, ...]) -> Iterator[None]:
+        """Use it with another spacing, and with fields whose memory is used again afterwards."""
+        before, self.spacing = (self.spacing, self._block, self._count), spacing
+        try:
+            yield
+        finally:
+            self.spacing, self._block, self._count = before
 
     def _zeros(self, size: int) -> np.ndarray:
         """So many bytes.

@@ -12,7 +12,7 @@ from itertools import repeat
 from typing import cast
 
 from ..core.progress import Monitor
-from ..kernels import stencils
+from ..kernels import penalties, stencils
 from ..kernels.binding import Field
 from .auxiliary import field_for
 from .data_term import ETA, Component, DataTerm
@@ -29,7 +29,10 @@ MOST_OMEGA = 1.95
 class Loop:
     """The iteration for one model on one grid. It can be run for one image after another."""
 
-    def __init__(self, data: DataTerm, model: Model, options: Options) -> None:
+    def __init__(
+        self, data: DataTerm, model: Model, options: Options, *, energy: bool = True
+    ) -> None:
+        """Without `energy`, it is spared some sums, and what `run` reports means nothing."""
         self.grid, self.data, self.model, self.options = data.grid, data, model, options
         self.field = field_for(model, options)(data, model, options)
         data.remember([cast(Field, stage.arguments[0]) for stage in self.field.start()])
@@ -38,7 +41,10 @@ class Loop:
         phases = [(self.start(), 1), (self.iteration(options.relaxation), plain)]
         if plain < options.max_iter:
             phases.append((self.iteration(self._best_omega()), options.max_iter - plain))
-        self._phases = [(Program(self.grid, stages), count) for stages, count in phases]
+        self._phases = [
+            (Program(self.grid, stages if energy else _without_energy(stages)), count)
+            for stages, count in phases
+        ]
 
     def start(self) -> Stages:
         """Set u = f, and report the energy. Without edges it is quadratic in every model."""
@@ -100,3 +106,12 @@ class Loop:
         """Young's optimal over-relaxation for the smooth parts, as far as a few sweeps use it."""
         links = 2 * self.model.stiffness * sum(h**-2 for h in self.grid.spacing)
         return min(2 / (1 + math.sqrt(1 - (links / (1 + links)) ** 2)), MOST_OMEGA)
+
+
+def _without_energy(stages: Stages) -> Stages:
+    for stage in stages:
+        if stage.kernel is stencils.reweigh:
+            y, t, update, _, *rest = stage.arguments
+            yield stage._replace(arguments=(y, t, update, penalties.no_cost, *rest))
+        elif stage.kernel not in (stencils.least_squares, stencils.dirichlet_energy):
+            yield stage

@@ -117,26 +117,20 @@ class Problem:
 
 
 class Trials:
-    """One small image without gaps, loaded once to be solved with many models, in float32."""
+    """One small image without gaps, loaded once to be solved in many ways, in float32."""
 
-    def __init__(
-        self,
-        image: np.ndarray,
-        transform: IntensityTransform,
-        weights: tuple[float, ...],
-        spacing: Sequence[float],
-        threads: int,
-    ) -> None:
-        self._view, self._shape = View(image.shape[1:], spacing), image.shape
-        self._transform, self._threads = transform, threads
-        source = self._view.of(image)
-        grid = Grid(source.shape[1:], self._view.spacing, np.dtype(np.float32))
-        self._data = DataTerm(grid, weights)
-        load(source, self._data, transform)
+    def __init__(self, image: np.ndarray, weights: tuple[float, ...], threads: int) -> None:
+        self._shape, self._threads = image.shape, threads
+        view = View(image.shape[1:], None)
+        source = view.of(image)
+        self._data = DataTerm(Grid(source.shape[1:], view.spacing, np.dtype(np.float32)), weights)
+        load(source, self._data, IntensityTransform())
 
-    def __call__(self, model: Model, options: Options) -> np.ndarray:
-        Loop(self._data, model, options).run(self._threads, None)
-        grid, result = self._data.grid, np.empty(self._shape, np.float32)
+    def __call__(self, model: Model, options: Options, spacing: Sequence[float]) -> np.ndarray:
+        grid, view = self._data.grid, View(self._shape[1:], spacing)
+        with grid.borrowed(view.spacing):
+            Loop(self._data, model, options, energy=bool(options.tol)).run(self._threads, None)
+        result = np.empty(self._shape, np.float32)
         u = grid.fetch(slice(0, grid.shape[0]), *(c.u for c in self._data.components))
-        self._view.of(result)[...] = self._transform.decode(u)
+        view.of(result)[...] = u
         return result

@@ -8,8 +8,8 @@ import numpy as np
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
 from ...solver.problem import Trials
-from ...solver.transform import IntensityTransform
 from .binning import Binning
+from .method import stretched
 from .survey import Survey
 
 
@@ -32,21 +32,17 @@ class Candidate:
         )
         return replace(self, model=stronger(self.model, strength), binning=binning)
 
-    def steps(self, survey: Survey) -> list[float]:
-        return [h * s for h, s in zip(survey.spacing, (*self.stretch, 1, 1), strict=True)]
-
-    def trials(self, stable: np.ndarray, survey: Survey, threads: int) -> Trials:
-        """A stabilised and binned image, ready to be solved with this one's steps."""
-        return Trials(stable, IntensityTransform(), survey.weights, self.steps(survey), threads)
+    def run(self, trials: Trials, survey: Survey) -> np.ndarray:
+        """Solve an image that is already stabilised and binned."""
+        return trials(self.model, self.options, stretched(survey.spacing, self.stretch))
 
     def solve(self, image: np.ndarray, survey: Survey, threads: int) -> np.ndarray:
         """The solution, still stabilised."""
         if self.binning is None:
             stable = survey.stabiliser.encode(image)
-            return self.trials(stable, survey, threads)(self.model, self.options)
+            return self.run(Trials(stable, survey.weights, threads), survey)
         binned, detail = self.binning.split(image, survey.stabiliser)
-        solved = self.trials(binned, survey, threads)(self.model, self.options)
-        return self.binning.join(solved, detail)
+        return self.binning.join(self.run(Trials(binned, survey.weights, threads), survey), detail)
 
 
 def stronger(model: HalfQuadratic, strength: float) -> HalfQuadratic:

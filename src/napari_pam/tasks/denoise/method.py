@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -60,9 +61,9 @@ class Denoiser:
         monitor: Monitor | None,
         wanted: Region | None = None,
     ) -> Solution:
-        dtype, spikes, steps = result_type(image.dtype), None, self.steps(spacing)
+        dtype, spikes, steps = result_type(image.dtype), None, stretched(spacing, self.stretch)
         if self.spikes:
-            image, spikes = self.spikes.fill(image, self.noises)
+            image, spikes = self.spikes.fill(image, self.noises, threads)
 
         def solving(iteration: int, energy: float | None, done: float = 0.0) -> None:
             if monitor:
@@ -89,10 +90,6 @@ class Denoiser:
         image, edges = (array.astype(dtype, copy=False) for array in (result, solution.edges))
         return Filled(image, edges, solution.energy, solution.converged, spikes=spikes)
 
-    def steps(self, spacing: Sequence[float]) -> tuple[float, ...]:
-        factors = (*self.stretch, *[1.0] * (len(spacing) - len(self.stretch)))
-        return tuple(h * factor for h, factor in zip(spacing, factors, strict=True))
-
     def pilot(
         self, image: np.ndarray, steps: Sequence[float], threads: int, monitor: Monitor | None
     ) -> Solution:
@@ -112,3 +109,8 @@ class Denoiser:
         edges = enlarge(edges, self.binning.factor, missing.shape).clip(0, 1)
         result[~np.isfinite(image)], edges[missing] = np.nan, 1
         return replace(solution, image=result, edges=edges)
+
+
+def stretched(spacing: Sequence[float], stretch: Sequence[float]) -> tuple[float, ...]:
+    """The steps as they are solved, given factors on the first of them."""
+    return tuple(h * factor for h, factor in zip_longest(spacing, stretch, fillvalue=1.0))

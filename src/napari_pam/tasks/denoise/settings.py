@@ -21,7 +21,7 @@ from ...solver.problem import Problem
 from ...solver.transform import Scaling
 from ..settings import Channel, Settings
 from .binning import Binning
-from .method import Denoiser
+from .method import Denoiser, stretched
 from .refinement.stage import DEPTH, GRID, HALO, Refinement
 from .survey import Survey
 
@@ -180,7 +180,7 @@ def _reach(problem: Problem) -> float:
 
 def _margins(method: Denoiser, spacing: tuple[float, ...]) -> list[int]:
     """The overlap of tiles along each axis, which keeps parity, bins and the network in step."""
-    spread, steps = max(_reach(method.problem) - STENCIL, 0), method.steps(spacing)
+    spread, steps = max(_reach(method.problem) - STENCIL, 0), stretched(spacing, method.stretch)
     margins = [STENCIL + spread / step for step in steps]
     multiple = 2
     if method.binning:

@@ -78,7 +78,7 @@ class MonteCarloSURE:
         counted = survey.present[chosen] & _judged(blocks[0], axis)
         weight = mosaic((counted.T / odds).T[None])
         self._weight = (weight / (np.sum(weight * self._probe**2) or 1)).astype(np.float32)
-        self._loaded: dict[object, _Loaded] = {}
+        self._loaded: dict[Binning | None, _Loaded] = {}
         self._risks: dict[Candidate, Risk] = {}
 
     def __call__(self, candidate: Candidate) -> Risk:
@@ -111,11 +111,10 @@ class MonteCarloSURE:
         return float(np.mean(np.square(bin_planes(self._draw, binning.factor)))) if binning else 1.0
 
     def _solve(self, candidate: Candidate) -> list[np.ndarray]:
-        binning, key = candidate.binning, (candidate.binning, candidate.stretch)
-        if key not in self._loaded:
-            self._loaded[key] = self._load(candidate)
-        trials, means, details = self._loaded[key]
-        solved = trials(candidate.model, candidate.options)
+        if (binning := candidate.binning) not in self._loaded:
+            self._loaded[binning] = self._load(binning)
+        trials, means, details = self._loaded[binning]
+        solved = candidate.run(trials, self._survey)
         rows = solved.shape[self._axis] // 2
         plain, _, nudged = np.split(solved, [rows, rows + 1], self._axis)
         both = [plain + means, np.flip(nudged, self._axis) + means]
@@ -126,10 +125,10 @@ class MonteCarloSURE:
         decode = replace(self.stabiliser, curves=curves).decode
         return [decode(binning.join(*parts)) for parts in zip(both, details, strict=True)]
 
-    def _load(self, candidate: Candidate) -> _Loaded:
+    def _load(self, binning: Binning | None) -> _Loaded:
         """Both runs are one image, mirrored about a middle row so that nothing else differs."""
         axis, stabiliser = self._axis, self.stabiliser
-        if binning := candidate.binning:
+        if binning:
             halves, details = zip(*(binning.split(x, stabiliser) for x in self._pair), strict=True)
         else:
             halves, details = tuple(map(stabiliser.encode, self._pair)), ()
@@ -143,7 +142,7 @@ class MonteCarloSURE:
             means = np.concatenate(flat, axis)
         plain, nudged = (half - means for half in halves)
         pair = np.concatenate([plain, plain.take([-1], axis), np.flip(nudged, axis)], axis)
-        return _Loaded(candidate.trials(pair, self._survey, self._threads), means, details)
+        return _Loaded(Trials(pair, self._survey.weights, self._threads), means, details)
 
 
 def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:

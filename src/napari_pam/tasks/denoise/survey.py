@@ -137,15 +137,20 @@ class Survey:
 
         They are drawn in proportion to their noise, where most of the error is.
         """
-        values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
-        if len(values) <= count:
-            return np.arange(len(values)), np.ones(len(values))
-        odds = self.noises[0].variance(values).mean(axis=1)
-        odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
-        order = np.argsort(values.std(axis=1))
-        marks = (np.arange(count) + 0.5) * len(values) / count
+        if len(self.present) <= count:
+            return np.arange(len(self.present)), np.ones(len(self.present))
+        order, odds = self._ranked
+        marks = (np.arange(count) + 0.5) * len(order) / count
         chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
         return chosen, odds[chosen]
+
+    @cached_property
+    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
+        """The order of the blocks from flat to busy, and the odds of each."""
+        values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
+        odds = self.noises[0].variance(values).mean(axis=1)
+        odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
+        return np.argsort(values.std(axis=1)), odds
 
     def keeping_mean(self, solve: Callable[[np.ndarray], np.ndarray]) -> Stabiliser:
         """The stabiliser, with the lift that keeps the samples' mean when they are solved so."""

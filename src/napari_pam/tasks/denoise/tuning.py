@@ -17,6 +17,7 @@ from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadrat
 from ...solver.options import Options, SolverKeywords, given
 from .binning import FACTORS, STANDS_OUT, Binning
 from .candidate import Candidate
+from .method import stretched
 from .refinement import Refinement
 from .sure import MonteCarloSURE, Risk
 from .survey import Survey
@@ -243,7 +244,7 @@ def refinement_share(
     uneven = survey.noise.gain or survey.noise.correlation > GRAINY
     sure = MonteCarloSURE(survey, threads, BLOCKS if uneven else BLOCKS // 2, levelled=False)
     refinement = replace(refinement, stabiliser=sure.stabiliser)
-    steps = candidate.steps(survey)
+    steps = stretched(survey.spacing, candidate.stretch)
 
     def correct(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
         frame, out = refinement.frame(noisy, pilot, steps, candidate.factor), pilot.copy()
