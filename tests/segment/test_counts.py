@@ -116,3 +116,4 @@ def test_finding_nothing_is_said():
     result = pam.segment(np.random.default_rng(0).normal(100, 5, (128, 128)), labels="objects")
     assert not result.labels.any()
     assert "Nothing was found" in result.notes[0]
+    assert "look for cells" in result.notes[0]

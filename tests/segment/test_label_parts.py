@@ -13,6 +13,7 @@ from scipy import ndimage
 from skimage.measure import label
 
 from napari_pam.kernels.graph.jit import kernel
+from napari_pam.kernels.graph.sums import add_products
 from napari_pam.tasks.segment.labels.basins import basins
 from napari_pam.tasks.segment.labels.filters import depth
 from napari_pam.tasks.segment.labels.graph import Graph
@@ -59,6 +60,13 @@ def test_the_graph_measures_every_region_and_face(labels):
     assert dict(zip(map(tuple, graph.ends.T), graph.borders[0], strict=True)) == pytest.approx(
         areas
     )
+
+
+@pytest.mark.parametrize("count", range(6))
+def test_the_products_are_those_of_the_matrix(count):
+    rows, products = np.random.default_rng(0).normal(size=(count, 5)), np.eye(5)
+    add_products(rows, products)
+    assert_allclose(products, np.eye(5) + rows.T @ rows)
 
 
 def test_the_palette_is_reversible_and_keeps_grey():

@@ -76,3 +76,21 @@ def add_rims(
                     if labels[k, j, i] != own and not np.isnan(fall):
                         sums[0, own] += 1 / steps[axis]
                         sums[1, own] += max(fall, 0) / steps[axis]
+
+
+@kernel
+def add_products(rows: np.ndarray, products: np.ndarray) -> None:
+    """Add `rows.T @ rows` to the symmetric `products`."""
+    count, width = rows.shape
+    zero = np.zeros(width)
+    for i in range(0, count, 4):  # four rows for each pass over `products`
+        a = rows[i]
+        b = rows[i + 1] if i + 1 < count else zero
+        c = rows[i + 2] if i + 2 < count else zero
+        d = rows[i + 3] if i + 3 < count else zero
+        for j in range(width):
+            aj, bj, cj, dj = a[j], b[j], c[j], d[j]
+            for k in range(j + 1):
+                products[j, k] += aj * a[k] + bj * b[k] + cj * c[k] + dj * d[k]
+    for j in range(width):
+        products[:j, j] = products[j, :j]

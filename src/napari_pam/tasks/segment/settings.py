@@ -98,6 +98,8 @@ class SegmentSettings(Settings):
     def notes(self, result: Result) -> list[str]:
         if self.labels and not self.labels.seeded and isinstance(result.labels, np.ndarray):
             advice = "Nothing was found to label. If you see something, give its diameter."
+            if self.labels.method == "objects":
+                advice += " For cells that are outlined by walls, look for cells, not objects."
             return [] if result.labels.any() else [advice]
         return []
 

@@ -2,6 +2,8 @@
 
 It is a polynomial, fitted again and again to the points that lie near the last fit, with a degree
 that rises. So it creeps up any gentle slope, but never up the side of an object, however wide.
+
+The products avoid BLAS, whose threads make such small ones many times slower on a busy machine.
 """
 
 import math
@@ -11,6 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ....core.progress import CancelCheck
+from ....kernels.graph.sums import add_products
 from .pacing import pieces
 from .scales import FAINT
 
@@ -43,10 +46,11 @@ def subtract_background(
 
     surface = np.zeros((most + 1,) * signal.ndim)
     surface[tuple(terms)], spread = _fit(design[known], values[known], terms.sum(axis=0))
+    bases = [np.ascontiguousarray(basis.T) for basis in bases]
     for slab in pieces(len(signal), check_cancel, signal[0].size):
         heights = surface
-        for basis in bases[0][slab], *bases[1:]:
-            heights = np.tensordot(heights, basis, (0, 1))
+        for basis in bases[0][:, slab], *bases[1:]:
+            heights = np.einsum("t...,tp->...p", heights, basis)
         signal[slab] -= heights
     return spread
 
@@ -68,10 +72,12 @@ def _fit(design: np.ndarray, values: np.ndarray, degrees: np.ndarray) -> tuple[n
     ground = np.ones(len(values), bool)
     for degree in DEGREES:
         used = degrees <= degree
-        rows, coefficients = design[np.ix_(ground, used)], np.zeros(len(degrees))
-        normal = rows.T @ rows + np.diag(penalty[used])
-        coefficients[used] = np.linalg.solve(normal, rows.T @ values[ground])
-        heights = values - design @ coefficients
+        rows, coefficients = design[ground].compress(used, axis=1), np.zeros(len(degrees))
+        normal = np.diag(penalty[used])
+        add_products(rows, normal)
+        moments = np.einsum("pt,p", rows, values[ground])
+        coefficients[used] = np.linalg.solve(normal, moments)
+        heights = values - np.einsum("pt,t", design, coefficients)
         # Objects only add, so the lower half of the ground gives its spread.
         low, middle = np.quantile(heights[ground], [0.25, 0.5])
         coefficients[0] += middle
