@@ -20,6 +20,16 @@ def test_a_trace_sums_frames_that_stop_at_different_times(squares):
     assert (np.diff(columns["seconds"]) > 0).all()
 
 
+def test_the_legend_tells_channels_with_long_names_apart(viewer):
+    plot = EnergyPlot.of(viewer)
+    for k in 1, 2:
+        plot.draw(Trace(f"a confocal stack channel {k}", "strength 1"))
+    assert [label.text for _, label in plot.legend.items] == [
+        "1. a confoca…channel 1, strength 1",
+        "2. a confoca…channel 2, strength 1",
+    ]
+
+
 def test_runs_are_kept_and_can_be_seen_in_each_view(user, viewer, squares):
     energy = pam.denoise(viewer.add_image(squares(40, 48)).data).energy
     dock = user.open("denoise")

@@ -36,6 +36,12 @@ VIEWS = {
 PROFILE = "line profile"
 
 
+def _short(name: str) -> str:
+    """Without its middle, since channels differ at the end."""
+    half = NAME_LENGTH // 2
+    return name if len(name) <= NAME_LENGTH else f"{name[:half]}…{name[-half:]}"
+
+
 class _Axis(pg.AxisItem):
     def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         """Of many minor ticks, only 2 and 5 get a label. All of them would run together."""
@@ -203,8 +209,7 @@ class EnergyPlot(QWidget):
                 curve.setPen(faint, width=1)
                 continue
             curve.setPen(COLOURS[(run - 1) % len(COLOURS)], width=2)
-            name = trace.layer[:NAME_LENGTH] + "…" * (len(trace.layer) > NAME_LENGTH)
-            self.legend.addItem(curve, html.escape(f"{run}. {name}, {trace.method}"))
+            self.legend.addItem(curve, html.escape(f"{run}. {_short(trace.layer)}, {trace.method}"))
         self.export_button.enabled = self.clear_button.enabled = bool(self.curves)
 
     def _export(self) -> None:

@@ -18,6 +18,7 @@ from ...engine import TASKS, Table, parse_settings
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
 from ..controls.seeds import SeedPicker
+from ..docking import soon
 from ..layers.channels import other_channels
 from ..layers.lines import LineOutput
 from ..layers.numbering import label_outputs, track_rows
@@ -268,6 +269,10 @@ class SegmentDock(Dock):
         self.measurements.stop()
         self._keep(None)
 
+    def _select_labels(self) -> None:
+        if self._last is not None:
+            self.viewer.layers.selection.active = self._last.layer
+
     def _relabel(self, merge: float) -> None:
         if self._last is None:
             return
@@ -288,10 +293,10 @@ class SegmentDock(Dock):
                 layers.append((yield from self.results.show(subject, output, code)))
             if isinstance(layers[0], Tracks):
                 self._tracks[layers[-1]] = layers[0]
-            if layers[-1] is not layer:
-                self.viewer.layers.selection.active = layers[-1]
             self._last = _Adjustable(subject, result, layers[-1])
             self._measure(subject.layer)
+            if layers[-1] is not layer:
+                soon(self, self._select_labels)
 
         self.merger.start(cut, show)
         self._refresh()
