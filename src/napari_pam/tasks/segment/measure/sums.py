@@ -28,7 +28,7 @@ class LabelSums:
     def of(cls, labels: np.ndarray) -> "LabelSums":
         if labels.min() < 0:
             raise ValueError(f"labels must not be negative, but one is {labels.min()}")
-        names = np.unique(np.concatenate([_starts(labels[slab]) for slab in _slabs(labels)]))
+        names = np.unique(np.concatenate([_distinct(labels[slab]) for slab in _slabs(labels)]))
         names = names[names > 0].astype(np.promote_types(labels.dtype, np.uint8))
         sums = np.zeros((labels.ndim + 1, labels.ndim + 1, len(names)))
         for slab, inside, rows in _points(labels, names):
@@ -94,10 +94,10 @@ def _slabs(labels: np.ndarray) -> Iterator[slice]:
     return pieces(len(labels), lambda: None, labels[0].size)
 
 
-def _starts(labels: np.ndarray) -> np.ndarray:
-    """The first value of each run."""
+def _distinct(labels: np.ndarray) -> np.ndarray:
+    """`np.unique` holds the GIL, and so is given little: the first value of each run in a slab."""
     flat = labels.reshape(-1)
-    return flat[np.r_[True, flat[1:] != flat[:-1]]]
+    return np.unique(flat[np.r_[True, flat[1:] != flat[:-1]]])
 
 
 def _points(
