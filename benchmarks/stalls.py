@@ -82,8 +82,10 @@ def stack(viewer, dock, segment, planes: int, folder: Path) -> Iterator[Row]:
     )
     yield browse(f"{size}: step through the preview", viewer)
     yield stall(f"{size}: end the preview", dock.preview_switch.native.click)
-    yield from interrupted(f"{size}: Best", viewer, dock)
     yield from interrupted(f"{size}: segment", viewer, segment)
+    for axes in "ZYX", "TYX":
+        dock.picker.axes.value = axes
+        yield from interrupted(f"{size}: Best as {axes}", viewer, dock)
     dock.parent().raise_()
     dock.quality.value, dock.solver.max_iter.value = False, "1"  # the same layers, much sooner
     yield stall(

@@ -57,7 +57,7 @@ def program(runs: list[tuple[str, Json]]) -> str:
 def _loading(subject: Subject) -> str:
     layer, origin = subject.layer, origin_of(subject.layer)
     own = layer.data[subject.level] if layer.multiscale else layer.data
-    read_in = isinstance(subject.array, np.ndarray) and subject.array is not own
+    read_in = isinstance(subject.array, np.ndarray) and not isinstance(own, np.ndarray)
     if origin is None or not origin.in_order or subject.level:
         level = f"[{subject.level}]" * layer.multiscale + ".compute()" * read_in
         return f"image = viewer.layers[{layer.name!r}].data{level}  # in napari's console"
