@@ -23,6 +23,7 @@ from .tasks.denoise.refinement.stage import GRID
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.frames import grey_layout
+from .tasks.segment.labels.memory import LabelMemory
 from .tasks.segment.measure import Measurer, Table, join_tables
 from .tasks.segment.seeds import seed_image
 from .tasks.settings import Settings, parse_settings

@@ -13,7 +13,7 @@ from napari.utils.events import Event, EventEmitter
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ... import Result
-from ...engine import Plan, Region, Stack
+from ...engine import LabelMemory, Plan, Region, Stack
 from .. import versions
 from ..docking import soon
 from ..layers import heap
@@ -42,6 +42,7 @@ class _Renderer:
     ) -> None:
         self._show, self._budget, self._margins = show, budget, margins
         self._planned: tuple[Request, Plan] | None = None
+        self._memory = LabelMemory()
 
     def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> _Rendered:
         if self._planned is None or not request.shares_plan(self._planned[0]):
@@ -57,9 +58,10 @@ class _Renderer:
         if "C" in axes and len(channels) == whole.layout.channels:
             channels = channels[crop.solved[axes.index("C")]]
         part = Stack.of(np.asarray(whole.array[crop.solved]), axes, whole.layout.spacing)
-        result = request.solve(
-            part, replace(settings, channels=channels), lambda _: stop(), crop.solved
-        )
+        with self._memory.used():
+            result = request.solve(
+                part, replace(settings, channels=channels), lambda _: stop(), crop.solved
+            )
 
         grey = tuple(span for span, letter in zip(crop.trim, axes, strict=True) if letter != "S")
         trimmed = replace(
