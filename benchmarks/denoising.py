@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import bm3d
+import bm4d
 import matplotlib.pyplot as plt
 import numpy as np
 from cases import Case, held_out, pairs, pictures, volumes
@@ -80,6 +81,8 @@ def comparison(data: Path, without: Sequence[str]) -> None:
                 yield ""
             elif label in ("Gaussian", "TV") or cases[0].clean.ndim == 2:
                 yield mean([case.score(tuned(peer, case)) for case in cases])
+            elif label == "BM3D":
+                yield mean([case.score(bm4d.bm4d(case.noisy, case.sigma)) for case in cases])
             else:
                 yield ""
 

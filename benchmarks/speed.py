@@ -143,10 +143,44 @@ def first_calls(call: str) -> str:
         return f"{float(run()):.1f} s, then {float(run()):.2f} s"
 
 
-def scaling(plane: np.ndarray, stack: np.ndarray) -> Iterator[list[str]]:
+@numba.njit(nogil=True)
+def arithmetic(steps: int) -> float:
+    """Work that needs no memory, and so shows what a second core can give at all."""
+    values = np.linspace(0, 1, 512).astype(np.float32)
+    for _ in range(steps):
+        for i in range(len(values)):
+            values[i] = values[i] * np.float32(0.999) + np.float32(0.001)
+    return values.sum()
+
+
+def second_thread(stack: np.ndarray) -> Iterator[list[str]]:
+    """The gain in each of 30 turns. The arithmetic comes in bursts about as long as a `replay`."""
     settings = FAST(stack).settings
-    one, two = in_turn(*(partial(pam.replay, stack, settings, threads=n) for n in (1, 2)))
-    yield ["two threads against one, on the stack", f"{one / two:.2f}×"]
+    jobs = {
+        "`replay` of the stack": lambda n: pam.replay(stack, settings, threads=n),
+        "plain arithmetic": lambda n: thread_map(arithmetic, [100_000] * 32, n),
+    }
+    times = [
+        [[timed(partial(job, n), 0)[0] for n in (1, 2)] for job in jobs.values()] for _ in range(30)
+    ]
+    for name, gains in zip(jobs, np.divide(*np.transpose(times)), strict=True):
+        low, median, high = np.quantile(gains, [0.1, 0.5, 0.9])
+        yield [f"two threads against one: {name}", f"{median:.2f}× ({low:.2f} to {high:.2f})"]
+
+
+def large_planes(stack: np.ndarray) -> Iterator[list[str]]:
+    replay = partial(pam.replay, settings=FAST(stack).settings, threads=THREADS)
+    volumes = [np.resize(stack, shape) for shape in ((4096, 64, 256), (256, 256, 1024))]
+    small, large = 1e9 * in_turn(*(partial(replay, x) for x in volumes)) / volumes[0].size
+    yield [
+        "fast `replay` per voxel at 4096×64×256 and 256×256×1024",
+        f"{small:.1f}, {large:.1f} ns: {large / small:.2f}×",
+    ]
+
+
+def scaling(plane: np.ndarray, stack: np.ndarray) -> Iterator[list[str]]:
+    yield from second_thread(stack)
+    yield from large_planes(stack)
     copies = peak_memory(partial(FAST, stack)) / stack.nbytes
     yield ["peak extra memory of fast `denoise` on the stack", f"{copies:.1f} float32 copies"]
 

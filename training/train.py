@@ -7,17 +7,18 @@ gives weights that are as good but not the same.
 import argparse
 import math
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import torch
 from examples import Example, examples
 from model import Network
+from torch import Tensor
 
-SCENES, STEPS = 2800, 18_000
-BATCH, SIDE = 16, 80
-RATE, DECAY, WARM_UP = 2e-3, 0.1, 200
+SCENES, STEPS = 5000, 48_000
+BATCH, SIDE = 8, 80
+RATE, DECAY, WARM_UP = 1.5e-3, 0.1, 200
 #: The share of batches from volumes and movies.
 DEEP = 0.3
 #: Errors count by their logarithm, as in PSNR, from this many variances of the noise on. A lower
@@ -52,7 +53,17 @@ class Muon(torch.optim.Optimizer):
             p.mul_(1 - DECAY * group["lr"]).sub_(step, alpha=0.2 * group["lr"] * x.shape[1] ** 0.5)
 
 
-def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[torch.Tensor, torch.Tensor]:
+def pooled(found: list[Example], deep: bool) -> list[Example]:
+    """Those with neighbouring planes or those without, each as often as a crop fits into it."""
+    return [
+        example
+        for example in found
+        if (len(example.planes) > 6) == deep
+        for _ in range(example.planes[0].size // SIDE**2)
+    ]
+
+
+def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[Tensor, Tensor]:
     """Crops of some examples, turned and mirrored at random."""
     crops, conditions = [], []
     for k in rng.integers(len(pool), size=BATCH):
@@ -68,33 +79,47 @@ def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[torch.Tensor, 
     return torch.from_numpy(np.array(crops)), torch.from_numpy(np.array(conditions))
 
 
+def gradients(
+    network: Network, planes: Tensor, conditions: Tensor
+) -> tuple[tuple[Tensor, ...], float]:
+    """Of the loss on a batch, and by how many dB that lies under the pilot's."""
+    wanted, weight = planes[:, -2].float(), planes[:, -1].float()
+    with torch.autocast("cpu", enabled=PRECISION is torch.bfloat16):
+        answer = network(planes[:, :-2].to(PRECISION), conditions)
+    errors = torch.stack([answer - wanted, wanted]).square().mul(weight).mean(dim=(2, 3))
+    after, before = (errors / weight.mean(dim=(1, 2)) + NEGLIGIBLE).log().mean(dim=1)
+    slopes = torch.autograd.grad(after, list(network.parameters()))
+    return slopes, 10 / math.log(10) * (before - after).item()
+
+
 def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
-    """Raise the mean PSNR of the crops, at a rate that falls to nothing."""
-    rng = np.random.default_rng(0)
-    pools = [[e for e in found if (len(e.planes) > 6) == deep] for deep in (False, True)]
+    """Raise the mean PSNR of the crops, at a rate that falls to nothing.
+
+    The maps are too small for Torch's own threads to pay, so each of two takes a batch.
+    """
+    rng, threads = np.random.default_rng(0), ThreadPoolExecutor(2)
+    pools = [pooled(found, deep) for deep in (False, True)]
     network.to(memory_format=torch.channels_last)
     filters = [p for name, p in network.named_parameters() if p.ndim == 4 and "leave" not in name]
     others = [p for p in network.parameters() if all(p is not q for q in filters)]
-    optimisers = [Muon(filters), torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)]
+    optimisers = [Muon(filters[::2]), Muon(filters[1::2])]
+    optimisers.append(torch.optim.Adam(others, betas=(0.9, 0.99), fused=True))
     began, gains = time.perf_counter(), [[], []]
     for step in range(steps):
-        rate = RATE * min(step / WARM_UP, 1, (1 - step / steps) / 0.8)
-        deep = rng.random() < DEEP
-        planes, conditions = batch(rng, pools[deep])
-        wanted, weight = planes[:, -2].float(), planes[:, -1].float()
-        with torch.autocast("cpu", enabled=PRECISION is torch.bfloat16):
-            answer = network(planes[:, :-2].to(PRECISION), conditions)
-        errors = torch.stack([answer - wanted, wanted]).square().mul(weight).mean(dim=(2, 3))
-        after, before = (errors / weight.mean(dim=(1, 2)) + NEGLIGIBLE).log().mean(dim=1)
-        network.zero_grad()
-        after.backward()
+        kinds = (rng.random(2) < DEEP).tolist()
+        batches = [batch(rng, pools[deep]) for deep in kinds]
+        slopes, gained = zip(*threads.map(lambda b: gradients(network, *b), batches), strict=True)
+        for p, first, second in zip(network.parameters(), *slopes, strict=True):
+            p.grad = torch.lerp(first, second, 0.5, out=torch.empty_like(p))
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
+        rate = RATE * min(step / WARM_UP, 1, (1 - step / steps) / 0.8)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
-            optimiser.step()
-        gains[deep].append(10 / math.log(10) * (before - after).item())
+        list(threads.map(lambda optimiser: optimiser.step(), optimisers))
+        for deep, gain in zip(kinds, gained, strict=True):
+            gains[deep].append(gain)
         if (step + 1) % 500 == 0:
-            flat, solid = (np.mean(own[-350:]) for own in gains)
+            flat, solid = (np.mean(own[-700:]) for own in gains)
             print(
                 f"step {step + 1}, {time.perf_counter() - began:.0f} s: the loss is {flat:.2f} dB "
                 f"under the pilot's in planes, {solid:.2f} in volumes and movies",
@@ -114,6 +139,6 @@ if __name__ == "__main__":
     out = parser.parse_args().out
     with ProcessPoolExecutor(2) as workers:
         found = [e for own in workers.map(examples, range(SCENES), chunksize=20) for e in own]
-    torch.set_num_threads(1)  # the maps are too small for more to pay
+    torch.set_num_threads(1)
     torch.manual_seed(0)
     fit(Network(), found, STEPS, out)
