@@ -17,7 +17,7 @@ from .vectors import LANES, at_least, load, scratch, store, zeros
 PIXELS = 8 if binding.get_host_cpu_features().get("avx512f") else 2
 #: `convolve_3x3` gets so many rows from so many products, for so many pixels at a time.
 ROWS, PRODUCTS, STRETCH = 4, 6, 16
-MOST_CHANNELS = 96
+MOST_CHANNELS = 64
 #: It takes each filter's rows mixed by this matrix.
 MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
@@ -174,7 +174,7 @@ def fold(start: int, stop: int, out: Map, planes: Pointer) -> float:
 
 
 @inline
-def unfold(start: int, stop: int, plane: Pointer, source: Map) -> float:
+def unfold(start: int, stop: int, source: Map, plane: Pointer) -> float:
     """The inverse of `fold`, for the first four channels."""
     width = source.columns
     for y in range(2 * start, 2 * stop):

@@ -53,7 +53,7 @@ class Network:
     ) -> np.ndarray:
         """The correction (Y, X) for contiguous float32 `planes` of shape (inputs, Y, X)."""
         x, hidden = self._inputs, np.maximum(self._affine("conditions", conditions), 0)
-        self._run(convolution.fold, x.rows, x, x.walk(), Field(planes))
+        self._run(convolution.fold, x.walk(), Field(planes))
         skips = []
         for level, name in enumerate(["enter", "down1", "down2"]):
             bias = self._bias(name) + self._affine(f"{name}_shift", hidden)
@@ -63,7 +63,7 @@ class Network:
             x = self._blocks(f"decode{level}", self._up(x, skips[level], level), level, check)
         x = self._layer("leave", x, 0, np.resize(self._bias("leave"), LANES))
         answer = np.empty(planes.shape[1:], _REAL)
-        self._run(convolution.unfold, x.rows, x, Field(answer), x.walk())
+        self._run(convolution.unfold, x.walk(), Field(answer))
         return answer
 
     def _blocks(self, name: str, x: _Map, level: int, check: CancelCheck) -> _Map:
@@ -82,20 +82,11 @@ class Network:
         weights = _tiled(self._version, name, x.channels)
         finish = Finish(Field(bias), 0.0 if residual else -np.inf, residual, x.field)
         if side == 3:
-            arguments = out.walk(), x.walk(-1, -1), weights, finish
-            self._run(convolution.convolve_3x3, -(-out.rows // ROWS), out, *arguments)
+            source = x.walk(-1, -1)
+            self._run(convolution.convolve_3x3, out.walk(), source, weights, finish, group=ROWS)
         else:
-            window = Window(side, side * x.channels, x.pitch)
-            self._run(
-                convolution.convolve,
-                out.rows,
-                out,
-                out.walk(),
-                x.walk(0, 0, side),
-                weights,
-                window,
-                finish,
-            )
+            source, window = x.walk(0, 0, side), Window(side, side * x.channels, x.pitch)
+            self._run(convolution.convolve, out.walk(), source, weights, window, finish)
         return out
 
     def _up(self, x: _Map, skip: _Map, level: int) -> _Map:
@@ -105,7 +96,7 @@ class Network:
         for row in range(2):
             weights = _tiled(self._version, name, x.channels, row)
             arguments = out.walk(row, 0, 2), x.walk(), weights, Window(1, x.channels, 0), finish
-            self._run(convolution.convolve, x.rows, x, *arguments)
+            self._run(convolution.convolve, *arguments)
         return out
 
     def _other(self, x: _Map, level: int) -> _Map:
@@ -117,12 +108,10 @@ class Network:
     def _affine(self, name: str, x: np.ndarray) -> np.ndarray:
         return (self._weights[f"{name}.weight"] * x).sum(axis=1) + self._bias(name)
 
-    def _run(self, kernel: Kernel, rows: int, extent: _Map, *arguments: object) -> None:
-        """Run a kernel on every row of `extent`, in bands if that is worth waking threads."""
-        call = bind(kernel, arguments, _REAL)
-        parts = (
-            4 * self._threads if self._threads > 1 and extent.rows * extent.columns > 1000 else 1
-        )
+    def _run(self, kernel: Kernel, x: Map, *arguments: object, group: int = 1) -> None:
+        """Run a kernel on every group of rows of `x`, in bands if that is worth waking threads."""
+        call, rows = bind(kernel, (x, *arguments), _REAL), -(-x.rows // group)
+        parts = 4 * self._threads if self._threads > 1 and x.rows * x.columns > 1000 else 1
         bands = [(rows * k // parts, rows * (k + 1) // parts) for k in range(parts)]
         thread_map(lambda band: call(*band), bands, self._threads)
 
