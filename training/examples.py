@@ -11,7 +11,6 @@ from napari_pam.core.stack import Stack
 from napari_pam.solver.models import DENOISERS
 from napari_pam.tasks.denoise.method import stretched
 from napari_pam.tasks.denoise.plan import plan_denoise
-from napari_pam.tasks.denoise.refinement import LATEST, Refinement
 
 
 class Example(NamedTuple):
@@ -23,9 +22,9 @@ class Example(NamedTuple):
 def examples(seed: int) -> list[Example]:
     """Some planes of one generated image, volume or movie."""
     rng = np.random.default_rng(seed)
-    axes = str(rng.choice(["YX", "ZYX", "TYX", "TZYX"], p=[0.79, 0.125, 0.082, 0.003]))
-    shape = {"YX": (224, 224), "ZYX": (18, 96, 96), "TYX": (96, 96), "TZYX": (8, 80, 80)}[axes]
-    depth = rng.choice([1, between(rng, 0.8, 15)], p=[0.35, 0.65])
+    axes = str(rng.choice(["YX", "ZYX", "TYX", "TZYX"], p=[0.85, 0.085, 0.062, 0.003]))
+    shape = {"YX": (192, 192), "ZYX": (18, 96, 96), "TYX": (96, 96), "TZYX": (8, 80, 80)}[axes]
+    depth = rng.choice([1, between(rng, 0.8, 10)], p=[0.35, 0.65])
     steps = (depth, 1.0, 1.0)[-len(shape) :]
     if "T" in axes:
         truth, photographic = movie(rng, 18 if axes == "TYX" else 8, shape, steps)
@@ -37,16 +36,14 @@ def examples(seed: int) -> list[Example]:
 
     stack = Stack.of(noisy, axes, steps if rng.random() < 0.75 else None)
     model = str(rng.choice(list(DENOISERS), p=[0.91, 0.03, 0.03, 0.03]))
-    options = {"model": model, "temporal": "T" in axes, "refine": False, "threads": 1}
-    settings = plan_denoise(stack, lambda: None, **options)(1.0)
-    recipe, (channel,) = settings.recipe(), settings.channels
-    (method,), (noise,) = recipe.methods, channel.noise
-    if channel.fallback or not noise.sigma:
+    plan = plan_denoise(stack, lambda: None, model=model, temporal="T" in axes, threads=1)
+    recipe = plan(1.0).recipe()
+    method = recipe.methods[0]
+    if method.refinement is None:
         return []
     steps = stretched(stack.led_by(recipe.leading).layout.steps, method.stretch)
     pilot = method.pilot(noisy[None], steps, 1, None).image
-    refinement = Refinement(LATEST, channel.stabiliser, (1.0,), noise.share, noise.grain)
-    frame = refinement.frame(noisy[None], pilot, steps, method.factor)
+    frame = method.refinement.frame(noisy[None], pilot, steps, method.factor)
 
     found, planes = [], list(np.ndindex(noisy.shape[:-2]))
     for k in rng.permutation(len(planes))[:9]:

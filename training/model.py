@@ -29,11 +29,11 @@ class Network(nn.Module):
         self.enter_shift = nn.Linear(HIDDEN, FINE)
         self.down1_shift, self.down2_shift = nn.Linear(HIDDEN, COARSE), nn.Linear(HIDDEN, COARSE)
         self.enter = nn.Conv2d(4 * INPUTS, FINE, 3, padding=1)
-        self.encode0, self.down1 = Blocks(3, FINE), nn.Conv2d(FINE, COARSE, 2, 2)
+        self.encode0, self.down1 = Blocks(1, FINE), nn.Conv2d(FINE, COARSE, 2, 2)
         self.encode1, self.down2 = Blocks(1, COARSE), nn.Conv2d(COARSE, COARSE, 2, 2)
         self.encode2 = Blocks(4, COARSE)
         self.up1, self.decode1 = nn.ConvTranspose2d(COARSE, COARSE, 2, 2), Blocks(1, COARSE)
-        self.up0, self.decode0 = nn.ConvTranspose2d(COARSE, FINE, 2, 2), Blocks(3, FINE)
+        self.up0, self.decode0 = nn.ConvTranspose2d(COARSE, FINE, 2, 2), Blocks(2, FINE)
         self.leave = nn.Conv2d(FINE, 4, 1)
         with torch.no_grad():  # it starts from the pilot
             self.leave.weight *= 0.05

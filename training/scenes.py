@@ -202,31 +202,6 @@ def fluorescence(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     return image.clip(0) + between(rng, 0.003, 0.3 if rng.random() < 0.85 else 2)
 
 
-def strata(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
-    """Layers that follow one curved outline, as in a section through an organ or a stem."""
-    size = between(rng, 10, 70)
-    depth = 1.4 * size * field(rng, shape, steps, size, 0, between(rng, 1, 2.5))
-    depth += between(rng, 0.2, 4) * field(rng, shape, steps, between(rng, 3, 15))
-    wobbles = np.array([field(rng, shape, steps, between(rng, 2, 14)) for _ in range(4)])
-    fills = [texture(rng, shape, steps), field(rng, shape, steps, 0.7, 1.5), *wobbles[:2]]
-    at, thick, rough = np.quantile(depth, rng.uniform(0, 0.6)), between(rng, 1.5, 12), rng.random()
-    image, uneven = np.full(shape, between(rng, 0.005, 0.6), "f4"), between(rng, 0.2, 2)
-    for _ in range(rng.integers(2, 25)):
-        edge = depth - at + uneven * np.tensordot(rng.normal(0, 0.5, 4), wobbles, 1)
-        stain = between(rng, 0.02, 0.1 + 0.3 * rough) * fills[rng.integers(4)]
-        layer = rng.uniform(0.1, 1) ** 1.5 * np.exp(stain)
-        image += expit(edge * between(rng, 1, 8)) * (layer - image)
-        at += thick * math.exp(rng.normal(0, 0.9))
-    for _ in range(rng.integers(4)):  # vessels, folds and hollows
-        part = rng.choice([spots, filaments, bodies], p=[0.15, 0.4, 0.45])(rng, shape, steps)
-        where = expit(4 * field(rng, shape, steps, between(rng, 8, 40)) + rng.uniform(-4, 2))
-        part = np.tanh(part / (np.quantile(part, 0.995) + 0.02 * part.max() + 1e-9))
-        image *= np.exp(rng.choice([-1.5, 1]) * between(rng, 0.08, 1) * part * where)
-    image = ndimage.gaussian_filter(image, between(rng, 0.3, 1.1) / np.array(steps))
-    grain = between(rng, 0.003, 0.03) * field(rng, shape, steps, 0.3, 0.5)
-    return (image * np.exp(grain) / np.quantile(image, 0.995)).clip(0, 1.3)
-
-
 def plain(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     """Nothing at all, a slope, or flat shapes."""
     image = np.full(shape, between(rng, 0.003, 1), "f4")
@@ -240,8 +215,8 @@ def plain(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
 
 def scene(rng: Generator, shape: Shape, steps: Steps) -> tuple[np.ndarray, bool]:
     """Any of them, and whether it is like a photograph."""
-    kind = rng.choice([dead_leaves, strata, fluorescence, plain], p=[0.3, 0.17, 0.46, 0.07])
-    return kind(rng, shape, steps).astype("f4"), kind in (dead_leaves, strata)
+    kind = rng.choice([dead_leaves, fluorescence, plain], p=[0.37, 0.55, 0.08])
+    return kind(rng, shape, steps).astype("f4"), kind is dead_leaves
 
 
 def movie(rng: Generator, frames: int, shape: Shape, steps: Steps) -> tuple[np.ndarray, bool]:

@@ -8,6 +8,7 @@ import argparse
 import math
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,9 @@ from examples import Example, examples
 from model import Network
 from torch import Tensor
 
-SCENES, STEPS = 5000, 48_000
-BATCH, SIDE = 8, 80
-RATE, DECAY, WARM_UP = 1.5e-3, 0.1, 200
+SCENES, STEPS = 2800, 18_000
+BATCH, SIDE = 16, 80
+RATE, DECAY, WARM_UP = 2e-3, 0.1, 200
 #: The share of batches from volumes and movies.
 DEEP = 0.3
 #: Errors count by their logarithm, as in PSNR, from this many variances of the noise on. A lower
@@ -53,16 +54,6 @@ class Muon(torch.optim.Optimizer):
             p.mul_(1 - DECAY * group["lr"]).sub_(step, alpha=0.2 * group["lr"] * x.shape[1] ** 0.5)
 
 
-def pooled(found: list[Example], deep: bool) -> list[Example]:
-    """Those with neighbouring planes or those without, each as often as a crop fits into it."""
-    return [
-        example
-        for example in found
-        if (len(example.planes) > 6) == deep
-        for _ in range(example.planes[0].size // SIDE**2)
-    ]
-
-
 def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[Tensor, Tensor]:
     """Crops of some examples, turned and mirrored at random."""
     crops, conditions = [], []
@@ -95,10 +86,10 @@ def gradients(
 def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
     """Raise the mean PSNR of the crops, at a rate that falls to nothing.
 
-    The maps are too small for Torch's own threads to pay, so each of two takes a batch.
+    The maps are too small for Torch's own threads to pay, so each of two takes half a batch.
     """
     rng, threads = np.random.default_rng(0), ThreadPoolExecutor(2)
-    pools = [pooled(found, deep) for deep in (False, True)]
+    pools = [[e for e in found if (len(e.planes) > 6) == deep] for deep in (False, True)]
     network.to(memory_format=torch.channels_last)
     filters = [p for name, p in network.named_parameters() if p.ndim == 4 and "leave" not in name]
     others = [p for p in network.parameters() if all(p is not q for q in filters)]
@@ -106,9 +97,9 @@ def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
     optimisers.append(torch.optim.Adam(others, betas=(0.9, 0.99), fused=True))
     began, gains = time.perf_counter(), [[], []]
     for step in range(steps):
-        kinds = (rng.random(2) < DEEP).tolist()
-        batches = [batch(rng, pools[deep]) for deep in kinds]
-        slopes, gained = zip(*threads.map(lambda b: gradients(network, *b), batches), strict=True)
+        deep = rng.random() < DEEP
+        halves = (part.chunk(2) for part in batch(rng, pools[deep]))
+        slopes, gained = zip(*threads.map(partial(gradients, network), *halves), strict=True)
         for p, first, second in zip(network.parameters(), *slopes, strict=True):
             p.grad = torch.lerp(first, second, 0.5, out=torch.empty_like(p))
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
@@ -116,8 +107,7 @@ def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
         list(threads.map(lambda optimiser: optimiser.step(), optimisers))
-        for deep, gain in zip(kinds, gained, strict=True):
-            gains[deep].append(gain)
+        gains[deep] += gained
         if (step + 1) % 500 == 0:
             flat, solid = (np.mean(own[-700:]) for own in gains)
             print(
