@@ -1,8 +1,11 @@
 """Threads change nothing but the time."""
 
+import gc
 import os
 import subprocess
 import sys
+import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -67,3 +70,25 @@ def test_spread_keeps_the_order_and_passes_errors_on():
     assert thread_map(lambda x: x * x, range(50), 4) == [x * x for x in range(50)]
     with pytest.raises(ZeroDivisionError):
         thread_map(lambda x: 1 / (x - 30), range(50), 4)
+
+
+def test_another_threads_error_keeps_no_array_alive():
+    both, caller, freed = threading.Barrier(2), threading.current_thread(), threading.Event()
+
+    def run():
+        array = np.zeros(3)
+        weakref.finalize(array, freed.set)
+
+        def work(item):
+            both.wait(30)
+            return array[0 if threading.current_thread() is caller else 3]
+
+        thread_map(work, [0, 1], 2)
+
+    gc.disable()
+    try:
+        with pytest.raises(IndexError):
+            run()
+        assert freed.wait(30)  # the other thread may still be on its way out
+    finally:
+        gc.enable()

@@ -8,9 +8,8 @@ nested and simultaneous calls safe.
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
@@ -65,23 +64,23 @@ def thread_map(
         return [function(item) for item in items]
     values: dict[int, Value] = {}
     waiting = iter(range(len(items)))
-    failed = threading.Event()
+    errors: list[BaseException] = []
 
     def work(worker_index: int) -> None:
         try:
             for k in waiting:
-                if failed.is_set():
+                if errors:
                     return
                 values[k] = function(items[k])
-        except BaseException:
-            failed.set()
-            raise
+        except BaseException as error:
+            errors.append(error)
 
-    with background_workers(min(threads, len(items)) - 1, work) as futures:
-        try:
+    try:
+        with background_workers(min(threads, len(items)) - 1, work) as futures:
             work(0)
-        finally:
-            errors = [future.exception() for future in futures if not future.cancel()]
-    for error in filter(None, errors):
-        raise error
+            wait([future for future in futures if not future.cancel()])
+        if errors:
+            raise errors[0]
+    finally:
+        errors.clear()  # their tracebacks lead back here, which would keep a cancelled run's arrays
     return [values[k] for k in range(len(items))]
