@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.sampling import robust_range, sample_blocks
+from ...core.sampling import robust_range
 from ...core.stack import Stack
 from ...noise import Noise, estimate_noise
 from ...noise.estimate import between_frames
@@ -15,6 +15,7 @@ from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
 from ...solver.loading import fill_gaps
 from ...solver.transform import mix
+from . import specimen
 from .scales import bin_planes, blur
 
 #: The points that are sampled from a channel, and those in one block, by its number of axes.
@@ -30,6 +31,7 @@ class Survey:
 
     blocks: np.ndarray  # (colours, blocks, *spatial), with the gaps filled
     present: np.ndarray  # (blocks, *spatial)
+    rare: np.ndarray  # (blocks,): which hold a small specimen in an empty field
     spacing: tuple[float, ...]
     noises: tuple[Noise, ...]  # of each colour
     stabiliser: Stabiliser
@@ -47,7 +49,7 @@ class Survey:
 
         With `fill`, hot pixels are looked for and left out.
         """
-        blocks = _sample(stack, channel)
+        blocks, rare = _sample(stack, channel)
 
         def measure() -> tuple[tuple[Noise, ...], bool]:
             return (
@@ -63,7 +65,7 @@ class Survey:
                 noises, certain = measure()
         present = np.isfinite(blocks).all(axis=0)
         filled = blocks if present.all() else fill_gaps(blocks, ~present)
-        survey = cls(filled, present, stack.layout.steps, (), Stabiliser(()))
+        survey = cls(filled, present, rare, stack.layout.steps, (), Stabiliser(()))
         survey = replace(survey, spikes=spikes, temporal=stack.layout.temporal, certain=certain)
         return survey.assuming(noises, known=bool(sigma))
 
@@ -135,22 +137,23 @@ class Survey:
     def representatives(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """So many blocks, from flat to busy, and the odds of each.
 
-        They are drawn in proportion to their noise, where most of the error is.
+        They are drawn in proportion to their noise, where most of the error is, and a rare
+        specimen more often than that.
         """
         if len(self.present) <= count:
             return np.arange(len(self.present)), np.ones(len(self.present))
-        order, odds = self._ranked
-        marks = (np.arange(count) + 0.5) * len(order) / count
-        chosen = order[np.searchsorted(np.cumsum(odds[order]), marks)]
+        order, ends, odds = self._ranked
+        chosen = order[np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)]
         return chosen, odds[chosen]
 
     @cached_property
-    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
-        """The order of the blocks from flat to busy, and the odds of each."""
+    def _ranked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The blocks from flat to busy, the running sum of their chances, and the odds of each."""
         values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
         odds = self.noises[0].variance(values).mean(axis=1)
         odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
-        return np.argsort(values.std(axis=1)), odds
+        order, chances = np.argsort(values.std(axis=1)), specimen.favouring(self.rare, odds)
+        return order, np.cumsum(chances[order]), odds
 
     def keeping_mean(self, solve: Callable[[np.ndarray], np.ndarray]) -> Stabiliser:
         """The stabiliser, with the lift that keeps the samples' mean when they are solved so."""
@@ -173,9 +176,9 @@ class Survey:
         return replace(self.stabiliser, curves=tuple(curves))
 
 
-def _sample(stack: Stack, channel: int) -> np.ndarray:
+def _sample(stack: Stack, channel: int) -> tuple[np.ndarray, np.ndarray]:
     points = BLOCK.get(stack.layout.dimensions, PLANE_BLOCK)
-    return sample_blocks(stack, channel, points, SAMPLE // points).swapaxes(0, 1)
+    return specimen.sample(stack, channel, points, SAMPLE // points)
 
 
 def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Noise, ...], bool]:
@@ -184,7 +187,7 @@ def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Nois
     certain = False
     noises = [estimate_noise(c.reshape(-1, *c.shape[1 + temporal :])) for c in blocks]
     if movie.layout.temporal and movie.layout.frame_shape[0] > 1:
-        for k, colour in enumerate(blocks if temporal else _sample(movie, channel)):
+        for k, colour in enumerate(blocks if temporal else _sample(movie, channel)[0]):
             # Differences would hide that counts are sparse, and their noise would read low.
             sparse = noises[k].sigma and np.mean(colour == np.fmin.reduce(colour, axis=None)) > 0.25
             changing = between_frames(colour) if colour.shape[1] > 1 and not sparse else Noise(0.0)
