@@ -144,7 +144,7 @@ class Search:
             lambda v: self.cost(moved(v)), point.stretch[axis], STRETCH_STEP, STRETCHES
         )
         apart = moved(math.log(APART))
-        if self.cost(apart) > self.cost(moved(found)) + 0.25 * self.risk(moved(found)).followed:
+        if self.cost(apart) > self.cost(moved(found)) + 0.15 * self.risk(moved(found)).followed:
             return moved(found)
         return min(
             (self.best(p, "across", COARSE, HEIGHTS) for p in (moved(found), apart)), key=self.cost
