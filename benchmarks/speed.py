@@ -146,11 +146,10 @@ def first_calls(call: str) -> str:
 @numba.njit(nogil=True)
 def arithmetic(steps: int) -> float:
     """Work that needs no memory, and so shows what a second core can give at all."""
-    values = np.linspace(0, 1, 512).astype(np.float32)
+    value = 0.0
     for _ in range(steps):
-        for i in range(len(values)):
-            values[i] = values[i] * np.float32(0.999) + np.float32(0.001)
-    return values.sum()
+        value = 0.999 * value + 0.001
+    return value
 
 
 def second_thread(stack: np.ndarray) -> Iterator[list[str]]:
@@ -158,7 +157,7 @@ def second_thread(stack: np.ndarray) -> Iterator[list[str]]:
     settings = FAST(stack).settings
     jobs = {
         "`replay` of the stack": lambda n: pam.replay(stack, settings, threads=n),
-        "plain arithmetic": lambda n: thread_map(arithmetic, [100_000] * 32, n),
+        "plain arithmetic": lambda n: thread_map(arithmetic, [2_000_000] * 32, n),
     }
     times = [
         [[timed(partial(job, n), 0)[0] for n in (1, 2)] for job in jobs.values()] for _ in range(30)
