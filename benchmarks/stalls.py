@@ -146,6 +146,7 @@ def main() -> None:
     denoise, _, segment, _ = viewer.window.dock_widgets.values()
     print(machine())
     first = [run("the sample: first denoising", denoise), run("the sample: first labels", segment)]
+    first.append(stall("napari's own `add_image`", lambda: viewer.add_image(np.eye(512))))
     viewer.layers.clear()
     with tempfile.TemporaryDirectory() as name:
         rows = (

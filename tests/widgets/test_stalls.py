@@ -49,6 +49,16 @@ def test_only_our_layers_are_left_to_the_collector(real_heap, user, viewer, squa
     user.until(lambda: gc.collect() >= 0 and all(array() is None for array in arrays))
 
 
+def test_a_run_is_spared_the_collector_after_a_layer_has_gone(real_heap, user, viewer, squares):
+    raw, other = (viewer.add_image(squares(40, 48)) for _ in range(2))
+    dock = user.open("denoise")
+    viewer.layers.remove(other)
+    assert is_collected(raw)
+    dock.run()
+    assert not is_collected(raw)
+    user.until(lambda: not dock.worker.busy)
+
+
 def test_the_kernel_of_a_labels_layer_is_compiled_ahead(viewer):
     versions.prepare_labels()
     kernel = _accelerated_cmap._zero_preserving_modulo_inner_loop

@@ -238,6 +238,7 @@ class Dock(Tabbed):
     def occupy(self, message: str, sources: list[Layer]) -> None:
         """Show that the worker is about to start on something that needs these layers."""
         self._sources = sources
+        heap.freeze()  # a collection that the worker sets off halts every thread
         self._set_busy(True)
         self.progress.start()
         self.status.say(message)
