@@ -88,7 +88,8 @@ def denoise(source: Path, output: Path, refine: bool) -> Run:
 
 def seam_error(source: Path, output: Path) -> float:
     """The largest difference from a solve in one piece, in σ, where eight tiles meet."""
-    result, around, middle = io.describe(output), (slice(176, 336),) * 3, (slice(48, 112),) * 3
+    result, around = io.describe(output), np.s_[176:336, 384:640, 384:640]
+    middle = np.s_[48:112, 96:160, 96:160]
     whole = pam.replay(io.describe(source)[around], dict(result.calibration.settings or {}))
     return float(np.abs(result[around] - whole.image)[middle].max() / NOISE)
 
@@ -106,7 +107,7 @@ def measure(gib: float, scratch: Path | None, reference: float, refine: bool) ->
         source, output = Path(folder, "noisy.ome.zarr"), Path(folder, "denoised.ome.zarr")
         apart(generate, source, shape)
         run = apart(denoise, source, output, refine)
-        error = f"{apart(seam_error, source, output):.1g}" if depth > 256 else ""
+        error = f"{apart(seam_error, source, output):.1g}" if depth > 336 else ""
     solving = run.seconds - run.reading - run.writing
     rates = [math.prod(shape) / seconds for seconds in (solving, run.seconds)]
     return [

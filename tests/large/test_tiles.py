@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage.metrics import adapted_rand_error
 
 import napari_pam as pam
+from napari_pam.core.axes import Layout
 from napari_pam.execution import tiles
 from napari_pam.execution.tiles import Tiling
 from napari_pam.solver.models import DENOISERS
+from napari_pam.tasks.settings import parse_settings
 
 TOLERANCE = 0.02 * 10  # of the noise in `blobs`
 
@@ -29,6 +31,14 @@ def test_tiles_cover_each_point_once_and_keep_its_parity(sides):
         assert points[tile.outer].size <= tiling.largest
         assert all(span.start % 2 == 0 for span in tile.outer[1:])
     assert (covered == 1).all()
+
+
+def test_a_refined_volume_is_cut_so_that_the_network_sees_little_twice(blobs):
+    recipe = parse_settings(pam.denoise(blobs((24, 64, 64))).settings).recipe()
+    tiling = Tiling.of(Layout.of((1024, 2048, 2048), "ZYX", None), recipe, lazy=True)
+    sides = np.array(tiling.size[1:])
+    assert np.prod(1 + 2 * np.array(tiling.overlap[1:]) / sides) < 2  # 3 if all axes count alike
+    assert tiling.largest <= tiles.LAZY_PADDED
 
 
 def check_against_whole(image, values, tile_size, solved, **options):

@@ -83,6 +83,8 @@ class Recipe:
     margins: tuple[int, ...] = ()
     #: Whether its methods take so much memory that even a frame in memory needs small tiles.
     heavy: bool = False
+    #: The share of the work that is spent on a plane which is all overlap.
+    spare_plane: float = 1.0
 
 
 class Record(Protocol):

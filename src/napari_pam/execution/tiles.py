@@ -18,7 +18,7 @@ WHOLE = 1 << 26
 #: a tile in the works on every core.
 TILE, LAZY_TILE = 1 << 25, 1 << 23
 #: The most in a lazy volume's tile with its overlap, if a quarter of the size achieves that.
-LAZY_PADDED = 1 << 24
+LAZY_PADDED = 1 << 25
 #: A large plane is faster in tiles that stay in cache, if they need not overlap much.
 CACHED_TILE, NARROW_HALO = 1 << 19, 32
 #: This much of a halo is counted in points, however coarse the axis: where edges cut the links
@@ -63,6 +63,8 @@ class Tiling:
         size = list(shape)
         padded = LAZY_PADDED if lazy and len(recipe.margins) == 3 else math.inf
 
+        costs = [recipe.spare_plane * overlap[0], *overlap[1:]] if len(shape) == 3 else overlap
+
         def too_large() -> bool:
             largest = cls(shape, tuple(size), tuple(overlap)).largest
             inner = math.prod(size) * layout.colours
@@ -70,7 +72,7 @@ class Tiling:
 
         while too_large():
             # Cut where the overlap costs least, at a power of two to line up with stored chunks.
-            a = max(range(len(size)), key=lambda a: size[a] / overlap[a])
+            a = max(range(len(size)), key=lambda a: size[a] / costs[a])
             if size[a] <= 2:
                 break
             size[a] = 1 << (size[a] - 1).bit_length() - 1

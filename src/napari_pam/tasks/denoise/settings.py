@@ -25,6 +25,9 @@ from .method import Denoiser, stretched
 from .refinement.stage import DEPTH, GRID, HALO, Refinement
 from .survey import Survey
 
+#: The refinement skips the planes of a tile's overlap, which leaves this share of their work.
+SPARE_PLANE = 0.25
+
 
 @dataclass(frozen=True, kw_only=True)
 class DenoiseChannel(Channel):
@@ -104,7 +107,10 @@ class DenoiseSettings(Settings):
         if format_version(self) == 1:
             return recipe
         margins = np.max([_margins(method, layout.steps) for method in methods], axis=0)
-        return replace(recipe, leading=layout.leading, margins=tuple(margins.tolist()))
+        spare = SPARE_PLANE if any(method.refinement for method in methods) else 1.0
+        return replace(
+            recipe, leading=layout.leading, margins=tuple(margins.tolist()), spare_plane=spare
+        )
 
     def draft(self) -> Self | None:
         if not any(channel.refinement for channel in self.channels):
