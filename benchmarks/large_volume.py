@@ -1,6 +1,6 @@
 """Denoise a large uint16 OME-Zarr volume to OME-Zarr with the command line: speed and memory.
 
-It takes about 2.5 times the volume's size on disk while it runs, and needs Linux or macOS.
+It takes about 1.5 times the volume's size on disk while it runs, and needs Linux or macOS.
 """
 
 import math
@@ -77,8 +77,8 @@ def stopwatch(owner: type, name: str) -> list[float]:
 def denoise(source: Path, output: Path, refine: bool) -> Run:
     reads, writes = stopwatch(io.Source, "__getitem__"), stopwatch(ZarrArray, "__setitem__")
     began = time.perf_counter()
-    mode = "--refine" if refine else "--no-refine"
-    if cli.app(["denoise", str(source), "-o", str(output), mode], standalone_mode=False):
+    flags = ["--dtype", "same", "--refine" if refine else "--no-refine"]
+    if cli.app(["denoise", str(source), "-o", str(output), *flags], standalone_mode=False):
         raise RuntimeError("the command failed")
     seconds, threads = time.perf_counter() - began, default_threads()
     unit = 1 if sys.platform == "darwin" else 1024
@@ -87,7 +87,10 @@ def denoise(source: Path, output: Path, refine: bool) -> Run:
 
 
 def seam_error(source: Path, output: Path) -> float:
-    """The largest difference from a solve in one piece, in σ, where eight tiles meet."""
+    """The largest difference from a solve in one piece, in σ, where eight tiles meet.
+
+    It includes the rounding of the output to whole counts, which is up to 0.5 / NOISE.
+    """
     result, around = io.describe(output), np.s_[176:336, 384:640, 384:640]
     middle = np.s_[48:112, 96:160, 96:160]
     whole = pam.replay(io.describe(source)[around], dict(result.calibration.settings or {}))
