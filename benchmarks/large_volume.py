@@ -1,6 +1,6 @@
 """Denoise a large uint16 OME-Zarr volume to OME-Zarr with the command line: speed and memory.
 
-It takes about 1.5 times the volume's size on disk while it runs, and needs Linux or macOS.
+It keeps the volume and its result on disk, both compressed, and needs Linux or macOS.
 """
 
 import math
