@@ -83,6 +83,13 @@ def test_a_psf_that_the_image_rules_out_is_narrowed_and_that_is_said(solved):
     assert "narrowed" in parse_settings(settings).summary()
 
 
+@pytest.mark.parametrize("max_iter", [1, 3, 10])
+def test_a_right_psf_is_not_doubted_for_want_of_iterations(max_iter):
+    light = np.pad(500.0 * (exposure((96, 96))[0] > OFFSET), 80)
+    image = np.random.default_rng(0).poisson(gaussian_filter(light, 2) + 5)
+    assert pam.deconvolve(image, PSF, max_iter=max_iter).settings["channels"][0]["width"] == 1
+
+
 def test_units_and_spacing_do_not_matter(solved):
     _, image, result = solved
     other = pam.deconvolve(image * 1e-6 + 3, pam.GaussianPSF(0.2), spacing=(0.1, 0.1)).image

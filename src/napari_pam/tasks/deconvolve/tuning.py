@@ -27,6 +27,8 @@ DOUBT = 2e-4
 NARROWER, NARROWEST = 0.9, 0.7
 #: By how much that must lower the risk: to doubt the caller's PSF at all, and from then on.
 CLEARLY, STILL = 0.02, 0.006
+#: In fewer iterations a narrower PSF fits better merely because it converges sooner.
+FEWEST_ITERATIONS = 10
 
 
 class Steps(NamedTuple):
@@ -97,7 +99,8 @@ def tune(
     # A PSF that is too wide makes spikes of edges, and still cannot fit them.
     narrower = replace(imaging, width=imaging.width * NARROWER)
     enough = CLEARLY if imaging.width == 1 else STILL
-    if narrower.width > NARROWEST and cost(best, narrower.width) < cost(best) - enough:
+    possible = narrower.width > NARROWEST and options.max_iter >= FEWEST_ITERATIONS
+    if possible and cost(best, narrower.width) < cost(best) - enough:
         survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
         return tune(survey, kind, options, narrower, threads, check_cancel)
     return model(best), replace(imaging, softness=SOFTER * best.softness)
