@@ -7,12 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from ...core.sampling import robust_range, sample_blocks
+from ...core.sampling import robust_range
 from ...core.stack import Stack
 from ...noise import Noise, estimate_noise
 from ...solver.inverse import filled
 from ...solver.operator_term import Light
 from ...solver.operators import power_spectrum
+from .. import specimen
 from ..psf import Blur
 from ..psf.bead import neighbourhood_means
 from .detector import Detector
@@ -43,8 +44,9 @@ class Survey:
     ) -> Self:
         """With `sigma`, the noise is taken to be white and of that size."""
         points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
-        blocks = sample_blocks(stack, channel, points, SAMPLE // points)
-        colours = blocks.swapaxes(0, 1)
+        field, rare = specimen.sample(stack, channel, points, SAMPLE // points)
+        colours = field[:, specimen.close_up(rare)]
+        blocks = colours.swapaxes(0, 1)
         power = power_spectrum(blur.kernel, blocks.shape[2:])
         noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in colours]
         # Only the noise at the frequencies that the PSF passes can be taken for signal.
@@ -53,7 +55,7 @@ class Survey:
         least = 0.0 if sigma else QUIETEST * robust_range(blocks[..., ::3])[1]
 
         detectors = []
-        for colour, noise in zip(colours, noises, strict=True):
+        for colour, noise in zip(field, noises, strict=True):
             level = _background(colour, blur, noise) if background is None else background
             noise = noise.scaled(math.sqrt(passed)) if noise.sigma > least else Noise(least)
             detectors.append(Detector.of(noise, level, firm=background is not None))

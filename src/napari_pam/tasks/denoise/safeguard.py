@@ -11,8 +11,8 @@ import numpy as np
 from ...noise import Noise
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
+from ..scales import blur
 from .candidate import Candidate
-from .scales import blur
 from .survey import Survey, mosaic
 
 #: It is made on about so many points.

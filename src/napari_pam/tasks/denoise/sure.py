@@ -16,9 +16,9 @@ from ...core.threads import thread_map
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
+from ..scales import bin_planes
 from .binning import Binning
 from .candidate import Candidate
-from .scales import bin_planes
 from .survey import Survey, joint, mosaic
 
 #: The size of the probe, in standard deviations of the noise.

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.sampling import robust_range, sample_blocks
+from ...core.sampling import robust_range
 from ...core.stack import Stack
 from ...noise import estimate_noise
 from ...solver.models import MumfordShah
 from ...solver.transform import Scaling
+from .. import specimen
 from .opponents import OpponentScaling
 
 #: Regions are smoothed over √(2α) = 20 voxels, and edges are about two wide.
@@ -36,7 +37,8 @@ class Contrast:
     @classmethod
     def of(cls, stack: Stack, channel: int) -> "Contrast":
         large = math.prod(stack.layout.frame_shape) > 1 << 19
-        blocks = sample_blocks(stack, channel, 4096 if large else 1024, 64)
+        points = 4096 if large else 1024
+        blocks = specimen.sample(stack, channel, points, 64)[0].swapaxes(0, 1)
         scaling = Scaling(*robust_range(blocks))
         values = scaling.encode(blocks)
         noise = estimate_noise(values.mean(axis=1))

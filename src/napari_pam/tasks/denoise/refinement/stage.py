@@ -15,7 +15,7 @@ from ....execution.tiles import Tile
 from ....noise import Noise
 from ....noise.stabiliser import Stabiliser
 from ....solver.loading import fill_gaps
-from ..scales import blur, low_pass
+from ...scales import blur, low_pass
 from .inputs import LIMIT, NEIGHBOURS, Frame
 from .network import STRIDE, Network
 

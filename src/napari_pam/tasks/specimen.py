@@ -5,8 +5,8 @@ An even sample would hold little or none of it, and what is best for nothing wip
 
 import numpy as np
 
-from ...core.sampling import sample_blocks
-from ...core.stack import Stack
+from ..core.sampling import sample_blocks
+from ..core.stack import Stack
 from .scales import bin_planes
 
 #: The least share of the estimated error that comes from the specimen.
@@ -20,8 +20,11 @@ SQUARE = 4
 EMPTY = 0.4
 #: A block of the specimen has so many times their power.
 BUSY = 2.0
-#: No step counts for more than so many usual ones, so that a hot pixel is no specimen.
-LOUDEST = 25
+#: No step counts for more than so many usual ones, nor for more than this share of a block's
+#: steps, so that a hot pixel is no specimen.
+LOUDEST, LOUDEST_SHARE = 25, 1 / 16
+#: A block this wide is judged in quarters, so that a corner of the specimen is not lost in it.
+WIDE = 128
 
 
 def sample(stack: Stack, channel: int, points: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -41,6 +44,11 @@ def sample(stack: Stack, channel: int, points: int, count: int) -> tuple[np.ndar
     return blocks, found
 
 
+def close_up(specimen: np.ndarray) -> np.ndarray | slice:
+    """The blocks of the specimen and one of the empty field, or all if there is no specimen."""
+    return np.append(np.flatnonzero(specimen), specimen.argmin()) if specimen.any() else slice(None)
+
+
 def favouring(specimen: np.ndarray, odds: np.ndarray) -> np.ndarray:
     """The `odds` of each block, raised for those of the specimen until they have their SHARE."""
     if not specimen.any():
@@ -53,12 +61,20 @@ def _in_empty_field(blocks: np.ndarray) -> np.ndarray | None:
     """Which blocks stand out from the rest in some colour, or None unless most are empty."""
     if min(blocks.shape[-2:]) < 4 * SQUARE:
         return None
+    if min(blocks.shape[-2:]) >= WIDE:
+        height, width = (side // 2 for side in blocks.shape[-2:])
+        parts = [
+            blocks[..., y : y + height, x : x + width] for y in (0, height) for x in (0, width)
+        ]
+        found = _in_empty_field(np.concatenate(parts, axis=1))
+        return None if found is None else np.logical_or.reduce(np.split(found, len(parts)))
     squares = bin_planes(blocks, SQUARE)
     fine, coarse = _steps(squares), _steps(bin_planes(squares, 2))
     usual, wider = (np.median(power.mean(axis=2), axis=1)[:, None] for power in (fine, coarse))
     if wider.sum() >= EMPTY * usual.sum():
         return None
-    return (np.minimum(fine, LOUDEST * usual[..., None]).mean(axis=2) > BUSY * usual).any(axis=0)
+    loudest = min(LOUDEST, LOUDEST_SHARE * fine.shape[2]) * usual[..., None]
+    return (np.minimum(fine, loudest).mean(axis=2) > BUSY * usual).any(axis=0)
 
 
 def _steps(blocks: np.ndarray) -> np.ndarray:

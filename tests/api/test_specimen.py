@@ -4,10 +4,11 @@ import dask.array as da
 import numpy as np
 import pytest
 from images import blobs, decibels, grainy, noisy, photons
+from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
 from napari_pam.core.stack import Stack
-from napari_pam.tasks.denoise import specimen
+from napari_pam.tasks import specimen
 
 
 def field(shape, corner, size):
@@ -35,6 +36,30 @@ def test_the_empty_field_does_not_cost_the_specimen_its_detail(place, refine):
     assert decibels(within, cropped, clean[box]) < 1.5  # an even sample loses 2 to 9
 
 
+def exposed(light):
+    """By a camera with a gain of 1."""
+    rng = np.random.default_rng(0)
+    return rng.normal(rng.poisson(light + 5) + 100, 2).astype(np.float32)
+
+
+@pytest.mark.parametrize("peak", [30, 500])
+def test_deconvolution_learns_the_camera_from_the_specimen(peak):
+    light = np.zeros((2048, 2048))
+    light[1111:1207, 1111:1207] = peak * blobs((96, 96), size=2)
+    result = pam.deconvolve(exposed(gaussian_filter(light, 2)), pam.GaussianPSF(2), max_iter=1)
+    (detector,) = result.settings["channels"][0]["detectors"]
+    assert detector["gain"] == pytest.approx(1, rel=0.3)  # an even sample finds none
+    assert detector["background"] == pytest.approx(105, abs=1)
+
+
+def test_a_bright_specimen_is_not_broken_into_regions_of_noise():
+    y, x = np.ogrid[:120, :120]
+    light = np.zeros((2048, 2048))
+    discs = (y % 40 - 20) ** 2 + (x % 40 - 20) ** 2 < 12**2
+    light[1115:1235, 1115:1235] = gaussian_filter(300.0 * discs, 1)
+    assert pam.segment(exposed(light), labels="regions").labels.max() == 9 + 1
+
+
 def test_a_lazy_field_gets_the_same_settings():
     image = noisy(field((1024, 1024), (45, 710), (96, 96))[0])
     lazy = da.from_array(image, 512)
@@ -57,7 +82,8 @@ def hot(shape):
     ],
     ids=["white", "photons", "grainy", "shaded", "full", "hot pixels"],
 )
-def test_an_even_field_has_no_specimen(make):
-    blocks, rare = specimen.sample(Stack.of(make((1024, 1024))), 0, 64**2, 64)
-    assert blocks.shape == (1, 64, 64, 64)
+@pytest.mark.parametrize("side", [32, 64, 128])
+def test_an_even_field_has_no_specimen(make, side):
+    blocks, rare = specimen.sample(Stack.of(make((1024, 1024))), 0, side**2, 64)
+    assert blocks.shape == (1, 64, side, side)
     assert not rare.any()

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels import planes
-from ...kernels.binding import Field, Kernel, bind, readable
+from ..kernels import planes
+from ..kernels.binding import Field, Kernel, bind, readable
 
 
 def bin_planes(image: np.ndarray, factor: int) -> np.ndarray:
