@@ -8,6 +8,7 @@ from unittest.mock import Mock
 import napari
 import numpy as np
 import pytest
+from qtpy.QtCore import QCoreApplication, QEvent
 
 from napari_pam.widgets.docks import launch
 from napari_pam.widgets.layers import heap
@@ -55,6 +56,11 @@ class User:
         with self.wait(dock.preview.updated):
             dock.preview_switch.native.click()
         return dock.preview.layer
+
+    def has_freed(self, *references):
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        gc.collect()
+        return all(reference() is None for reference in references)
 
     def is_idle(self, dock):
         return dock.run_button.enabled and not dock.cancel_button.enabled

@@ -1,10 +1,8 @@
 """Things that happen while a run is under way. The gate holds the run there."""
 
-import gc
 import weakref
 
 import pytest
-from qtpy.QtCore import QCoreApplication, QEvent
 
 from napari_pam.widgets.running import request
 
@@ -70,11 +68,6 @@ def test_both_docks_at_once(user, viewer, squares, gate):
     assert len(viewer.window.dock_widgets["Energy (napari-pam)"].curves) == 2
 
 
-def released(reference):
-    gc.collect()
-    return reference() is None
-
-
 def test_the_source_is_deleted(user, viewer, gate, running):
     array = weakref.ref(viewer.layers[0].data)
     viewer.layers.clear()
@@ -82,8 +75,7 @@ def test_the_source_is_deleted(user, viewer, gate, running):
     assert "deleted" in running.status.text()
     assert user.is_idle(running)
     assert names(viewer) == []
-    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    user.until(lambda: released(array))
+    user.until(lambda: user.has_freed(array))
 
 
 def test_the_dock_is_closed(user, viewer, gate, running):
@@ -127,6 +119,5 @@ def test_deleted_layers_free_their_arrays(user, viewer, squares, task):
     viewer.layers.select_all()
     viewer.layers.remove_selected()
     user.until(lambda: not dock.preview_switch.value)
-    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    user.until(lambda: all(map(released, arrays)))
+    user.until(lambda: user.has_freed(*arrays))
     assert "Open an image" in user.fail(dock)

@@ -1,5 +1,6 @@
 """The count and the table of the frame in view, which follow the sliders and the user's edits."""
 
+import weakref
 from functools import partial
 from pathlib import Path
 
@@ -44,7 +45,8 @@ class Measurements(QWidget):
         self._viewer = viewer
         self.layer: Labels | None = None
         self._rows: Table | None = None
-        self._published: tuple[Tally, dict[Index, int]] | None = None
+        # A tally holds its image, which must go when its layers do.
+        self._published: tuple[weakref.ref[Tally], dict[Index, int]] | None = None
         self.count, self.table = Note(), TableView()
         self.export_button = PushButton(
             text="Export table…",
@@ -118,7 +120,6 @@ class Measurements(QWidget):
 
     def _on_removed(self, event: Event) -> None:
         if event.value is self.layer:
-            self._published = None
             self.follow(None)
             self._on_active()
 
@@ -148,7 +149,7 @@ class Measurements(QWidget):
         self._measurer.start(work, lambda _: self._measured(tally, index))
 
     def _measured(self, tally: Tally, index: Index | None) -> None:
-        now = tally, tally.state()
+        now = weakref.ref(tally), tally.state()
         if self.layer is not None and not tally.lazy and now != self._published:
             self._published, table = now, tally.table()
             self.layer.features = features(table)
