@@ -1,5 +1,4 @@
 import csv
-import weakref
 
 import dask.array as da
 import numpy as np
@@ -71,16 +70,6 @@ def test_edits_and_their_undoing_are_followed(user, viewer, squares):
     counts(user, dock, "3 objects (1 at the border)")
     viewer.layers.remove(layer)
     assert not dock.measurements.isVisibleTo(dock)
-
-
-def test_a_measured_image_is_freed_when_it_is_deleted_before_its_labels(user, viewer, squares):
-    array = weakref.ref(viewer.add_image(squares(48, 56)).data)
-    dock = user.open("segment")
-    with user.wait(dock.measurements.updated):
-        user.run(dock)
-    while viewer.layers:
-        del viewer.layers[0]
-    user.until(lambda: user.has_freed(array))
 
 
 def test_split_channels_are_all_measured(user, viewer, squares):

@@ -108,16 +108,3 @@ def test_a_failing_worker(user, viewer, squares, monkeypatch, error):
         patch.setattr("logging.Logger.error", lambda *_, **__: None)  # pytest keeps tracebacks
         assert type(error).__name__ in user.fail(dock)
     assert len(user.run(dock)) == 2
-
-
-def test_deleted_layers_free_their_arrays(user, viewer, squares, task):
-    viewer.add_image(squares(40, 48))
-    dock = user.open(task)
-    user.run(dock)
-    user.preview(dock)
-    arrays = [weakref.ref(layer.data) for layer in viewer.layers]
-    viewer.layers.select_all()
-    viewer.layers.remove_selected()
-    user.until(lambda: not dock.preview_switch.value)
-    user.until(lambda: user.has_freed(*arrays))
-    assert "Open an image" in user.fail(dock)

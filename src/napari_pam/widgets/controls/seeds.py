@@ -1,5 +1,7 @@
 """The control that picks a Labels or Points layer to grow labels from."""
 
+from weakref import WeakKeyDictionary
+
 from napari import Viewer
 from napari.layers import Labels, Points
 from qtpy.QtCore import QObject, Signal
@@ -20,7 +22,7 @@ class SeedPicker(QObject):
         QObject.__init__(self, parent)
         self._viewer = viewer
         self._current: Labels | Points | None = None
-        self._made: tuple[Subject, Seeds] | None = None
+        self._made: WeakKeyDictionary[Subject, Seeds] = WeakKeyDictionary()
         self.layer = choice(
             "Grow from",
             [],
@@ -36,9 +38,9 @@ class SeedPicker(QObject):
         """The same object for as long as nothing about them changes."""
         if self._current is None:
             return None
-        if self._made is None or self._made[0] is not subject:
-            self._made = subject, Seeds.of(self._current, subject)
-        return self._made[1]
+        if subject not in self._made:
+            self._made[subject] = Seeds.of(self._current, subject)
+        return self._made[subject]
 
     def _list_layers(self) -> None:
         layers = layers_of(self._viewer, Labels | Points)
@@ -59,5 +61,5 @@ class SeedPicker(QObject):
         self._forget()
 
     def _forget(self) -> None:
-        self._made = None
+        self._made.clear()
         self.changed.emit()
