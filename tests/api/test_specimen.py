@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from images import blobs, decibels, grainy, noisy, photons
+from images import blobs, decibels, discs, grainy, noisy, photons
 from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
@@ -37,9 +37,7 @@ def test_the_empty_field_does_not_cost_the_specimen_its_detail(place, refine):
 
 
 def exposed(light):
-    """By a camera with a gain of 1."""
-    rng = np.random.default_rng(0)
-    return rng.normal(rng.poisson(light + 5) + 100, 2).astype(np.float32)
+    return photons(light + 5, gain=1, offset=100, read=2, seed=0).astype(np.float32)
 
 
 @pytest.mark.parametrize("peak", [30, 500])
@@ -53,10 +51,8 @@ def test_deconvolution_learns_the_camera_from_the_specimen(peak):
 
 
 def test_a_bright_specimen_is_not_broken_into_regions_of_noise():
-    y, x = np.ogrid[:120, :120]
     light = np.zeros((2048, 2048))
-    discs = (y % 40 - 20) ** 2 + (x % 40 - 20) ** 2 < 12**2
-    light[1115:1235, 1115:1235] = gaussian_filter(300.0 * discs, 1)
+    light[1079:1271, 1079:1271] = gaussian_filter(300 * discs(side=192), 1)
     assert pam.segment(exposed(light), labels="regions").labels.max() == 9 + 1
 
 

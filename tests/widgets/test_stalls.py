@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from napari.utils.colormaps import _accelerated_cmap
 from numpy.testing import assert_array_equal
-from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QApplication
 
 import napari_pam as pam
@@ -45,8 +44,7 @@ def test_only_our_layers_are_left_to_the_collector(real_heap, user, viewer, squa
     arrays = [weakref.ref(layer.data) for layer in (raw, *made.values())]
     del raw, made
     viewer.layers.clear()
-    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    user.until(lambda: gc.collect() >= 0 and all(array() is None for array in arrays))
+    user.until(lambda: user.has_freed(*arrays))
 
 
 def test_a_run_is_spared_the_collector_after_a_layer_has_gone(real_heap, user, viewer, squares):
