@@ -1,10 +1,10 @@
-"""The network of `napari_pam.tasks.denoise.refinement.network`, in Torch."""
+"""The network of `napari_pam.steps.refine.network`, in Torch."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, pixel_shuffle, pixel_unshuffle, relu
 
-from napari_pam.tasks.denoise.refinement.inputs import CONDITIONS, NEIGHBOURS
+from napari_pam.steps.refine.inputs import CONDITIONS, NEIGHBOURS
 
 INPUTS = 4 + len(NEIGHBOURS)
 FINE, COARSE, HIDDEN = 32, 64, 32

@@ -10,8 +10,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import correlate
 
 import napari_pam as pam
-from napari_pam.tasks.denoise.refinement import network, stage
-from napari_pam.tasks.denoise.refinement.inputs import CONDITIONS
+from napari_pam.nn import network
+from napari_pam.steps.refine import stage
+from napari_pam.steps.refine.inputs import CONDITIONS
 
 CLEAN = gaussian_filter(blobs((160, 176), size=5), 0.8)
 VOLUME = gaussian_filter(blobs((16, 64, 72)), 0.8)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.sampling import sample_blocks
 from ..core.stack import Stack
-from .scales import bin_planes
+from ..steps.scales import bin_planes
 
 #: The least share of the estimated error that comes from the specimen.
 SHARE = 0.25

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core import checks
 from ...solver.transform import IntensityTransform
-from ..scales import bin_planes, blur, enlarge
+from ...steps.scales import bin_planes, blur, enlarge
 
 FACTORS = (2, 4, 8)
 #: Detail is put back from this local mean square on, in variances of white noise. A lone pixel

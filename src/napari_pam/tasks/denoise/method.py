@@ -15,9 +15,9 @@ from ...noise.spikes import Spikes
 from ...solver.loading import fill_gaps
 from ...solver.problem import LARGE, Problem, Solution, result_type
 from ...solver.transform import IntensityTransform
-from ..scales import enlarge
+from ...steps.refine import Refinement
+from ...steps.scales import enlarge
 from .binning import Binning
-from .refinement import Refinement
 
 #: About the solver's share of the time, where the refinement follows.
 SOLVER_SHARE = 0.1

@@ -14,15 +14,15 @@ from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ...execution import tiles
+from ...nn.network import STRIDE
 from ...noise.rician import rician_sigma
 from ...noise.stabiliser import EDGE
 from ...solver.models import DENOISERS, HalfQuadratic
 from ...solver.options import Options, SolverKeywords, given
 from ...solver.registry import registered
 from ...solver.transform import Scaling
+from ...steps.refine import LATEST, Refinement
 from .candidate import stronger
-from .refinement import LATEST, Refinement
-from .refinement.network import STRIDE
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
 from .survey import Survey

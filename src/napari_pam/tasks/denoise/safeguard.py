@@ -11,7 +11,7 @@ import numpy as np
 from ...noise import Noise
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
-from ..scales import blur
+from ...steps.scales import blur
 from .candidate import Candidate
 from .survey import Survey, mosaic
 

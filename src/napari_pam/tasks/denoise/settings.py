@@ -19,10 +19,10 @@ from ...noise.stabiliser import Stabiliser
 from ...solver.options import Options
 from ...solver.problem import Problem
 from ...solver.transform import Scaling
+from ...steps.refine.stage import DEPTH, GRID, HALO, Refinement
 from ..settings import Channel, Settings
 from .binning import Binning
 from .method import Denoiser, stretched
-from .refinement.stage import DEPTH, GRID, HALO, Refinement
 from .survey import Survey
 
 #: The refinement skips the planes of a tile's overlap, which leaves this share of their work.

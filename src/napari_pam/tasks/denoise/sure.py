@@ -16,7 +16,7 @@ from ...core.threads import thread_map
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
-from ..scales import bin_planes
+from ...steps.scales import bin_planes
 from .binning import Binning
 from .candidate import Candidate
 from .survey import Survey, joint, mosaic

@@ -15,8 +15,8 @@ from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
 from ...solver.loading import fill_gaps
 from ...solver.transform import mix
+from ...steps.scales import bin_planes, blur
 from .. import specimen
-from ..scales import bin_planes, blur
 
 #: The points that are sampled from a channel, and those in one block, by its number of axes.
 SAMPLE, BLOCK = 1 << 18, {3: 1 << 13, 4: 1 << 14}

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....core.threads import thread_map
-from ....kernels import convolution
-from ....kernels.binding import Field, Kernel, bind
-from ....kernels.convolution import MIXTURES, ROWS, STRETCH, Finish, Map, Window
-from ....kernels.vectors import LANES
+from ..core.progress import CancelCheck
+from ..core.threads import thread_map
+from ..kernels import convolution
+from ..kernels.binding import Field, Kernel, bind
+from ..kernels.convolution import MIXTURES, ROWS, STRETCH, Finish, Map, Window
+from ..kernels.vectors import LANES
 
 #: The sides of a plane must be multiples of this.
 STRIDE = 8

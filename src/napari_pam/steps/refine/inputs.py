@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.types import Region
-from ....noise.stabiliser import Stabiliser
-from ....solver.transform import mix
-from ...scales import blur, low_pass
+from ...core.types import Region
+from ...noise.stabiliser import Stabiliser
+from ...solver.transform import mix
+from ..scales import blur, low_pass
 
 #: The planes that are averaged into each further input, by their distance.
 NEIGHBOURS = ((-1,), (1,), (-3, -2, 2, 3), (-7, -6, -5, -4, 4, 5, 6, 7))

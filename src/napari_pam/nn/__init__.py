@@ -1,0 +1,1 @@
+"""The one network runner, and the weights that ship."""
