@@ -7,6 +7,7 @@ settings, and `minimize` runs the plain iteration on the numbers as given.
 
 from .core.progress import Cancelled, Progress
 from .core.result import Result
+from .measuring import measure
 from .solver.models import GemanMcClure, GemanReynolds, GemanYang, HebertLeahy, MumfordShah
 from .solver.registry import register_model
 from .tasks.deconvolve.call import deconvolve
@@ -15,7 +16,6 @@ from .tasks.minimize import minimize
 from .tasks.psf import GaussianPSF, OpticalPSF
 from .tasks.replay import replay
 from .tasks.segment.call import segment
-from .tasks.segment.measure import measure
 
 __all__ = [
     "Cancelled",

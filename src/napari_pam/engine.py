@@ -13,6 +13,7 @@ from .core.threads import default_threads
 from .core.types import Array, Json, Region
 from .execution.eager import LABELLING_BYTES
 from .execution.recipe import Recipe
+from .measuring import Measurer, Table, join_tables
 from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
@@ -24,7 +25,6 @@ from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.frames import grey_layout
 from .tasks.segment.labels.memory import LabelMemory
-from .tasks.segment.measure import Measurer, Table, join_tables
 from .tasks.segment.seeds import seed_image
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

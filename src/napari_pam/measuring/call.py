@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from ....core.axes import Layout, default_axes
-from ....core.stack import Stack, as_array, named_axes
-from ..frames import grey_layout
+from ..core.axes import Layout, default_axes
+from ..core.stack import Stack, as_array, named_axes
+from ..tasks.segment.frames import grey_layout
 from .table import Measurer, Table
 
 

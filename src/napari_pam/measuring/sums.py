@@ -1,4 +1,4 @@
-"""Sums over every label of a frame at once.
+"""Intensities and surfaces of all labels of a frame at once.
 
 `skimage.measure.regionprops` defines these measures, and the tests hold them to it. It visits the
 labels one by one, which is too slow for a table that follows a brush, and has no perimeter for
@@ -6,48 +6,17 @@ oblong pixels and no surface area.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from ..labels.pacing import pieces
-
-
-@dataclass(frozen=True)
-class LabelSums:
-    """Arrays with a row for each label above 0. Lengths are in points."""
-
-    names: np.ndarray
-    count: np.ndarray
-    centroid: np.ndarray
-    covariance: np.ndarray
-
-    @classmethod
-    def of(cls, labels: np.ndarray) -> "LabelSums":
-        if labels.min() < 0:
-            raise ValueError(f"labels must not be negative, but one is {labels.min()}")
-        names = np.unique(np.concatenate([_distinct(labels[slab]) for slab in _slabs(labels)]))
-        names = names[names > 0].astype(np.promote_types(labels.dtype, np.uint8))
-        sums = np.zeros((labels.ndim + 1, labels.ndim + 1, len(names)))
-        for slab, inside, rows in _points(labels, names):
-            terms = np.array([np.ones(len(rows)), *np.nonzero(inside)], float)
-            terms[1] += slab.start
-            for j, k in zip(*np.triu_indices(len(terms)), strict=True):
-                np.add.at(sums[j, k], rows, terms[j] * terms[k])
-        for j, k in zip(*np.triu_indices(len(sums), 1), strict=True):
-            sums[k, j] = sums[j, k]
-        means = np.moveaxis(sums / sums[0, 0], -1, 0)
-        centroid = means[:, 0, 1:]
-        covariance = means[:, 1:, 1:] - centroid[:, :, None] * centroid[:, None]
-        return cls(names, sums[0, 0], centroid, covariance)
+from ..core.label_sums import labelled_points, slabs
 
 
 def intensities(labels: np.ndarray, names: np.ndarray, image: np.ndarray) -> np.ndarray:
     """Rows for the count, sum, minimum and maximum of the finite values under each label."""
     totals = np.tile([[0], [0], [np.nan], [np.nan]], len(names))
-    for slab, inside, rows in _points(labels, names):
+    for slab, inside, rows in labelled_points(labels, names):
         values = image[slab][inside].astype(float)
         finite = np.isfinite(values)
         rows, values = rows[finite], values[finite]
@@ -63,7 +32,7 @@ def surfaces(labels: np.ndarray, names: np.ndarray, spacing: np.ndarray) -> np.n
     lengths = np.linalg.norm(ways * spacing, axis=1)
     weights = _shares(ways * spacing / lengths[:, None]) * math.prod(spacing) / lengths
     total = np.zeros(len(names))
-    for slab in _slabs(labels):
+    for slab in slabs(labels):
         before, after = slab.start == 0, slab.stop == len(labels)
         margins = [(int(before), int(after))] + [(1, 1)] * (labels.ndim - 1)
         block = np.pad(labels[slab.start - (not before) : slab.stop + 1], margins)
@@ -88,22 +57,3 @@ def _shares(directions: np.ndarray) -> np.ndarray:
         even = np.array([z, np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle)])
     nearest = np.abs(directions @ even).argmax(axis=0)
     return np.bincount(nearest, minlength=len(directions)) / len(k)
-
-
-def _slabs(labels: np.ndarray) -> Iterator[slice]:
-    return pieces(len(labels), lambda: None, labels[0].size)
-
-
-def _distinct(labels: np.ndarray) -> np.ndarray:
-    """`np.unique` holds the GIL, and so is given little: the first value of each run in a slab."""
-    flat = labels.reshape(-1)
-    return np.unique(flat[np.r_[True, flat[1:] != flat[:-1]]])
-
-
-def _points(
-    labels: np.ndarray, names: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Each slab, where it is labelled, and the row of each such point."""
-    for slab in _slabs(labels):
-        inside = labels[slab] > 0
-        yield slab, inside, np.searchsorted(names, labels[slab][inside])

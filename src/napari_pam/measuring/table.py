@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....core.axes import SPATIAL, Layout
-from ....core.stack import Stack
-from ....core.types import Array
-from .sums import LabelSums, intensities, surfaces
+from ..core.axes import SPATIAL, Layout
+from ..core.label_sums import LabelSums
+from ..core.stack import Stack
+from ..core.types import Array
+from .sums import intensities, surfaces
 
 #: Columns of equal length, by name.
 Table = dict[str, np.ndarray]
