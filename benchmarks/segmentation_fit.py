@@ -20,11 +20,12 @@ from skimage.metrics import contingency_table
 
 import napari_pam as pam
 from napari_pam.engine import parse_settings
-from napari_pam.tasks.segment.labels import cells, objects, regions
-from napari_pam.tasks.segment.labels.foreground import foreground
-from napari_pam.tasks.segment.labels.frame import Frame
-from napari_pam.tasks.segment.labels.rule import Odds, Parts, Rule
-from napari_pam.tasks.segment.labels.tree import Tree
+from napari_pam.steps import regions
+from napari_pam.steps.classical import cells, objects
+from napari_pam.steps.classical.foreground import foreground
+from napari_pam.steps.merging.frame import Frame
+from napari_pam.steps.merging.rule import Odds, Parts, Rule
+from napari_pam.steps.merging.tree import Tree
 
 
 class Example(NamedTuple):

@@ -17,6 +17,7 @@ from .measuring import Measurer, Table, join_tables
 from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
+from .steps.classical.memory import LabelMemory
 from .tasks import flags
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
@@ -24,7 +25,6 @@ from .tasks.denoise.refinement.stage import GRID
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.segment.frames import grey_layout
-from .tasks.segment.labels.memory import LabelMemory
 from .tasks.segment.seeds import seed_image
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

@@ -14,9 +14,9 @@ from skimage.measure import label
 
 from napari_pam.kernels.graph.jit import kernel
 from napari_pam.kernels.graph.sums import add_products
-from napari_pam.tasks.segment.labels.basins import basins
-from napari_pam.tasks.segment.labels.filters import depth
-from napari_pam.tasks.segment.labels.graph import Graph
+from napari_pam.steps.merging.basins import basins
+from napari_pam.steps.merging.filters import depth
+from napari_pam.steps.merging.graph import Graph
 from napari_pam.tasks.segment.opponents import OpponentScaling
 
 SHAPES = arrays.array_shapes(min_dims=2, max_dims=3, max_side=7)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage.measure import regionprops_table
 
 from napari_pam import measure
-from napari_pam.tasks.segment.labels import pacing
+from napari_pam.steps.merging import pacing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_pam as pam
-from napari_pam.tasks.segment.labels.memory import LabelMemory
+from napari_pam.steps.classical.memory import LabelMemory
 
 
 @pytest.mark.parametrize("method", ["objects", "cells"])

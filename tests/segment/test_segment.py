@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_pam as pam
 from napari_pam.execution import tiles
-from napari_pam.tasks.segment.labels import pacing
+from napari_pam.steps.merging import pacing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 both_methods = pytest.mark.parametrize("method", ["regions", "objects"])

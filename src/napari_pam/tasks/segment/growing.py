@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from .labels.filters import blur, depth
+from ...steps.merging.filters import blur, depth
 from .seeds import check_numbers
 
 #: A seed grows in each label that holds this share of what its best one does. A mere overhang

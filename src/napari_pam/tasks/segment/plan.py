@@ -12,7 +12,7 @@ from ...solver.models import MumfordShah
 from ...solver.options import Options, SolverKeywords
 from ...solver.registry import registered
 from ...solver.transform import Scaling
-from .labels.labeller import METHODS, SIGNS
+from ...steps.classical.labeller import METHODS, SIGNS
 from .settings import LabelSettings, SegmentChannel, SegmentSettings
 from .survey import Contrast
 
@@ -111,7 +111,7 @@ def _label_settings(
 def _polarity(stack: Stack, channel: int, wanted: str, contrast: Contrast, method: str) -> str:
     if wanted != "auto":
         return wanted
-    from .labels.polarity import find_polarity  # it needs SciPy, which is slow to import
+    from ...steps.classical.polarity import find_polarity  # it needs SciPy, which is slow to import
 
     scaling = contrast.knee or contrast.scaling
     lightness = sample_blocks(stack, channel, 1 << 16, 9).mean(axis=1)

@@ -16,10 +16,10 @@ from ...execution.recipe import Recipe
 from ...solver.models import MumfordShah
 from ...solver.problem import Problem
 from ...solver.transform import IntensityTransform, Scaling
+from ...steps.classical.labeller import METHODS, SIGNS, Labeller
 from ..settings import Channel, Settings
 from .finish import Finish
 from .knee import Knee
-from .labels.labeller import METHODS, SIGNS, Labeller
 from .opponents import OpponentScaling
 
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.

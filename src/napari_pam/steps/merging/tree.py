@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....kernels.graph.forest import NOWHERE
+from ...core.progress import CancelCheck
+from ...kernels.graph.forest import NOWHERE
 from .basins import trees
 from .graph import Graph
 from .pacing import pieces

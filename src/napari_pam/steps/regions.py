@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from .basins import basins
-from .frame import Frame
-from .graph import Graph
-from .pacing import pieces
-from .rule import Parts, Rule, beyond
-from .scales import FAINT, SURE
+from .merging.basins import basins
+from .merging.frame import Frame
+from .merging.graph import Graph
+from .merging.pacing import pieces
+from .merging.rule import Parts, Rule, beyond
+from .merging.scales import FAINT, SURE
 
 # Intensities are in units of the image's range, and lengths in its smallest voxel size.
 

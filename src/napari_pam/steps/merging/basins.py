@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....kernels.graph import forest
+from ...core.progress import CancelCheck
+from ...kernels.graph import forest
 from .frame import as_volume, volume_steps
 from .pacing import pieces
 

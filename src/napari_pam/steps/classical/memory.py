@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ....core.progress import CancelCheck
+from ...core.progress import CancelCheck
 
 Value = TypeVar("Value")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....core.progress import CancelCheck
+from ...core.progress import CancelCheck
 from .graph import Graph
 from .tree import Tree, grow_tree
 

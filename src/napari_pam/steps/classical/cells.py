@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from .basins import basins
-from .filters import blur_known
-from .frame import ball_radius, ball_size
-from .graph import Graph
+from ...core.progress import CancelCheck
+from ..merging.basins import basins
+from ..merging.filters import blur_known
+from ..merging.frame import ball_radius, ball_size
+from ..merging.graph import Graph
+from ..merging.pacing import pieces
+from ..merging.rule import Parts, Rule, beyond
+from ..merging.scales import NOISE, SPECK, SURE, texture_blur
 from .outlines import typical
-from .pacing import pieces
-from .rule import Parts, Rule, beyond
-from .scales import NOISE, SPECK, SURE, texture_blur
 
 #: Whether a border is a wall.
 WALLED = Rule(

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .filters import blur_known
+from ..merging.filters import blur_known
+from ..merging.scales import FIRST_BLUR
 from .padding import padding
-from .scales import FIRST_BLUR
 
 
 def find_polarity(blocks: np.ndarray, method: str) -> str:

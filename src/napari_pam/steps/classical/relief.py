@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.progress import CancelCheck
+from ...core.progress import CancelCheck
+from ..merging.filters import blur_known
+from ..merging.pacing import pieces
+from ..merging.scales import NOISE, SURE
 from .background import subtract_background
-from .filters import blur_known
-from .pacing import pieces
-from .scales import NOISE, SURE
 
 #: The share of the range that float32 resolves.
 ROUNDING = float(np.finfo(np.float32).resolution)

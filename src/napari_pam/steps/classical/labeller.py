@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....kernels.graph.forest import NOWHERE
-from ....solver.transform import Scaling, as_real
-from .frame import Frame
+from ...core.progress import CancelCheck
+from ...kernels.graph.forest import NOWHERE
+from ...solver.transform import Scaling, as_real
+from ..merging.frame import Frame
+from ..merging.pacing import pieces
+from ..merging.rule import Odds, Parts
+from ..merging.scales import SPECK
+from ..merging.tree import Tree
+from ..regions import region_parts, worth
 from .memory import recall
-from .pacing import pieces
-from .regions import region_parts, worth
-from .rule import Odds, Parts
-from .scales import SPECK
-from .tree import Tree
 
 # Objects and cells need SciPy, which takes longer to import than regions take to find. So their
 # modules are imported where they are used.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .basins import basins
-from .filters import blur, depth
+from ..merging.basins import basins
+from ..merging.filters import blur, depth
+from ..merging.frame import ball_size
+from ..merging.graph import Graph
+from ..merging.pacing import pieces
+from ..merging.rule import Parts, Rule, beyond
 from .foreground import Foreground
-from .frame import ball_size
-from .graph import Graph
-from .pacing import pieces
-from .rule import Parts, Rule, beyond
 
 #: Whether two parts of a clump are two objects.
 APART = Rule(

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ....core.progress import CancelCheck
-from ....kernels.graph.sums import add_by_label
-from .frame import as_volume, ball_size
+from ...core.progress import CancelCheck
+from ...kernels.graph.sums import add_by_label
+from ..merging.frame import as_volume, ball_size
+from ..merging.pacing import pieces
+from ..merging.scales import FAINT, FIRST_BLUR, LEAST_BLUR, SPECK, SURE, texture_blur
 from .memory import recall
 from .outlines import Clumps, find_clumps
-from .pacing import pieces
 from .relief import Relief
-from .scales import FAINT, FIRST_BLUR, LEAST_BLUR, SPECK, SURE, texture_blur
 
 #: The unsharp mask that deepens seams: its amount, and its reach as a share of the radius.
 UNSHARP, REACH = 0.6, 0.8

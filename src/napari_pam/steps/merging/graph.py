@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....kernels.graph import sums
+from ...core.progress import CancelCheck
+from ...kernels.graph import sums
 from .pacing import PIECE, pieces
 
 #: What to sum over regions, at a range of flat indices.

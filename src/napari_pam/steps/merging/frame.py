@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ....core.progress import CancelCheck
-from ....solver.transform import Scaling
+from ...core.progress import CancelCheck
+from ...solver.transform import Scaling
 from .pacing import pieces
 
 Radius = TypeVar("Radius", float, np.ndarray)

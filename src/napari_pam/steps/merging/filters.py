@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from ....core.progress import CancelCheck
-from ....kernels.graph.distance import spread_squares
+from ...core.progress import CancelCheck
+from ...kernels.graph.distance import spread_squares
 from .pacing import pieces
 
 #: The σ, in points, above which a blur is wide.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ....core.progress import CancelCheck
+from ...core.progress import CancelCheck
 
 #: Points in one piece.
 PIECE = 1 << 16

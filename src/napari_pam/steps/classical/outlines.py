@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....kernels.graph import levels, sums
-from .frame import as_volume, volume_steps
-from .pacing import pieces
+from ...kernels.graph import levels, sums
+from ..merging.frame import as_volume, volume_steps
+from ..merging.pacing import pieces
+from ..merging.scales import FAINT, NOISE, SURE
 from .relief import Relief
-from .scales import FAINT, NOISE, SURE
 
 
 @dataclass(frozen=True)

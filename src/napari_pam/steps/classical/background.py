@@ -12,10 +12,10 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ....core.progress import CancelCheck
-from ....kernels.graph.sums import add_products
-from .pacing import pieces
-from .scales import FAINT
+from ...core.progress import CancelCheck
+from ...kernels.graph.sums import add_products
+from ..merging.pacing import pieces
+from ..merging.scales import FAINT
 
 #: About this many points are fitted.
 POINTS = 4096

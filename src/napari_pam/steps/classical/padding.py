@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from .frame import as_volume
+from ..merging.frame import as_volume
 
 #: Padding is at least this wide in a plane.
 WIDTH = 5
