@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
 from napari_pam.core.stack import Stack
-from napari_pam.tasks import specimen
+from napari_pam.estimate import specimen
 
 
 def field(shape, corner, size):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import correlate1d
 
-from napari_pam.steps.scales import bin_planes, blur, enlarge
+from napari_pam.estimate.scales import bin_planes, blur, enlarge
 
 shapes = pytest.mark.parametrize(
     "shape", [(1, 1), (1, 5), (2, 2), (3, 1), (2, 7, 4), (2, 3, 6, 71)]

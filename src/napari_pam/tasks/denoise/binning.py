@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import checks
+from ...estimate.scales import bin_planes, blur, enlarge
 from ...solver.transform import IntensityTransform
-from ...steps.scales import bin_planes, blur, enlarge
 
 FACTORS = (2, 4, 8)
 #: Detail is put back from this local mean square on, in variances of white noise. A lone pixel

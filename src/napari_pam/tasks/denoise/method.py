@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.progress import Monitor
 from ...core.types import Region
+from ...estimate.scales import enlarge
 from ...execution.recipe import Filled
 from ...noise import Noise
 from ...noise.rician import remove_bias
@@ -16,7 +17,6 @@ from ...solver.loading import fill_gaps
 from ...solver.problem import LARGE, Problem, Solution, result_type
 from ...solver.transform import IntensityTransform
 from ...steps.refine import Refinement
-from ...steps.scales import enlarge
 from .binning import Binning
 
 #: About the solver's share of the time, where the refinement follows.

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from ...estimate.scales import blur
 from ...noise import Noise
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
-from ...steps.scales import blur
 from .candidate import Candidate
 from .survey import Survey, mosaic
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.threads import thread_map
+from ...estimate.scales import bin_planes
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
-from ...steps.scales import bin_planes
 from .binning import Binning
 from .candidate import Candidate
 from .survey import Survey, joint, mosaic

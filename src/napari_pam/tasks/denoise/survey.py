@@ -9,14 +9,14 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
+from ...estimate import specimen
+from ...estimate.scales import bin_planes, blur
 from ...noise import Noise, estimate_noise
 from ...noise.estimate import between_frames
 from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
 from ...solver.loading import fill_gaps
 from ...solver.transform import mix
-from ...steps.scales import bin_planes, blur
-from .. import specimen
 
 #: The points that are sampled from a channel, and those in one block, by its number of axes.
 SAMPLE, BLOCK = 1 << 18, {3: 1 << 13, 4: 1 << 14}

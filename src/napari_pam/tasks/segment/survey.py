@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
+from ...estimate import specimen
 from ...noise import estimate_noise
 from ...solver.models import MumfordShah
 from ...solver.transform import Scaling
-from .. import specimen
 from .opponents import OpponentScaling
 
 #: Regions are smoothed over √(2α) = 20 voxels, and edges are about two wide.
