@@ -1,17 +1,14 @@
-"""The network of `napari_pam.steps.refine.network`, in Torch."""
+"""The networks of `napari_pam.nn`, in Torch."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, pixel_shuffle, pixel_unshuffle, relu
 
-from napari_pam.steps.refine.inputs import CONDITIONS, NEIGHBOURS
-
-INPUTS = 4 + len(NEIGHBOURS)
-FINE, COARSE, HIDDEN = 32, 64, 32
+from napari_pam.nn.network import Description, Network, entrance
 
 
 class Blocks(nn.ModuleList):
-    """Convolutions that each add their rectified output to their input."""
+    """Residual blocks: convolutions that each add their rectified output to their input."""
 
     def __init__(self, count: int, channels: int) -> None:
         super().__init__(nn.Conv2d(channels, channels, 3, padding=1) for _ in range(count))
@@ -22,35 +19,58 @@ class Blocks(nn.ModuleList):
         return x
 
 
-class Network(nn.Module):
-    def __init__(self) -> None:
+class UNet(nn.Module):
+    """A network of this description, with random weights."""
+
+    def __init__(self, description: Description) -> None:
         super().__init__()
-        self.conditions = nn.Linear(CONDITIONS, HIDDEN)
-        self.enter_shift = nn.Linear(HIDDEN, FINE)
-        self.down1_shift, self.down2_shift = nn.Linear(HIDDEN, COARSE), nn.Linear(HIDDEN, COARSE)
-        self.enter = nn.Conv2d(4 * INPUTS, FINE, 3, padding=1)
-        self.encode0, self.down1 = Blocks(1, FINE), nn.Conv2d(FINE, COARSE, 2, 2)
-        self.encode1, self.down2 = Blocks(1, COARSE), nn.Conv2d(COARSE, COARSE, 2, 2)
-        self.encode2 = Blocks(4, COARSE)
-        self.up1, self.decode1 = nn.ConvTranspose2d(COARSE, COARSE, 2, 2), Blocks(1, COARSE)
-        self.up0, self.decode0 = nn.ConvTranspose2d(COARSE, FINE, 2, 2), Blocks(2, FINE)
-        self.leave = nn.Conv2d(FINE, 4, 1)
-        with torch.no_grad():  # it starts from the pilot
+        self.description, widths = description, description.widths
+        if description.conditions:
+            self.conditions = nn.Linear(description.conditions, description.hidden)
+        self.enter = nn.Conv2d(4 * description.inputs, widths[0], 3, padding=1)
+        for level, width in enumerate(widths):
+            if level:
+                self.add_module(entrance(level), nn.Conv2d(widths[level - 1], width, 2, 2))
+            if description.conditions:
+                self.add_module(f"{entrance(level)}_shift", nn.Linear(description.hidden, width))
+            self.add_module(f"encode{level}", Blocks(description.encoder[level], width))
+        for level, blocks in enumerate(description.decoder):
+            coarse, fine = widths[level + 1], widths[level]
+            self.add_module(f"up{level}", nn.ConvTranspose2d(coarse, fine, 2, 2))
+            self.add_module(f"decode{level}", Blocks(blocks, fine))
+        self.leave = nn.Conv2d(widths[0], 4 * len(description.outputs), 1)
+        with torch.no_grad():  # the outputs start near zero
             self.leave.weight *= 0.05
             self.leave.bias.zero_()
 
-    def forward(self, planes: Tensor, conditions: Tensor) -> Tensor:
-        """The correction (batch, Y, X) for planes (batch, inputs, Y, X), of 4 inputs or of all."""
-        hidden = relu(self.conditions(conditions))
+    @classmethod
+    def of(cls, network: Network) -> "UNet":
+        """With the weights of `network`, to train it further."""
+        model = cls(network.description)
+        model.load_state_dict({name: torch.tensor(x) for name, x in network.arrays.items()})
+        return model
 
-        def shift(layer: nn.Linear) -> Tensor:
-            return layer(hidden)[..., None, None]
+    def export(self) -> Network:
+        """For the runner, and to be saved. The weights are rounded to float16."""
+        arrays = {name: x.half().contiguous().numpy() for name, x in self.state_dict().items()}
+        return Network(self.description, arrays)
 
-        folded = pixel_unshuffle(planes, 2).contiguous(memory_format=torch.channels_last)
-        fine = conv2d(folded, self.enter.weight[:, : folded.shape[1]], self.enter.bias, padding=1)
-        fine = self.encode0(fine + shift(self.enter_shift))
-        middle = self.encode1(self.down1(fine) + shift(self.down1_shift))
-        coarse = self.encode2(self.down2(middle) + shift(self.down2_shift))
-        middle = self.decode1(middle + self.up1(coarse))
-        fine = self.decode0(fine + self.up0(middle))
-        return pixel_shuffle(self.leave(fine).float(), 2)[:, 0]
+    def forward(self, planes: Tensor, conditions: Tensor | None = None) -> Tensor:
+        """(batch, outputs, Y, X) from (batch, inputs, Y, X), whose sides the stride divides.
+
+        Inputs that are left out at the end count as zero.
+        """
+        layer, skips = self.get_submodule, []
+        x = pixel_unshuffle(planes, 2).contiguous(memory_format=torch.channels_last)
+        x = conv2d(x, self.enter.weight[:, : x.shape[1]], self.enter.bias, padding=1)
+        hidden = relu(self.conditions(conditions)) if self.description.conditions else None
+        for level in range(len(self.description.widths)):
+            if level:
+                x = layer(entrance(level))(x)
+            if hidden is not None:
+                x = x + layer(f"{entrance(level)}_shift")(hidden)[..., None, None]
+            x = layer(f"encode{level}")(x)
+            skips.append(x)
+        for level in reversed(range(len(self.description.decoder))):
+            x = layer(f"decode{level}")(skips[level] + layer(f"up{level}")(x))
+        return pixel_shuffle(self.leave(x).float(), 2)

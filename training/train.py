@@ -14,9 +14,24 @@ from pathlib import Path
 import numpy as np
 import torch
 from examples import Example, examples
-from model import Network
+from model import UNet
+from muon import Muon
 from torch import Tensor
 
+from napari_pam.nn import Description
+from napari_pam.steps.refine.inputs import CONDITIONS, INPUT_VERSION, INPUTS
+
+DESCRIPTION = Description(
+    INPUT_VERSION,
+    INPUTS,
+    outputs=("correction",),
+    widths=(32, 64, 64),
+    encoder=(1, 1, 4),
+    decoder=(2, 1),
+    halo=48,
+    conditions=CONDITIONS,
+    hidden=32,
+)
 SCENES, STEPS = 2800, 18_000
 BATCH, SIDE = 16, 80
 RATE, DECAY, WARM_UP = 2e-3, 0.1, 200
@@ -27,31 +42,6 @@ DEEP = 0.3
 NEGLIGIBLE = 0.1
 #: Without instructions for it, bfloat16 is emulated, and slower.
 PRECISION = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
-
-
-class Muon(torch.optim.Optimizer):
-    """Momentum, with each layer's step made nearly orthogonal (Jordan et al. 2024).
-
-    Torch's own takes matrices only, and these are filters.
-    """
-
-    def __init__(self, filters: list[torch.nn.Parameter]) -> None:
-        super().__init__(filters, {"lr": 0.0})
-
-    @torch.no_grad()
-    def step(self) -> None:
-        group = self.param_groups[0]
-        for p in group["params"]:
-            mean = self.state[p].setdefault("mean", torch.zeros_like(p)).lerp_(p.grad, 0.07)
-            x = p.grad.lerp(mean, 0.93).permute(0, 2, 3, 1).flatten(1).to(PRECISION)
-            x /= x.norm() + 1e-12
-            for _ in range(5):  # Newton-Schulz
-                gram = x @ x.T
-                x = torch.addmm(
-                    x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445
-                )
-            step = x.view(p.permute(0, 2, 3, 1).shape).permute(0, 3, 1, 2)
-            p.mul_(1 - DECAY * group["lr"]).sub_(step, alpha=0.2 * group["lr"] * x.shape[1] ** 0.5)
 
 
 def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[Tensor, Tensor]:
@@ -71,19 +61,19 @@ def batch(rng: np.random.Generator, pool: list[Example]) -> tuple[Tensor, Tensor
 
 
 def gradients(
-    network: Network, planes: Tensor, conditions: Tensor
+    network: UNet, planes: Tensor, conditions: Tensor
 ) -> tuple[tuple[Tensor, ...], float]:
     """Of the loss on a batch, and by how many dB that lies under the pilot's."""
     wanted, weight = planes[:, -2].float(), planes[:, -1].float()
     with torch.autocast("cpu", enabled=PRECISION is torch.bfloat16):
-        answer = network(planes[:, :-2].to(PRECISION), conditions)
+        answer = network(planes[:, :-2].to(PRECISION), conditions)[:, 0]
     errors = torch.stack([answer - wanted, wanted]).square().mul(weight).mean(dim=(2, 3))
     after, before = (errors / weight.mean(dim=(1, 2)) + NEGLIGIBLE).log().mean(dim=1)
     slopes = torch.autograd.grad(after, list(network.parameters()))
     return slopes, 10 / math.log(10) * (before - after).item()
 
 
-def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
+def fit(network: UNet, found: list[Example], steps: int, out: Path) -> None:
     """Raise the mean PSNR of the crops, at a rate that falls to nothing.
 
     The maps are too small for Torch's own threads to pay, so each of two takes half a batch.
@@ -93,7 +83,7 @@ def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
     network.to(memory_format=torch.channels_last)
     filters = [p for name, p in network.named_parameters() if p.ndim == 4 and "leave" not in name]
     others = [p for p in network.parameters() if all(p is not q for q in filters)]
-    optimisers = [Muon(filters[::2]), Muon(filters[1::2])]
+    optimisers = [Muon(filters[::2], DECAY), Muon(filters[1::2], DECAY)]
     optimisers.append(torch.optim.Adam(others, betas=(0.9, 0.99), fused=True))
     began, gains = time.perf_counter(), [[], []]
     for step in range(steps):
@@ -115,12 +105,7 @@ def fit(network: Network, found: list[Example], steps: int, out: Path) -> None:
                 f"under the pilot's in planes, {solid:.2f} in volumes and movies",
                 flush=True,
             )
-            save(network, out)
-
-
-def save(network: Network, path: Path) -> None:
-    arrays = {name: x.contiguous().half().numpy() for name, x in network.state_dict().items()}
-    np.savez_compressed(path, **arrays)
+            network.export().save(out)
 
 
 if __name__ == "__main__":
@@ -131,4 +116,4 @@ if __name__ == "__main__":
         found = [e for own in workers.map(examples, range(SCENES), chunksize=20) for e in own]
     torch.set_num_threads(1)
     torch.manual_seed(0)
-    fit(Network(), found, STEPS, out)
+    fit(UNet(DESCRIPTION), found, STEPS, out)

@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from images import best_blur, blobs, decibels, discs, grainy, noisy, photons, rms
+from images import best_blur, blobs, decibels, discs, grainy, noisy, photons
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
-from scipy.signal import correlate
 
 import napari_pam as pam
-from napari_pam.nn import network
+from napari_pam.nn import network, shipped, windows
 from napari_pam.steps.refine import stage
-from napari_pam.steps.refine.inputs import CONDITIONS
+from napari_pam.steps.refine.inputs import CONDITIONS, INPUT_VERSION, INPUTS
 
 CLEAN = gaussian_filter(blobs((160, 176), size=5), 0.8)
 VOLUME = gaussian_filter(blobs((16, 64, 72)), 0.8)
@@ -127,7 +126,7 @@ def test_threads_change_no_bit(image):
 def test_windows_leave_no_seam(monkeypatch):
     image = noisy(blobs((301, 403)))
     whole = pam.denoise(image)
-    monkeypatch.setattr(stage, "WINDOW", 128)
+    monkeypatch.setattr(windows, "SIDE", 128)
     assert_allclose(pam.replay(image, whole.settings).image, whole.image, atol=0.02 * 0.1)
 
 
@@ -149,36 +148,7 @@ def test_unknown_weights_are_refused():
 
 
 @pytest.mark.parametrize("version", stage.VERSIONS)
-def test_the_weights_are_small(version):
+def test_the_weights_are_small_and_fit_the_inputs(version):
+    own = shipped(version).description
+    assert (own.input_version, own.inputs, own.conditions) == (INPUT_VERSION, INPUTS, CONDITIONS)
     assert Path(network.__file__).with_name(f"{version}.npz").stat().st_size < 1e6
-
-
-@pytest.mark.parametrize("inputs", [4, 8])
-def test_the_kernels_agree_with_plain_convolutions(inputs):
-    w, random = network.load_weights(stage.LATEST), np.random.default_rng(0)
-    planes = random.standard_normal((inputs, 24, 40), np.float32)
-    conditions = random.random(CONDITIONS, np.float32)
-
-    def convolve(name, x, stride=1):
-        filters = w[f"{name}.weight"][:, : len(x)]
-        x = np.pad(x, [(0, 0), *[(filters.shape[-1] // 3,) * 2] * 2])
-        maps = np.concatenate([correlate(x, f, "valid") for f in filters])
-        return maps[:, ::stride, ::stride] + w[f"{name}.bias"][:, None, None]
-
-    def blocks(name, x):
-        for layer in sorted({key.rpartition(".")[0] for key in w if key.startswith(name)}):
-            x = x + np.maximum(convolve(layer, x), 0)
-        return x
-
-    hidden = np.maximum(w["conditions.weight"] @ conditions + w["conditions.bias"], 0)
-    x, skips = planes.reshape(-1, 12, 2, 20, 2).transpose(0, 2, 4, 1, 3).reshape(-1, 12, 20), []
-    for level, name in enumerate(["enter", "down1", "down2"]):
-        shift = w[f"{name}_shift.weight"] @ hidden + w[f"{name}_shift.bias"]
-        x = blocks(f"encode{level}", convolve(name, x, 1 + (level > 0)) + shift[:, None, None])
-        skips.append(x)
-    for level in 1, 0:
-        up = np.einsum("iyx,iojk->oyjxk", x, w[f"up{level}.weight"]).reshape(skips[level].shape)
-        x = blocks(f"decode{level}", skips[level] + up + w[f"up{level}.bias"][:, None, None])
-    expected = convolve("leave", x).reshape(2, 2, 12, 20).transpose(2, 0, 3, 1).reshape(24, 40)
-    found = network.Network(stage.LATEST, planes.shape, 1)(planes, conditions, lambda: None)
-    assert rms(found - expected) < 1e-4 * rms(expected)

@@ -15,14 +15,12 @@ from .vectors import LANES, at_least, load, scratch, store, zeros
 
 #: A tile of LANES channels of so many pixels is summed in registers.
 PIXELS = 8 if binding.get_host_cpu_features().get("avx512f") else 2
-#: `convolve_3x3` gets so many rows from so many products, for so many pixels at a time.
+#: `convolve_3x3` makes ROWS rows of output from PRODUCTS products, STRETCH pixels at a time.
 ROWS, PRODUCTS, STRETCH = 4, 6, 16
-MOST_CHANNELS = 64
 #: It takes each filter's rows mixed by this matrix.
 MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
-_RUN = (STRETCH + 2) * MOST_CHANNELS
-_MIXED, _SUMS = PRODUCTS * _RUN // LANES, PRODUCTS * STRETCH
+_SUMS = PRODUCTS * STRETCH
 
 
 class Map(NamedTuple):
@@ -97,23 +95,33 @@ def convolve(
 
 @inline
 def convolve_3x3(
-    start: int, stop: int, out: Map, x: Map, weights: Pointer, finish: Finish
+    start: int,
+    stop: int,
+    out: Map,
+    x: Map,
+    weights: Pointer,
+    finish: Finish,
+    mixed: Pointer,
+    run: int,
 ) -> float:
     """`convolve` for some groups of ROWS, with half the multiplications: Winograd's F(4, 3).
 
-    Six mixtures of six rows each meet a mixture of the filter's rows, and mixtures of those
-    products are the four rows of the output. The weights are (tiles, PRODUCTS, length, LANES).
+    Each of six linear combinations of the input's rows is convolved with a combination of the
+    filter's rows, and combinations of those products are the four rows of the output.
+
+    The weights are (tiles, PRODUCTS, length, LANES). `mixed` is a workspace of PRODUCTS runs for
+    each group, so that calls may overlap. `run` is STRETCH + 2 pixels of `x`, in whole vectors.
     """
-    mixed, sums, window = scratch(_MIXED), scratch(_SUMS), Window(1, 3 * x.pixel, 0)
+    sums, window, own = scratch(_SUMS), Window(1, 3 * x.pixel, 0), start * PRODUCTS * run
     for y in range(ROWS * start, ROWS * stop, ROWS):
         for column in range(0, out.columns, STRETCH):
             count = min(STRETCH, out.columns - column)
-            _mix_rows(mixed, _moved(x, y, column))
+            _mix_rows(mixed, own, run, _moved(x, y, column))
             for c in range(0, out.pixel, LANES):
                 for k in range(PRODUCTS):
                     at = (c * PRODUCTS + k * LANES) * window.length
                     for p in range(0, count, PIXELS):
-                        there = Map(mixed, k * _RUN + p * x.pixel, 0, x.pixel, 1, PIXELS)
+                        there = Map(mixed, own + k * run + p * x.pixel, 0, x.pixel, 1, PIXELS)
                         _tile(sums, (k * STRETCH + p) * LANES, there, weights, at, window)
                 for p in range(count):
                     _mix_products(sums, p * LANES)
@@ -138,15 +146,15 @@ def _six(values: Pointer, first: int, step: int) -> tuple[Real, ...]:
 
 
 @inline
-def _mix_rows(mixed: Pointer, x: Map) -> None:
-    for i in range(0, (STRETCH + 2) * x.pixel, LANES):
-        a, b, c, d, e, f = _six(x.values, x.first + i, x.row)
+def _mix_rows(mixed: Pointer, first: int, run: int, x: Map) -> None:
+    for i in range(first, first + run, LANES):
+        a, b, c, d, e, f = _six(x.values, x.first + i - first, x.row)
         store(mixed, i, 4 * a - 5 * c + e)
-        store(mixed, i + _RUN, (e - 4 * c) + (d - 4 * b))
-        store(mixed, i + 2 * _RUN, (e - 4 * c) - (d - 4 * b))
-        store(mixed, i + 3 * _RUN, (e - c) + 2 * (d - b))
-        store(mixed, i + 4 * _RUN, (e - c) - 2 * (d - b))
-        store(mixed, i + 5 * _RUN, 4 * b - 5 * d + f)
+        store(mixed, i + run, (e - 4 * c) + (d - 4 * b))
+        store(mixed, i + 2 * run, (e - 4 * c) - (d - 4 * b))
+        store(mixed, i + 3 * run, (e - c) + 2 * (d - b))
+        store(mixed, i + 4 * run, (e - c) - 2 * (d - b))
+        store(mixed, i + 5 * run, 4 * b - 5 * d + f)
 
 
 @inline

@@ -1,146 +1,149 @@
-"""A small U-Net on compiled kernels. `training/` defines the same one in Torch, and fits it.
+"""A network's description and weights, and the file that holds both.
 
-It works on 2×2 squares of pixels, and at a half and a quarter of that resolution.
+All networks are U-Nets of one family. They work on 2×2 squares of pixels, and each further level
+halves the resolution. The layers, by the names of their arrays:
+
+    enter, down1, ...   a 3×3 convolution of the inputs, then 2×2 convolutions of stride 2
+    encodeL.K           residual blocks, x + relu(3×3 convolution of x), on the way down
+    upL                 a transposed 2×2 convolution, which is added to the output of encodeL
+    decodeL.K           residual blocks on the way up
+    leave               a 1×1 convolution to the outputs
+    conditions          a hidden layer on numbers that hold for a whole plane, from which
+    enter_shift, ...    linear layers make an offset for each channel of each level
+
+`runner` evaluates them, and `training/model.py` defines the same in Torch.
 """
 
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cache
-from itertools import count
 from pathlib import Path
+from zipfile import BadZipFile
+from zlib import error as ZlibError
 
 import numpy as np
 
-from ..core.progress import CancelCheck
-from ..core.threads import thread_map
-from ..kernels import convolution
-from ..kernels.binding import Field, Kernel, bind
-from ..kernels.convolution import MIXTURES, ROWS, STRETCH, Finish, Map, Window
-from ..kernels.vectors import LANES
-
-#: The sides of a plane must be multiples of this.
-STRIDE = 8
-_REAL = np.dtype(np.float32)
+from ..core import checks
+from ..core.checks import BadValue
+from ..core.schema import from_json, to_json
 
 
-class _Map:
-    """Features of shape (rows, columns, channels), within a border of zeros."""
+@dataclass(frozen=True)
+class Description:
+    """All that is needed to run a network, but for its weights."""
 
-    def __init__(self, rows: int, columns: int, channels: int) -> None:
-        self.rows, self.columns, self.channels = rows, columns, channels
-        self.pitch = (columns + STRETCH + 2) * channels
-        self.field = _aligned((rows + ROWS + 2) * self.pitch)
+    #: Names the code that makes the inputs from an image, such as "refine-1".
+    input_version: str
+    inputs: int  # planes
+    outputs: tuple[str, ...]  # the name of each plane
+    widths: tuple[int, ...]  # channels at each level. Multiples of 32 waste no work
+    encoder: tuple[int, ...]  # residual blocks at each level
+    decoder: tuple[int, ...]  # the same on the way up, so without the coarsest level
+    #: Pixels farther than this from an output have a negligible effect on it.
+    halo: int
+    conditions: int = 0
+    hidden: int = 0  # the width of the layer on the conditions
 
-    def walk(self, row: int = 0, column: int = 0, stride: int = 1) -> Map:
-        first = (row + 1) * self.pitch + (column + 1) * self.channels
-        steps = stride * self.pitch, stride * self.channels
-        return Map(self.field, first, *steps, self.rows // stride, self.columns // stride)
+    def __post_init__(self) -> None:
+        checks.count("inputs", self.inputs)
+        for name in "halo", "conditions":
+            checks.count(name, getattr(self, name), least=0)
+        checks.count("hidden", self.hidden, least=min(self.conditions, 1))
+        for name in "outputs", "widths":
+            if not getattr(self, name):
+                raise BadValue(name, "must not be empty")
+        levels = len(self.widths)
+        lists = ("widths", levels, 1), ("encoder", levels, 0), ("decoder", levels - 1, 0)
+        for name, length, least in lists:
+            if len(getattr(self, name)) != length:
+                raise BadValue(name, f"must have {length} entries for {levels} level(s)")
+            for k, value in enumerate(getattr(self, name)):
+                checks.count(f"{name}[{k}]", value, least=least)
+
+    @property
+    def stride(self) -> int:
+        """The side of a pixel of the coarsest level. Shifts by multiples of it are exact."""
+        return 2 ** len(self.widths)
+
+    def shapes(self) -> Iterator[tuple[str, tuple[int, ...]]]:
+        """The name and shape of every array, in Torch's conventions."""
+        for layer, shape in self._layers():
+            yield f"{layer}.weight", shape
+            yield f"{layer}.bias", (shape[1] if layer.startswith("up") else shape[0],)
+
+    def _layers(self) -> Iterator[tuple[str, tuple[int, ...]]]:
+        if self.conditions:
+            yield "conditions", (self.hidden, self.conditions)
+        sources = [(4 * self.inputs, 3, 3), *((width, 2, 2) for width in self.widths)]
+        for level, width in enumerate(self.widths):
+            yield entrance(level), (width, *sources[level])
+            if self.conditions:
+                yield f"{entrance(level)}_shift", (width, self.hidden)
+            for k in range(self.encoder[level]):
+                yield f"encode{level}.{k}", (width, width, 3, 3)
+        for level, blocks in enumerate(self.decoder):
+            width = self.widths[level]
+            yield f"up{level}", (self.widths[level + 1], width, 2, 2)
+            for k in range(blocks):
+                yield f"decode{level}.{k}", (width, width, 3, 3)
+        yield "leave", (4 * len(self.outputs), self.widths[0], 1, 1)
 
 
+def entrance(level: int) -> str:
+    """The name of the layer that leads into a level."""
+    return f"down{level}" if level else "enter"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """One version on planes of one shape. It keeps its maps, so only one thread may call it."""
+    """A description, and weights that are checked to match it. They must not change afterwards."""
 
-    def __init__(self, version: str, shape: tuple[int, ...], threads: int) -> None:
-        self._version, self._threads, self._weights = version, threads, load_weights(version)
-        inputs, rows, columns = shape[0], shape[1] // 2, shape[2] // 2
-        self._inputs = _Map(rows, columns, 4 * inputs)
-        #: Two maps at each level, which its layers write in turn.
-        self._maps = [
-            [_Map(rows >> level, columns >> level, len(self._bias(name))) for _ in range(2)]
-            for level, name in enumerate(["enter", "down1", "down2"])
-        ]
+    description: Description
+    arrays: Mapping[str, np.ndarray]
 
-    def __call__(
-        self, planes: np.ndarray, conditions: np.ndarray, check: CancelCheck
-    ) -> np.ndarray:
-        """The correction (Y, X) for contiguous float32 `planes` of shape (inputs, Y, X)."""
-        x, hidden = self._inputs, np.maximum(self._affine("conditions", conditions), 0)
-        self._run(convolution.fold, x.walk(), Field(planes))
-        skips = []
-        for level, name in enumerate(["enter", "down1", "down2"]):
-            bias = self._bias(name) + self._affine(f"{name}_shift", hidden)
-            x = self._blocks(f"encode{level}", self._layer(name, x, level, bias), level, check)
-            skips.append(x)
-        for level in 1, 0:
-            x = self._blocks(f"decode{level}", self._up(x, skips[level], level), level, check)
-        x = self._layer("leave", x, 0, np.resize(self._bias("leave"), LANES))
-        answer = np.empty(planes.shape[1:], _REAL)
-        self._run(convolution.unfold, x.walk(), Field(answer))
-        return answer
+    def __post_init__(self) -> None:
+        unused = set(self.arrays)
+        for name, shape in self.description.shapes():
+            if name not in unused:
+                raise BadValue(name, "is missing")
+            array = self.arrays[name]
+            if array.shape != shape:
+                raise BadValue(name, f"must have the shape {shape}, not {array.shape}")
+            if array.dtype not in (np.float16, np.float32) or not np.isfinite(array).all():
+                raise BadValue(name, "must hold finite float16 or float32 values")
+            unused.remove(name)
+        if unused:
+            raise BadValue(min(unused), "belongs to no layer of the description")
 
-    def _blocks(self, name: str, x: _Map, level: int, check: CancelCheck) -> _Map:
-        """Convolutions that each add their rectified output to their input."""
-        for layer in (f"{name}.{k}" for k in count()):
-            if f"{layer}.bias" not in self._weights:
-                break
-            check()
-            x = self._layer(layer, x, level, self._bias(layer), residual=True)
-        return x
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Network":
+        """Read a file that `save` wrote. Nothing in it is unpickled or executed."""
+        with open(path, "rb") as file:
+            try:
+                with np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
+                    arrays = {name: np.asarray(stored[name]) for name in stored}
+                if "description" not in arrays:
+                    raise BadValue("description", "is missing")
+                entry = json.loads(str(arrays.pop("description")))
+                return cls(from_json(Description, entry, "description"), arrays)
+            except (ValueError, EOFError, BadZipFile, ZlibError) as error:
+                raise ValueError(f"{path} is not a usable network file: {error}") from error
 
-    def _layer(
-        self, name: str, x: _Map, level: int, bias: np.ndarray, residual: bool = False
-    ) -> _Map:
-        out, side = self._other(x, level), self._weights[f"{name}.weight"].shape[-1]
-        weights = _tiled(self._version, name, x.channels)
-        finish = Finish(Field(bias), 0.0 if residual else -np.inf, residual, x.field)
-        if side == 3:
-            source = x.walk(-1, -1)
-            self._run(convolution.convolve_3x3, out.walk(), source, weights, finish, group=ROWS)
-        else:
-            source, window = x.walk(0, 0, side), Window(side, side * x.channels, x.pitch)
-            self._run(convolution.convolve, out.walk(), source, weights, window, finish)
-        return out
-
-    def _up(self, x: _Map, skip: _Map, level: int) -> _Map:
-        """Each pixel of `x` adds to two adjacent ones of `skip` in each of two rows."""
-        out, name = self._other(skip, level), f"up{level}"
-        finish = Finish(Field(np.tile(self._bias(name), 2)), -np.inf, True, skip.field)
-        for row in range(2):
-            weights = _tiled(self._version, name, x.channels, row)
-            arguments = out.walk(row, 0, 2), x.walk(), weights, Window(1, x.channels, 0), finish
-            self._run(convolution.convolve, *arguments)
-        return out
-
-    def _other(self, x: _Map, level: int) -> _Map:
-        return self._maps[level][self._maps[level][0] is x]
-
-    def _bias(self, name: str) -> np.ndarray:
-        return self._weights[f"{name}.bias"]
-
-    def _affine(self, name: str, x: np.ndarray) -> np.ndarray:
-        return (self._weights[f"{name}.weight"] * x).sum(axis=1) + self._bias(name)
-
-    def _run(self, kernel: Kernel, x: Map, *arguments: object, group: int = 1) -> None:
-        """Run a kernel on every group of rows of `x`, in bands if that is worth waking threads."""
-        call, rows = bind(kernel, (x, *arguments), _REAL), -(-x.rows // group)
-        parts = 4 * self._threads if self._threads > 1 and x.rows * x.columns > 1000 else 1
-        bands = [(rows * k // parts, rows * (k + 1) // parts) for k in range(parts)]
-        thread_map(lambda band: call(*band), bands, self._threads)
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NumPy archive of the weights, with the description as JSON text."""
+        text = json.dumps(to_json(self.description))
+        partial = Path(f"{os.fspath(path)}.partial")
+        try:
+            with partial.open("wb") as file:
+                np.savez_compressed(file, allow_pickle=False, description=text, **self.arrays)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 @cache
-def load_weights(version: str) -> dict[str, np.ndarray]:
-    """The arrays of one version, with the names and shapes that Torch gives them."""
-    with np.load(Path(__file__).with_name(f"{version}.npz")) as stored:
-        return {key: stored[key].astype(_REAL) for key in stored}
-
-
-@cache
-def _tiled(version: str, layer: str, channels: int, row: int | None = None) -> Field:
-    """A layer's weights on its first `channels`, in the order that `convolve` reads them."""
-    weights = load_weights(version)[f"{layer}.weight"]
-    if row is None:  # (out, in, row, column)
-        filters = weights[:, :channels].transpose(0, 2, 3, 1)
-        if filters.shape[1] == 3:
-            filters = np.einsum("kr,orci->okci", MIXTURES, filters)
-        matrix = filters.reshape(len(weights), -1)
-    else:  # transposed: (in, out, row, column)
-        matrix = weights[:, :, row].T.reshape(-1, channels)
-    tiles = np.resize(matrix, (-(-len(matrix) // LANES), LANES, matrix.shape[1]))
-    field = _aligned(tiles.size)
-    field.values[: tiles.size] = tiles.swapaxes(1, 2).ravel()
-    return field
-
-
-def _aligned(size: int) -> Field:
-    """At least so many zeros, from the start of a cache line."""
-    memory = np.zeros(size + 16, _REAL)
-    return Field(memory[-memory.ctypes.data % 64 // 4 :])
+def shipped(name: str) -> Network:
+    """One of the networks in this package. Stored settings name them, so none ever changes."""
+    return Network.load(Path(__file__).with_name(f"{name}.npz"))

@@ -1,4 +1,4 @@
-"""What the network sees of one plane. Training and use share it.
+"""The network's inputs for one plane, in training and in use.
 
 Everything is a difference over the noise's standard deviation, so neither the scale nor the offset
 of the intensities can matter.
@@ -15,15 +15,17 @@ from ...noise.stabiliser import Stabiliser
 from ...solver.transform import mix
 from ..scales import blur, low_pass
 
+#: Weights name the inputs that they were fitted to. A change here needs a new name.
+INPUT_VERSION = "refine-1"
 #: The planes that are averaged into each further input, by their distance.
 NEIGHBOURS = ((-1,), (1,), (-3, -2, 2, 3), (-7, -6, -5, -4, 4, 5, 6, 7))
-#: Planes that lie more pixels apart than this have nothing to tell one another.
+#: Planes that lie this many pixels apart, or more, are not used as neighbours.
 FARTHEST = 24.0
-#: A difference of more standard deviations than this is no noise.
+#: Differences are clipped at this many standard deviations. The excess is kept as signal.
 LIMIT = 12.0
-#: The pilot's detail is compressed to within this many.
+#: The pilot's detail is compressed to within this many standard deviations.
 CONTRAST = 16.0
-CONDITIONS = 8 + len(NEIGHBOURS)
+INPUTS, CONDITIONS = 4 + len(NEIGHBOURS), 8 + len(NEIGHBOURS)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Frame:
     stabiliser: Stabiliser
     #: Of each component: the noise that the stabiliser leaves in it, times the strength.
     levels: Sequence[float]
-    #: Of each axis: the noise's correlation at distances 1 and 2, and the step as it was solved.
+    #: Of each axis: the noise's correlation at distances 1 and 2, and the solver's spacing.
     correlations: Sequence[tuple[float, float]]
     steps: Sequence[float]
     binning: int
@@ -55,7 +57,8 @@ class Frame:
         averages = list(self._neighbours(plane))
         depth = any(averages)
         planes = np.zeros((len(pilot), 4 + depth * len(NEIGHBOURS), *pilot.shape[1:]), np.float32)
-        # Counts are skewed, the more so the fewer they are. Differences of colours are not.
+        # The skewness of photon noise grows as counts fall. Only the first component, the
+        # brightness, gets it: differences of colours are symmetric.
         planes[0, 0] = sum(c.bend / s for c, s in zip(stabiliser.curves, spreads, strict=True))
         planes[0, 0] /= len(pilot)
         residual = standardised(_part(self.noisy, plane, window) - pilot)
@@ -75,7 +78,7 @@ class Frame:
         return components
 
     def _couplings(self) -> dict[int, float]:
-        """The share that each axis across the planes has in their averages."""
+        """The weight of each axis across planes in the neighbours' averages: 1/spacing²."""
         pixel, lengths = min(self.steps[-2:]), self.noisy.shape[1:-2]
         steps = {a: self.steps[a] / pixel for a, length in enumerate(lengths) if length > 1}
         weights = {a: step**-2 for a, step in steps.items() if step < FARTHEST}
@@ -93,7 +96,7 @@ class Frame:
             yield {at: weight / sum(weights.values()) for at, weight in weights.items()}
 
     def _conditions(self, averages: list[dict[tuple[int, ...], float]]) -> np.ndarray:
-        """What is the same all over a plane. The entries for Y and X come first."""
+        """Numbers that hold for a whole plane. The noise's correlations in Y and X come first."""
         shares, pixel = self._couplings().items(), min(self.steps[-2:])
         across = sum(share * self.correlations[a][0] for a, share in shares)
         distance = sum(share * math.log(self.steps[a] / pixel) for a, share in shares)
@@ -104,7 +107,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The network's answer is in the same units as `residual`."""
+    """What the network takes. Its output is in the same units as `residual`."""
 
     #: (components, inputs, Y, X): the skew, the residual, the pilot's fine and coarse detail, and
     #: the averages of NEIGHBOURS less the pilot, where there are any.

@@ -14,7 +14,6 @@ from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ...execution import tiles
-from ...nn.network import STRIDE
 from ...noise.rician import rician_sigma
 from ...noise.stabiliser import EDGE
 from ...solver.models import DENOISERS, HalfQuadratic
@@ -22,6 +21,7 @@ from ...solver.options import Options, SolverKeywords, given
 from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.refine import LATEST, Refinement
+from ...steps.refine.stage import LEAST_SIDE
 from .candidate import stronger
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
@@ -67,7 +67,7 @@ def plan_denoise(
         stack,
         solver,
         thread_count(threads),
-        refine=bool(refine) and min(layout.frame_shape[-2:]) >= STRIDE,
+        refine=bool(refine) and min(layout.frame_shape[-2:]) >= LEAST_SIDE,
         fill=checks.choice("hot_pixels", hot_pixels, ("auto", "keep")) == "auto",
         rician=checks.flag("rician", rician),
     )
