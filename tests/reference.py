@@ -97,19 +97,32 @@ def yang_h(length, r):
 
 
 def minimize(
-    image, model, *, sweeps, iterations, spacing=None, scheme="sffd", pooling=False, operator=None
+    image,
+    model,
+    *,
+    sweeps,
+    iterations,
+    spacing=None,
+    scheme="sffd",
+    pooling=False,
+    operator=None,
+    weight=1.0,
+    evidence=0.0,
+    u=None,
+    s=None,
 ):
     """Return (u, edge field, energies) for an image of shape (channels, ...).
 
-    An `operator` is a matrix without negative entries.
+    An `operator` is a matrix without negative entries. The other arrays are those of `Guides`.
     """
     grid = Lattice(image.shape[1:], spacing, scheme, pooling)
     f = image.reshape(len(image), -1).astype(float)
-    u, axes = f.copy(), len(grid.D)
+    u, axes = (f if u is None else u).reshape(f.shape).astype(float), len(grid.D)
+    weight, evidence = np.broadcast_to(weight, image.shape).reshape(f.shape), np.ravel(evidence)
     A = sparse.eye(f.shape[1]) if operator is None else operator
-    bound = A.T @ (A @ np.ones(f.shape[1]))
+    bound = (weight * (A @ np.ones(f.shape[1]))) @ A
     isotropic = getattr(model, "isotropic", True)
-    y = np.ones((1 if isotropic else axes, f.shape[1]))
+    y = np.ones((1 if isotropic else axes, f.shape[1])) if s is None else s.reshape(1, -1)
     slope = np.zeros((len(f), axes, f.shape[1]))
 
     def q():
@@ -125,19 +138,21 @@ def minimize(
         if model.name == "mumford-shah":
             alpha, lam, eps = model.alpha, model.lam, model.epsilon
             rough = sum((D @ y[0]) ** 2 for D in grid.D)
-            term = (alpha * y**2 * q() + lam * eps * rough + lam / 4 / eps * (1 - y) ** 2).sum()
+            term = (
+                alpha * y**2 * (q() + evidence) + lam * eps * rough + lam / 4 / eps * (1 - y) ** 2
+            ).sum()
         elif model.name == "geman-yang":
             h = yang_h(norm(slope), np.sqrt(model.lam / model.mu))
             term = model.mu * (((gradient() - slope) ** 2).sum() / 2 + h.sum())
         else:
             term = (grid.count * weight_term(model, q(), y)).sum()
-        return ((u @ A.T - f) ** 2).sum() / 2 + term
+        return (weight * (u @ A.T - f) ** 2).sum() / 2 + term
 
     energies = [energy()]
     for _ in range(iterations):
         if pooling:
             y = weight_update(model, q(), y)
-        z = bound * u - (u @ A.T - f) @ A
+        z = bound * u - (weight * (u @ A.T - f)) @ A
         if model.name == "geman-yang":
             laplacian = grid.constant_laplacian(model.mu)
             for c in range(len(f)):
@@ -149,11 +164,11 @@ def minimize(
                 d = y * (model.mu if model.name == "geman-reynolds" else model.mu / model.lam)
             laplacian = grid.laplacian(np.broadcast_to(d, (axes, f.shape[1])))
         for c in range(len(f)):
-            u[c] = grid.srbgs(bound + ETA, laplacian, z[c] + ETA * u[c], u[c], sweeps)
+            u[c] = grid.srbgs(bound[c] + ETA, laplacian, z[c] + ETA * u[c], u[c], sweeps)
 
         if model.name == "mumford-shah":
             well = model.lam / 2 / model.epsilon
-            gamma = 2 * model.alpha * q()[0] + well + ETA
+            gamma = 2 * model.alpha * (q()[0] + evidence) + well + ETA
             laplacian = grid.constant_laplacian(2 * model.lam * model.epsilon)
             y = grid.srbgs(gamma, laplacian, well + ETA * y[0], y[0], sweeps)[None]
         elif model.name == "geman-yang":

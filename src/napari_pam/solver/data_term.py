@@ -23,6 +23,10 @@ class Component:
     u: Field
     weight: float
     floor: float | None = None  # the least value that u may take
+    start: Field | None = None  # of u, if that is not f
+    #: If the weight differs from point to point: its values, and γ.
+    weights: Field | None = None
+    diagonal: Field | None = None
 
 
 class DataTerm:
@@ -41,17 +45,22 @@ class DataTerm:
         self.components = [Component(grid.field(), grid.field(), float(w)) for w in weights]
         #: Whether some points are marked as missing.
         self.gaps = False
+        #: For Mumford-Shah: 2α times the evidence of boundaries, and the start of s.
+        self.evidence: Field | None = None
+        self.start_edges: Field | None = None
 
     def diagonal(self, component: Component, proximal: bool) -> Readable:
         """γ of equation (3.3), with η as in (3.10) for a proximal step.
 
         Missing points always keep η, or a lone one would divide by zero.
         """
-        return self._where_observed(component.weight + ETA * proximal, ETA)
+        return component.diagonal or self._where_observed(component.weight + ETA * proximal, ETA)
 
     def after_sweeps(self, component: Component, proximal: bool) -> Stages:
         """Finish the step in u. Here that is to report the energy."""
-        weight = self._where_observed(component.weight, 0.0 if proximal else ETA)
+        weight = component.weights or self._where_observed(
+            component.weight, 0.0 if proximal else ETA
+        )
         yield Stage(stencils.least_squares, (component.u, component.f, weight), abreast=True)
 
     def remember(self, fields: Sequence[Field]) -> None:

@@ -47,11 +47,15 @@ class Loop:
         ]
 
     def start(self) -> Stages:
-        """Set u = f, and report the energy. Without edges it is quadratic in every model."""
+        """Set u to f or its given start, and report the energy."""
         yield from self.field.start()
-        links = constant_links(self.grid, self.model.stiffness)
+        # Without edges, every model's penalty is quadratic.
+        smooth = constant_links(self.grid, self.model.stiffness)
+        links = self.field.links if self.data.start_edges else smooth
         for component in self.data.components:
-            yield assign(component.u, component.f)
+            yield assign(component.u, component.start or component.f)
+            if component.start:
+                yield from self.data.after_sweeps(component, self.options.proximal)
             yield dirichlet_energy(self.grid, component.u, links)
 
     def iteration(self, omega: float) -> Stages:
@@ -78,7 +82,7 @@ class Loop:
             yield dirichlet_energy(self.grid, u, field.links)
 
     def run(self, threads: int, monitor: Monitor | None) -> tuple[list[float], bool]:
-        """Minimise from u = f. Returns the energies, and whether the stop rule was met."""
+        """Minimise from the start. Returns the energies, and whether the stop rule was met."""
         energy: list[float] = []
         tol, tell = self.options.tol, monitor or (lambda iteration, energy: None)
         advance, span = self.data.advance, self.data.patience

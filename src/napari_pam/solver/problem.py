@@ -11,6 +11,7 @@ from ..core.types import Region
 from .auxiliary import field_for
 from .data_term import DataTerm
 from .grid import Grid
+from .guides import Guides
 from .loading import View, load
 from .loop import Loop
 from .models import Model
@@ -60,7 +61,7 @@ class Problem:
         return self.options.max_iter
 
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
-        """An upper bound on the working memory, for results of `itemsize` bytes."""
+        """An upper bound on the working memory, for results of `itemsize` bytes and no guides."""
         auxiliary = field_for(self.model, self.options).most_fields(colours, max(dimensions, 2))
         return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
 
@@ -71,11 +72,16 @@ class Problem:
         threads: int,
         monitor: Monitor | None,
         wanted: Region | None = None,
+        *,
+        guides: Guides | None = None,
     ) -> Solution:
         """Minimise on an image of shape (colours, [Z,] Y, X), whose colours share their edges.
 
         `spacing` is in units of the smallest voxel size. NaN and inf are missing data.
+        `guides` add a weight, evidence of boundaries or a start, for each point.
         """
+        if guides:
+            guides.check(image.shape, self.model)
         view, dtype = View(image.shape[1:], spacing), result_type(image.dtype)
         source, transform = view.of(image), self.transform
         energy: list[float] = []
@@ -86,18 +92,20 @@ class Problem:
 
         key = source.shape, dtype, view.spacing, self
         # It is taken out while in use, because a callback may start another run.
-        loop = vars(_last).pop("loop", {}).get(key)
+        loop = vars(_last).pop("loop", {}).get(None if guides else key)
         real = np.dtype(np.float32) if self.single else dtype
         grid = loop.grid if loop else Grid(source.shape[1:], view.spacing, real)
         data = loop.data if loop else DataTerm(grid, self.weights or (1.0,) * len(source))
         missing = load(source, data, transform, threads, check_cancel)
+        if guides:
+            guides.load(data, view, missing, transform, self.model, self.options)
         if loop is None or data.gaps:
             loop = Loop(data, self.model, self.options)
         energy, converged = loop.run(threads, monitor)
         loop.edges.run(threads)
 
         u, edges = [component.u for component in data.components], data.components[0].f
-        if image.size <= SMALL and not data.gaps:
+        if image.size <= SMALL and not (data.gaps or guides):
             _last.loop = {key: loop}
         del loop, data  # a large one's working fields go before the results are allocated
         result = np.empty_like(image, dtype, subok=False)

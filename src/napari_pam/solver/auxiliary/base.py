@@ -29,7 +29,7 @@ class AuxiliaryField(ABC, Generic[Kind]):
     links: Links
 
     def __init__(self, data: DataTerm, model: Kind, options: Options) -> None:
-        self.grid, self.components = data.grid, data.components
+        self.data, self.grid, self.components = data, data.grid, data.components
         self.model, self.options = model, options
         self.dimensions = range(len(self.grid.axes))
         #: The axes whose differences are judged together, by one field.
@@ -49,7 +49,7 @@ class AuxiliaryField(ABC, Generic[Kind]):
 
     @abstractmethod
     def start(self) -> Stages:
-        """Give them the values that stand for no edges."""
+        """Give them their first values, which stand for no edges unless others are given."""
 
     @abstractmethod
     def update(self) -> Stages:
@@ -68,12 +68,17 @@ class AuxiliaryField(ABC, Generic[Kind]):
         return self.grid.field()
 
     def squared_gradient(
-        self, q: Field, group: Sequence[int], scale: float, parities: Parities = BOTH
+        self,
+        q: Field,
+        group: Sequence[int],
+        scale: float,
+        parities: Parities = BOTH,
+        add: bool = False,
     ) -> Stages:
-        """Put `scale` times the squared gradient in q, summed over components and some axes."""
+        """Set q to, or `add` to it, `scale` times the squared gradient along some axes."""
         for k, (a, component) in enumerate((a, c) for a in group for c in self.components):
             axis, weights = self.grid.axes[a], self._difference_weights(a, scale)
-            arguments = q, k > 0, component.u, axis, *weights
+            arguments = q, add or k > 0, component.u, axis, *weights
             yield Stage(stencils.squared_gradient, arguments, axis, parities, abreast=k > 0)
 
     def link(self, a: int, d: Field | float) -> Stage:

@@ -15,23 +15,35 @@ class PhaseField(AuxiliaryField[MumfordShah]):
     def allocate(self) -> None:
         self.links = self.stored = tuple(self.grid.field() for _ in self.dimensions)
         self.s = self.grid.field()
+        self.well = self.model.lam / (2 * self.model.epsilon)
+        self.s_links = constant_links(self.grid, 2 * self.model.lam * self.model.epsilon)
 
     def start(self) -> Stages:
-        yield assign(self.s, 1.0)
-        yield from (self.link(a, 1.0) for a in self.dimensions)
+        given, evidence = self.data.start_edges, self.data.evidence
+        yield assign(self.s, given or 1.0)
+        if given or evidence:
+            yield assign(self.scratch, evidence or 0.0)  # the loop reports the term in q
+            yield from self._finish()
+        else:
+            yield from (self.link(a, 1.0) for a in self.dimensions)
 
     def update(self) -> Stages:
-        lam, epsilon = self.model.lam, self.model.epsilon
-        well = lam / (2 * epsilon)
         t, gamma, target = self.scratch, *self.stored[:2]
-        links = constant_links(self.grid, 2 * lam * epsilon)
         eta = ETA if self.options.proximal else 0.0
-        yield from self.squared_gradient(t, self.dimensions, self.model.stiffness)
-        yield Stage(stencils.phase_system, (gamma, target, t, self.s, well, eta))
-        yield from srbgs(self.grid, self.s, target, gamma, links, self.options.sweeps)
-        yield dirichlet_energy(self.grid, self.s, links)
-        yield Stage(stencils.phase_cost, (t, self.s, well))
-        yield from (self.link(a, t) for a in self.dimensions)
+        if evidence := self.data.evidence:
+            yield assign(t, evidence)
+        yield from self.squared_gradient(
+            t, self.dimensions, self.model.stiffness, add=bool(evidence)
+        )
+        yield Stage(stencils.phase_system, (gamma, target, t, self.s, self.well, eta))
+        yield from srbgs(self.grid, self.s, target, gamma, self.s_links, self.options.sweeps)
+        yield from self._finish()
+
+    def _finish(self) -> Stages:
+        """Report the energy of s, with `scratch` as the factor of s²/2, and set the links."""
+        yield dirichlet_energy(self.grid, self.s, self.s_links)
+        yield Stage(stencils.phase_cost, (self.scratch, self.s, self.well))
+        yield from (self.link(a, self.scratch) for a in self.dimensions)
 
     def edges(self, out: Field) -> Stages:
         yield assign(out, self.s)
