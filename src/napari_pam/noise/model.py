@@ -1,4 +1,4 @@
-"""What is known of the noise in one colour of an image."""
+"""The noise model of one colour of an image: Poisson-Gaussian, and possibly correlated."""
 
 from dataclasses import dataclass, replace
 
@@ -14,12 +14,12 @@ class Noise:
     Attributes
     ----------
     sigma
-        The standard deviation, as the root of the mean variance over the image.
+        The RMS of the noise over the image.
     dark, bright, floor, gain
         The variance at a signal x between `dark` and `bright` is floor² + gain·(x − dark).
     share, grain
-        This share of the variance is correlated, by `grain` between neighbours along each spatial
-        axis, as if white noise had been blurred. The rest is white.
+        The fraction `share` of the variance is white noise blurred by a Gaussian, and `grain` is
+        its correlation between neighbours along each spatial axis. The rest is white.
     """
 
     sigma: float
@@ -36,7 +36,7 @@ class Noise:
         return self.share * max(self.grain, default=0.0)
 
     def correlations(self, axes: int) -> list[tuple[float, float]]:
-        """Along each of the last so many axes, between neighbours and at twice their distance."""
+        """The autocorrelation at lags 1 and 2, along each of the last `axes` axes."""
         grain = ((0.0,) * axes + self.grain)[-axes:]
         return [(self.share * rho, self.share * rho**4) for rho in grain]
 

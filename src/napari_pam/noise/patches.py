@@ -1,4 +1,4 @@
-"""Small patches of an image and their cosine spectra: where noise can be told from detail."""
+"""The 8×8 patches of an image and their DCT spectra, from which the noise is estimated."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -6,8 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 SIDE = 8
-#: The fewest patches from which something is measured.
-FEWEST = 12
+MIN_PATCHES = 12
 
 
 def cosines(length: int) -> np.ndarray:
@@ -32,15 +31,15 @@ def products(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Patches:
-    """Patches that may hold noise. The mean is not among their coefficients."""
+    """The patches that are free of gaps, padding, hot pixels and saturation."""
 
     shape: tuple[int, int]
     means: np.ndarray  # (patches,)
-    coefficients: np.ndarray  # (patches, frequencies), in units of `unit`
+    coefficients: np.ndarray  # (patches, frequencies) without the mean, in units of `unit`
     unit: float
-    #: For each patch, the index of the one behind it in the next plane, or -1.
-    behind: np.ndarray
-    #: Which have many pixels at the very bottom of the range, as sparse counts do.
+    #: For each patch, the index of the one at its place in the next plane, or -1.
+    next_plane: np.ndarray
+    #: Whether over a quarter of its pixels equal the minimum, as with sparse photon counts.
     sparse: np.ndarray
 
     @classmethod
@@ -57,26 +56,26 @@ class Patches:
         means = pixels.mean(axis=1)
         centred = pixels - means[:, None]
         unit = float(np.fmax.reduce(centred, axis=None, initial=0)) or 1.0
-        # Equal values must stay equal, and a large offset must cost no digits.
+        # Centre before casting to float32, or a large offset would round the noise away.
         centred = np.multiply(centred, 1 / unit, out=np.empty(pixels.shape, np.float32))
 
         index = np.arange(len(pixels)).reshape(count, planes, -1)
-        behind = np.full_like(index, -1)
-        behind[:, :-1] = index[:, 1:]
+        next_plane = np.full_like(index, -1)
+        next_plane[:, :-1] = index[:, 1:]
         coefficients = products(centred, _basis(height, width))
         low, top = (f.reduce(pixels, axis=None) for f in (np.fmin, np.fmax))
         sparse = 4 * np.count_nonzero(pixels == low, axis=1) > height * width
-        patches = cls((height, width), means, coefficients, unit, behind.ravel(), sparse)
+        patches = cls((height, width), means, coefficients, unit, next_plane.ravel(), sparse)
 
         padded = patches._padded(pixels)
-        # Where most such patches hold an outline, the rest hold its corners, and not counts.
+        # If most sparse patches lie on the rim of padding, the others are its corners, not counts.
         varied = sparse & (means > low)
         if 2 * np.count_nonzero(varied & padded) > np.count_nonzero(varied):
             padded |= sparse
         usable = np.isfinite(means) & ~padded
         usable &= sparse | ~_spiked(centred, usable)
-        # Saturation cuts the noise off. It shows as many pixels at the very top of the range.
-        # In a dark patch those are the noise's own peaks, and the rest would seem too quiet.
+        # Saturation clips the noise, and shows as three or more pixels at the maximum. Dark patches
+        # are exempt: there these are noise peaks, and dropping them would bias the variance down.
         bright = np.flatnonzero(top - means < (top - low) / 4)
         unsaturated = usable.copy()
         unsaturated[bright] &= np.count_nonzero(pixels[bright] == top, axis=1) < 3
@@ -87,12 +86,12 @@ class Patches:
 
     @cached_property
     def radius(self) -> np.ndarray:
-        """The frequency of each coefficient, as a share of the highest along one axis."""
+        """The frequency of each coefficient, as a fraction of the Nyquist frequency."""
         return np.hypot(*np.indices(self.shape).reshape(2, -1) / np.reshape(self.shape, (2, 1)))[1:]
 
     @cached_property
     def bands(self) -> np.ndarray:
-        """(3, frequencies): the coarsest, the middle and the finest third, as averaging weights."""
+        """(3, frequencies): weights that average the low, the middle and the high third."""
         third = np.argsort(np.argsort(self.radius, kind="stable")) * 3 // len(self.radius)
         members = third == np.arange(3)[:, None]
         return (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -107,12 +106,12 @@ class Patches:
             self,
             means=self.means[kept],
             coefficients=self.coefficients[kept],
-            behind=renumbered[self.behind[kept]],
+            next_plane=renumbered[self.next_plane[kept]],
             sparse=self.sparse[kept],
         )
 
     def _padded(self, pixels: np.ndarray) -> np.ndarray:
-        """Which patches lie in padding or on its rim. Its value is that of most constant patches.
+        """Which patches lie in padding (the commonest value of constant patches) or on its rim.
 
         Sparse photons leave many pixels at one value too, but their spectrum is flat.
         """
@@ -126,8 +125,8 @@ class Patches:
         return (share == 1) | ((share > 0.25) & (coarse > 3 * fine))
 
 
-def typical(indices: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """`indices` without far outliers, for a mean. A median would read low on sparse photons."""
+def trimmed(indices: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Drop powers over 3 medians, for a trimmed mean. A median is biased low on sparse counts."""
     return indices[power[indices] <= 3 * np.sort(power[indices])[len(indices) // 2]]
 
 

@@ -1,4 +1,4 @@
-"""The bias of magnitude images, such as MRI's: noise lifts the mean of whatever is faint."""
+"""The bias of magnitude images, such as MRI's: noise raises the mean where the signal is low."""
 
 import math
 from functools import cache
@@ -8,14 +8,15 @@ import numpy as np
 from .model import Noise
 from .patches import Patches
 
-#: Without a signal, the magnitude's mean is this many σ, and its standard deviation that many.
-FLOOR, FLOOR_SPREAD = math.sqrt(math.pi / 2), math.sqrt(2 - math.pi / 2)
+#: The mean and the standard deviation of the magnitude where there is no signal, in units of σ.
+RAYLEIGH_MEAN, RAYLEIGH_STD = math.sqrt(math.pi / 2), math.sqrt(2 - math.pi / 2)
 
 
 def rician_sigma(blocks: np.ndarray, noise: Noise) -> float:
     """The σ of the real and the imaginary part, from samples of the magnitude (count, ..., Y, X).
 
-    The level of an empty background measures it far more closely than any variance does.
+    The mean of an empty background gives it more precisely than the variance, which is used if
+    there is no such background.
     """
     means = Patches.of(blocks.reshape(len(blocks), -1, *blocks.shape[-2:])).means
     if not len(means):
@@ -25,20 +26,18 @@ def rician_sigma(blocks: np.ndarray, noise: Noise) -> float:
     for _ in range(3):
         level = float(np.median(means[means <= level + 0.13 * abs(level)]))
     spread = math.sqrt(noise.variance(np.array([level]))[0])
-    if 0 < level < 1.25 * spread * FLOOR / FLOOR_SPREAD:
-        return level / FLOOR
+    if 0 < level < 1.25 * spread * RAYLEIGH_MEAN / RAYLEIGH_STD:
+        return level / RAYLEIGH_MEAN
     # Otherwise: E[M²] = ν² + 2σ² gives the variance at each mean, which is solved for σ.
     mean, signal = _rice_curve()
     level = float(np.median(means))
-    spread, spreads = (
-        math.sqrt(noise.variance(np.array([level]))[0]),
-        (2 + signal**2 - mean**2) ** 0.5,
-    )
+    spread = math.sqrt(noise.variance(np.array([level]))[0])
+    spreads = (2 + signal**2 - mean**2) ** 0.5
     return spread / float(np.interp(level / spread, mean / spreads, spreads)) if spread else 0.0
 
 
 def remove_bias(image: np.ndarray, sigma: float) -> None:
-    """Turn means of magnitudes into the signals that have them, in place."""
+    """Replace each mean magnitude by the signal that has this mean, in place."""
     mean, signal = _rice_curve()
     for plane in image.reshape(-1, *image.shape[-2:]) if image.flags.c_contiguous else [image]:
         ratio = plane / sigma
@@ -50,11 +49,11 @@ def remove_bias(image: np.ndarray, sigma: float) -> None:
 def _rice_curve() -> tuple[np.ndarray, np.ndarray]:
     """(mean magnitude, signal) in units of σ.
 
-    The inverse is infinitely steep at the floor, where it would turn what noise is left into a
-    new bias. So the first step is long.
+    The inverse is infinitely steep at zero signal, where it would turn leftover noise into a new
+    bias. So the table goes from 0 to 0.7 in one linear piece.
     """
     from scipy.special import i0e, i1e
 
     signal = np.r_[0, np.geomspace(0.7, 20, 48)]
     x = signal**2 / 4
-    return FLOOR * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x)), signal
+    return RAYLEIGH_MEAN * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x)), signal

@@ -1,4 +1,4 @@
-"""Hot and dead pixels, and cosmic rays: points that are sharper than anything real."""
+"""Finding and filling spikes: hot and dead pixels, and cosmic rays."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -13,9 +13,9 @@ from ..kernels.binding import Field, bind, readable
 from ..solver.transform import as_real
 from .model import Noise
 
-#: No spike is lower than this many standard deviations of the noise.
-LOWEST = 8.0
-#: A spike stands this many times higher over its neighbours than they stand over the ground. For
+#: The least height of a spike, in standard deviations of the noise.
+MIN_HEIGHT = 8.0
+#: The least ratio of a spike's height over its neighbours to their height over the next ring. For
 #: a spot of σ = 0.8 pixels, the sharpest that optics deliver, the ratio is at most 1.3.
 ISOLATION = 3.5
 #: Pixels that are searched at a time, so that they stay in cache.
@@ -28,7 +28,7 @@ Points = tuple[np.ndarray, ...]
 
 @dataclass(frozen=True)
 class Spikes:
-    """The rule that finds them in the planes of one channel."""
+    """The threshold that finds them in the planes of one channel."""
 
     height: float  # in standard deviations of the noise
     share: float = 0.0  # of the sampled pixels that were spikes
@@ -38,14 +38,14 @@ class Spikes:
 
     @classmethod
     def of(cls, blocks: np.ndarray, noises: tuple[Noise, ...]) -> Self:
-        """The rule for an image with these samples, of shape (colours, ..., Y, X).
+        """The threshold for an image with these samples, of shape (colours, ..., Y, X).
 
-        A sharp image needs higher spikes: twice the sharpest of what else it holds.
+        In a sharp image it is raised to twice the 99.9th percentile of the other pixels' Laplacian.
         """
-        rest, found = cls(LOWEST).fill(blocks, noises)
+        rest, found = cls(MIN_HEIGHT).fill(blocks, noises)
         if not len(found[0]):
             rest = rest[:, :: max(rest.shape[1] // 8, 1)]
-        height = LOWEST
+        height = MIN_HEIGHT
         for colour, noise in zip(rest, noises, strict=True):
             centre = colour[..., 1:-1, 1:-1]
             around = colour[..., :-2, 1:-1] + colour[..., 2:, 1:-1]
@@ -99,7 +99,7 @@ class Spikes:
             median = (values[last // 2, each] + values[(last + 1) // 2, each]) / 2
             return values[1, each], median, values[last - 1, each]
 
-        # The second neighbour in line counts, so that two may touch, but a thin line is safe.
+        # Comparing with the second most extreme neighbour finds pairs of spikes, but spares lines.
         (low, median, high), ground = ring(1), ring(2)[1]
         near = np.where(centre > median, high, low)
         rise = (centre - near) * np.sign(centre - median)

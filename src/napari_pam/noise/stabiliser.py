@@ -12,11 +12,11 @@ from ..kernels.binding import Field, Kernel, bind, readable
 from ..solver.transform import IntensityTransform, mix
 from .model import Noise
 
-#: The variance in the dark is taken as at least that of this many photons. Anscombe's 3/8 evens
-#: out the noise best, but bends so sharply that smoothing loses more.
-FEWEST_PHOTONS = 1.0
+#: The variance in the dark is taken as at least that of this many photons. Anscombe's 3/8 gives
+#: the most even noise, but its stronger curvature biases the smoothed image more.
+MIN_PHOTONS = 1.0
 #: The squared slope, in variances of the noise, at which the edge field is a half.
-EDGE = 0.3
+EDGE_THRESHOLD = 0.3
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,8 @@ class Curve:
     With y = (x − dark)/floor, the variance is floor²·(1 + bend·y) for 0 ≤ y ≤ top, and the
     transform is the integral of one over its root.
 
-    The root is concave, so the mean of transformed noise lies below the transformed mean, and
-    unfinished sweeps shift the mean a little too. The inverse adds `lift` to make up for both,
-    except in the dark.
+    The transform is concave, so smoothing after it lowers the mean, and stopping the solver early
+    shifts it too. The inverse corrects both by adding `lift`·floor, which fades out in the dark.
     """
 
     dark: float
@@ -45,10 +44,10 @@ class Curve:
     @classmethod
     def of(cls, noise: Noise, low: float, width: float) -> Self:
         """The curve for some noise, in an image whose values span `width` from `low`."""
-        least = 1e-5 * width  # a clean image still needs a unit
+        least = 1e-5 * width  # avoids dividing by zero in a clean image
         if not noise.gain or noise.sigma < least:
             return cls(low, max(noise.sigma, least))
-        floor = max(noise.floor, math.sqrt(FEWEST_PHOTONS) * noise.gain, least)
+        floor = max(noise.floor, math.sqrt(MIN_PHOTONS) * noise.gain, least)
         bend = noise.gain / floor
         return cls(noise.dark, floor, bend, (noise.bright - noise.dark) / floor, bend / 3)
 
@@ -66,10 +65,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Stabiliser(IntensityTransform):
-    """A curve for each colour, and then an orthonormal `basis` that takes the colours apart.
+    """A curve for each colour, and then an orthonormal `basis` that decorrelates the colours.
 
     A tuned threshold lies far below the noise, so that the model's weights are low even where the
-    image is smooth. The edge field shows them as they would be at a threshold of EDGE instead.
+    image is smooth. For display, the edge field is rescaled to a threshold of EDGE_THRESHOLD.
     """
 
     curves: tuple[Curve, ...]

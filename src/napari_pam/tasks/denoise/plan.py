@@ -15,7 +15,7 @@ from ...core.stack import Stack
 from ...core.threads import thread_count
 from ...execution import tiles
 from ...noise.rician import rician_sigma
-from ...noise.stabiliser import EDGE
+from ...noise.stabiliser import EDGE_THRESHOLD
 from ...solver.models import DENOISERS, HalfQuadratic
 from ...solver.options import Options, SolverKeywords, given
 from ...solver.registry import registered
@@ -124,7 +124,7 @@ class _Planner:
                 own = replace(own, options=replace(own.options, relaxation=relaxation))
             stabiliser = survey.keeping_mean(partial(own.solve, survey=survey, threads=threads))
             # Binning lowers the noise by its factor, and fainter edges show.
-            edge_ratio = min(own.model.threshold * own.factor**2 / EDGE, 1.0)
+            edge_ratio = min(own.model.threshold * own.factor**2 / EDGE_THRESHOLD, 1.0)
             return own.options, TunedChannel(
                 model=own.model,
                 noise=survey.noises,
