@@ -24,7 +24,7 @@ from skimage.metrics import contingency_table
 from skimage.segmentation import chan_vese, felzenszwalb, watershed
 
 import napari_pam as pam
-from napari_pam.steps.classical.labeller import METHODS
+from napari_pam.tasks.segment.settings import METHODS
 
 
 def overlaps(truth: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,8 +8,10 @@ from exposures import expose
 from scenes import between, movie, scene
 
 from napari_pam.core.stack import Stack
+from napari_pam.execution.step import Context
 from napari_pam.solver.models import DENOISERS
-from napari_pam.tasks.denoise.method import stretched
+from napari_pam.steps.refine import Refine
+from napari_pam.steps.solve import Solve, stretched
 from napari_pam.tasks.denoise.plan import plan_denoise
 
 
@@ -38,12 +40,12 @@ def examples(seed: int) -> list[Example]:
     model = str(rng.choice(list(DENOISERS), p=[0.91, 0.03, 0.03, 0.03]))
     plan = plan_denoise(stack, lambda: None, model=model, temporal="T" in axes, threads=1)
     recipe = plan(1.0).recipe()
-    method = recipe.methods[0]
-    if method.refinement is None:
+    *_, solve, refine = None, *recipe.steps("tile")
+    if not (isinstance(solve, Solve) and isinstance(refine, Refine)):
         return []
-    steps = stretched(stack.led_by(recipe.leading).layout.steps, method.stretch)
-    pilot = method.pilot(noisy[None], steps, 1, None).image
-    frame = method.refinement.frame(noisy[None], pilot, steps, method.factor)
+    context = Context(stack.led_by(recipe.leading).layout)
+    pilot, spacing = solve.run(context, noisy[None])[0], stretched(context.spacing, solve.stretch)
+    frame = refine.refinement.frame(noisy[None], pilot, spacing, refine.binning)
 
     found, planes = [], list(np.ndindex(noisy.shape[:-2]))
     for k in rng.permutation(len(planes))[:9]:

@@ -157,7 +157,7 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 raise ValueError(f"--settings fixes the method: leave out {spelt}")
             if path:
                 settings = task.parse(stored := _read_settings(path))
-                call, labels = partial(replay, settings=stored), bool(settings.recipe().labellers)
+                call, labels = partial(replay, settings=stored), settings.makes_labels
             else:
                 method |= {name: opened(file) for name, file in images.items()}
                 keywords, labels = from_flags(**{name: method.pop(name) for name in own})

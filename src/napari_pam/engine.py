@@ -4,27 +4,27 @@ It is internal, and may change from one release to the next.
 """
 
 from .core import checks
-from .core.axes import SPATIAL, Layout, default_axes
+from .core.axes import SPATIAL, Layout, default_axes, grey_layout
 from .core.memory import available_memory
 from .core.progress import Callback, planning
 from .core.result import ResultWarning
 from .core.stack import Stack
 from .core.threads import default_threads
 from .core.types import Array, Json, Region
-from .execution.eager import LABELLING_BYTES
 from .execution.recipe import Recipe
+from .execution.step import Cache
 from .measuring import Measurer, Table, join_tables
 from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
-from .steps.classical.memory import LabelMemory
+from .steps.merging.frame import LABELLING_BYTES
+from .steps.refine.stage import GRID
 from .tasks import flags
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
-from .tasks.denoise.refinement.stage import GRID
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
-from .tasks.segment.frames import grey_layout
+from .tasks.replay import run_chain
 from .tasks.segment.seeds import seed_image
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

@@ -32,11 +32,12 @@ def blobs():
 @pytest.fixture
 def solved(monkeypatch):
     """The shape of each tile that a lazy result has solved so far."""
-    shapes, solve = [], lazy.solve_part
+    shapes, run_steps = [], lazy.run_steps
 
-    def watched(block, *others):
-        shapes.append(block.shape[1:])
-        return solve(block, *others)
+    def watched(steps, values, context):
+        if "input" in values:
+            shapes.append(values["input"].shape[1:])
+        return run_steps(steps, values, context)
 
-    monkeypatch.setattr(lazy, "solve_part", watched)
+    monkeypatch.setattr(lazy, "run_steps", watched)
     return shapes

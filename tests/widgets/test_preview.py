@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_pam as pam
 from napari_pam.core.axes import Layout
 from napari_pam.engine import Recipe
+from napari_pam.steps.solve import Solve
 from napari_pam.widgets import versions
 from napari_pam.widgets.layers.view import Crop
 
@@ -180,7 +181,10 @@ def test_the_fast_result_shows_first(user, viewer, squares):
 def test_a_huge_view_is_cut_down_to_a_thin_slab_of_its_middle():
     layout = Layout.of((500, 9000, 9000), "ZYX", None)
     crop = Crop.around(
-        (slice(101, 102), slice(0, 9000), slice(0, 9000)), layout, Recipe([], 64), 10**7
+        (slice(101, 102), slice(0, 9000), slice(0, 9000)),
+        layout,
+        Recipe(((Solve(None, "", reach=64),),)),
+        10**7,
     )
     assert not crop.complete
     assert crop.solved[0] == slice(96, 106)

@@ -160,6 +160,12 @@ class Layout:
         return (*kept, key if lacks_samples else slice(None), *[key] * lacks_rows)
 
 
+def grey_layout(layout: Layout, without: str = "S") -> Layout:
+    """The layout of an image's labels, which lack its S axis."""
+    kept = [(a, n) for a, n in zip(layout.axes, layout.shape, strict=True) if a not in without]
+    return Layout(tuple(n for _, n in kept), "".join(a for a, _ in kept), layout.spacing)
+
+
 def _checked_axes(axes: object, shape: tuple[int, ...]) -> str:
     if not isinstance(axes, str) or not (axes.isascii() and axes.isalpha()):
         raise checks.BadValue("axes", f"must be a string of letters such as 'ZYX', not {axes!r}")

@@ -53,3 +53,9 @@ def choice(name: str, value: Choice, choices: Collection[str | None]) -> Choice:
     if not isinstance(value, str | None) or value not in choices:
         raise BadValue(name, f"must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def label_numbers(name: str, labels: np.ndarray) -> None:
+    """Labels must fit int32."""
+    if not 0 <= labels.min() <= labels.max() < 2**31:
+        raise BadValue(name, f"must lie from 0 to 2³¹ − 1, not {labels.min()} to {labels.max()}")

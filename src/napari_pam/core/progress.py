@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 
@@ -42,24 +42,19 @@ class Progress:
 
 
 Callback = Callable[[Progress], bool | None]
-
-
 #: Lets the caller cancel, by raising.
 CancelCheck = Callable[[], None]
-
-
-class Monitor(Protocol):
-    """Told the energy at the start and after each iteration, and None now and then in between.
-
-    `done` is the share of the work, where iterations do not measure it. It cancels by raising.
-    """
-
-    def __call__(self, iteration: int, energy: float | None, done: float = ..., /) -> None: ...
+#: Told the iteration and the energy at the start and after each iteration, and an energy of None
+#: now and then in between. It cancels by raising.
+Monitor = Callable[[int, float | None], None]
+#: Likewise, after the share of the work that is done. An iteration of None is the last one told.
+Report = Callable[[float, int | None, float | None], None]
 
 
 def planning(callback: Callback | None) -> CancelCheck:
     """The check for the time before the first iteration."""
-    return partial(Reporter(callback, 1, 1).monitor(0), 0, None)
+    report = Reporter(callback, 1).part(0)
+    return partial(report, 0.0, None, None) if report else lambda: None
 
 
 def cancellable(items: Iterable[Item], check_cancel: CancelCheck) -> Iterator[Item]:
@@ -73,40 +68,42 @@ def cancellable(items: Iterable[Item], check_cancel: CancelCheck) -> Iterator[It
 class Reporter:
     """Feeds one callback from parts that may run on several threads, one call at a time."""
 
-    def __init__(self, callback: Callback | None, parts: int, iterations: int) -> None:
+    def __init__(self, callback: Callback | None, parts: int) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be a function, not {callback!r}")
-        self._callback = callback
-        self._iterations = iterations
-        self._done = [0.0] * parts
-        self._total = 0.0
+        self._callback, self._parts = callback, parts
+        self._iterations, self._began = [0] * parts, [0.0] * parts
+        self._finished: set[int] = set()
+        self._running: dict[int, float] = {}  # the share of each that is done
         self._lock = threading.Lock()
 
-    def monitor(self, part: int) -> Monitor:
-        began = time.perf_counter()
-
-        def monitor(iteration: int, energy: float | None, done: float = 0.0) -> None:
-            nonlocal began
-            if iteration == 0:
-                began = time.perf_counter()
-            if self._callback is None:
-                return
-            with self._lock:
-                self._advance(part, done * self._iterations or iteration)
-                parts = len(self._done)
-                fraction = min(self._total / (parts * self._iterations), 1.0)
-                seconds = time.perf_counter() - began
-                if self._callback(Progress(fraction, part, parts, iteration, energy, seconds)):
-                    raise Cancelled("the callback cancelled the run")
-
-        return monitor
+    def part(self, part: int) -> Report | None:
+        """None if nobody listens."""
+        return None if self._callback is None else partial(self._report, self._callback, part)
 
     def finish(self, part: int) -> None:
         """Count a part as done, even if it stopped early."""
         with self._lock:
-            self._advance(part, self._iterations)
+            self._running.pop(part, None)
+            self._finished.add(part)
 
-    def _advance(self, part: int, iteration: float) -> None:
-        step = max(0, iteration - self._done[part])
-        self._done[part] += step
-        self._total += step
+    def _report(
+        self,
+        callback: Callback,
+        part: int,
+        done: float,
+        iteration: int | None,
+        energy: float | None,
+    ) -> None:
+        with self._lock:
+            if iteration is None:
+                iteration = self._iterations[part]
+            self._iterations[part], now = iteration, time.perf_counter()
+            if iteration == 0:
+                self._began[part] = now
+            if part not in self._finished:
+                self._running[part] = min(max(done, self._running.get(part, 0.0)), 1.0)
+            fraction = (len(self._finished) + sum(self._running.values())) / self._parts
+            seconds = now - self._began[part]
+            if callback(Progress(fraction, part, self._parts, iteration, energy, seconds)):
+                raise Cancelled("the callback cancelled the run")

@@ -5,7 +5,7 @@ A field's name is its key, so renaming a field changes the format.
 
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, field, fields, is_dataclass
+from dataclasses import MISSING, field, fields, is_dataclass, replace
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, ClassVar, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
@@ -53,6 +53,18 @@ def to_json(value: object) -> Any:
         {value.tag: getattr(value, value.tag)} if isinstance(value, Tagged) else {}
     )
     return entry | {name: to_json(item) for name, _, item in _stored(value)}
+
+
+def with_plain_floats(value: Any) -> Any:
+    """`value` with Python's floats in place of NumPy's, as reading it from JSON would give."""
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, tuple):
+        return tuple(map(with_plain_floats, value))
+    kind: type = type(value)
+    if not (names := _fields(kind)):
+        return value
+    return replace(value, **{name: with_plain_floats(getattr(value, name)) for name in names})
 
 
 def format_version(value: object) -> int:

@@ -1,1 +1,1 @@
-"""Carrying out settings on an array: whole or in tiles, at once or lazily."""
+"""Running a list of steps on an array: whole or in tiles, at once or lazily."""

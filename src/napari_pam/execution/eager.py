@@ -1,165 +1,168 @@
-"""Carry out a recipe on an array in memory."""
+"""Run a recipe on an array in memory."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import product
+import threading
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from ..core.axes import Layout
 from ..core.memory import require_memory
-from ..core.progress import Callback, Monitor, Reporter
-from ..core.result import Result
+from ..core.progress import Callback, Reporter
 from ..core.stack import Stack
 from ..core.threads import thread_map
-from ..core.types import Json, Region
-from ..solver.problem import Solution, result_type
-from .recipe import Filled, Hierarchy, Method, Recipe, Record
-from .tiles import Tile, Tiling
+from ..core.types import Array
+from .recipe import (
+    IMAGE,
+    LABELS,
+    OUTPUTS,
+    Outcome,
+    Recipe,
+    output_frame,
+    output_samples,
+    output_type,
+)
+from .step import Cache, Context, Step, Values, run_steps
+from .tiles import Tiling
 
 #: Frames and tiles of fewer points get a thread each, instead of sharing all threads in turn.
 SMALL_FRAME = 1 << 20
-#: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
-#: 50, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
-LABELLING_BYTES = 56
-
-
-def solve_part(
-    block: np.ndarray,
-    layout: Layout,
-    method: Method,
-    threads: int,
-    monitor: Monitor | None,
-    wanted: Region,
-) -> Solution:
-    """Solve one frame or tile of shape (samples, ...), and pass any alpha through."""
-    solution = method.solve(block[: layout.colours], layout.steps, threads, monitor, wanted[1:])
-    if layout.colours == layout.samples:
-        return solution
-    image = np.concatenate([solution.image, block[layout.colours :]], dtype=solution.image.dtype)
-    return replace(solution, image=image)
 
 
 def run_eager(
-    stack: Stack, recipe: Recipe, settings: Record, threads: int, callback: Callback | None
-) -> Result:
-    layout, frames = stack.layout, stack.frames
-    tiling = Tiling.of(layout, recipe)
-    count = math.prod(layout.stack_shape)
-    side_by_side = threads if count * len(tiling) >= threads and tiling.largest < SMALL_FRAME else 1
+    stack: Stack,
+    recipe: Recipe,
+    given: Mapping[str, Array],
+    keep: Collection[str],
+    threads: int,
+    callback: Callback | None,
+    cache: Cache | None,
+) -> Outcome:
+    layout, sources, dtype = stack.layout, stack.frames, stack.array.dtype
+    tiling, indices = Tiling.of(layout, recipe), list(np.ndindex(layout.stack_shape))
+    parts = len(indices) * len(tiling)
+    side_by_side = threads if parts >= threads and tiling.largest < SMALL_FRAME else 1
     _check_memory(stack, recipe, tiling, side_by_side)
+    reporter = Reporter(callback, parts)
+    # A lone frame is returned without a copy, unless the cache holds it too.
+    adopt = len(indices) == 1 and cache is None
+    stacks = {name: _empty(name, layout, dtype) for name in recipe.outputs if not adopt}
 
-    indices = list(np.ndindex(layout.stack_shape))
-    parts = list(product(indices, tiling.tiles()))
-    iterations = max(method.iterations for method in recipe.methods)
-    reporter = Reporter(callback, len(parts), iterations)
-    outputs = _Outputs(stack, whole=len(parts) == 1)
-
-    def solve_one(k: int) -> tuple[np.ndarray, bool, int | None]:
-        index, tile = parts[k]
-        method = recipe.methods[layout.channel(index)]
-        block = frames[index][tile.outer]
-        monitor = reporter.monitor(k) if callback else None
-        solution = solve_part(block, layout, method, threads // side_by_side, monitor, tile.trim)
-        outputs.put(index, tile, solution)
-        reporter.finish(k)
-        return solution.energy, solution.converged, _spikes_in(tile, solution)
-
-    energies, converged, spikes = zip(
-        *thread_map(solve_one, range(len(parts)), side_by_side), strict=True
-    )
-
-    def label_one(k: int) -> Hierarchy:
-        index, part = indices[k], (k + 1) * len(tiling) - 1
-        check_cancel = partial(reporter.monitor(part), len(energies[part]) - 1, None)
-        source, smooth = (array[index][: layout.colours] for array in (frames, outputs.image))
-        labeller = recipe.labellers[layout.channel(index)]
-        return labeller(source, smooth, outputs.edges[index][0], layout.steps, check_cancel)
-
-    cut = None
-    if recipe.labellers:
-        cut = _Cutter(layout, settings, thread_map(label_one, range(count), side_by_side))
-    return Result(
-        image=np.ascontiguousarray(layout.restore(outputs.image)),
-        edge_field=np.ascontiguousarray(layout.restore(outputs.edges, colour=False)),
-        labels=cut(recipe.merge)[0] if cut else None,
-        energy=_total(energies),
-        converged=all(converged),
-        settings=settings.to_json(),
-        _cut=cut,
-        hot_pixels=None if set(spikes) == {None} else sum(filter(None, spikes)),
-    )
-
-
-def _spikes_in(tile: Tile, solution: Solution) -> int | None:
-    """Those in its overlap belong to another tile."""
-    if not isinstance(solution, Filled) or solution.spikes is None:
-        return None
-    pairs = zip(solution.spikes, tile.trim[1:], strict=True)
-    return int(np.all([(span.start <= at) & (at < span.stop) for at, span in pairs], axis=0).sum())
-
-
-class _Outputs:
-    """The image and the edge field, as frames. A lone part is adopted instead of copied."""
-
-    def __init__(self, stack: Stack, whole: bool) -> None:
-        self._whole = whole
-        if not whole:
-            dtype = result_type(stack.array.dtype)
-            self.image = stack.layout.frames(np.empty(stack.layout.shape, dtype))
-            self.edges = _one_sample(stack.layout, dtype)
-
-    def put(self, index: tuple[int, ...], tile: Tile, solution: Solution) -> None:
-        if self._whole:
-            lead = (None,) * len(index)
-            self.image, self.edges = solution.image[lead], solution.edges[None][lead]
+    def run_frame(k: int) -> Values:
+        index, first = indices[k], k * len(tiling)
+        channel, source = layout.channel(index), sources[index]
+        values = {name: np.asarray(frames[index][0]) for name, frames in given.items()}
+        values["input"] = source[: layout.colours]
+        context = Context(layout, threads // side_by_side, tiling.whole, reporter.part(first))
+        if len(tiling) == 1:
+            steps = recipe.steps("tile", "frame", channel=channel)
+            values = run_steps(steps, values, context, cache)
+            reporter.finish(first)
         else:
-            self.image[index][tile.inner] = solution.image[tile.trim]
-            self.edges[index][tile.inner] = solution.edges[None][tile.trim]
+            tiled, whole = (recipe.steps(scope, channel=channel) for scope in ("tile", "frame"))
+            names = {*OUTPUTS, *keep, *(name for step in whole for name in step.reads)}
+            stitcher = _Stitcher(tiling, tiled, values, names, context, dtype)
+            values |= stitcher.run(reporter, first, side_by_side)
+            last = reporter.part(first + len(tiling) - 1)
+            values = run_steps(whole, values, replace(context, threads=threads, report=last))
+        for name in recipe.outputs:
+            frame = output_frame(name, values, source)
+            if adopt:
+                stacks[name] = frame[(None,) * len(index)]
+            else:
+                stacks[name][index] = frame
+            values[name] = stacks[name][index][slice(layout.colours) if name == IMAGE else 0]
+        return {name: values[name] for name in keep if name in values}
+
+    kept = thread_map(run_frame, range(len(indices)), side_by_side if len(tiling) == 1 else 1)
+    arrays = {
+        name: np.ascontiguousarray(layout.restore(frames, colour=name == IMAGE))
+        for name, frames in stacks.items()
+    }
+    context = Context(layout, threads, report=reporter.part(parts - 1))
+    return Outcome(run_steps(recipe.steps("series"), arrays, context), kept)
 
 
-@dataclass(frozen=True)
-class _Cutter:
-    """The labels of all frames at some degree of merging, and the settings that replay them."""
-
-    layout: Layout
-    settings: Record
-    hierarchies: list[Hierarchy]
-
-    def __call__(self, merge: float) -> tuple[np.ndarray, Json]:
-        labels = _one_sample(self.layout, np.dtype(np.int32))
-        for index, tree in zip(np.ndindex(self.layout.stack_shape), self.hierarchies, strict=True):
-            labels[index] = tree.cut(merge)
-        return self.layout.restore(labels, colour=False), self.settings.merged(merge).to_json()
+def resume(layout: Layout, recipe: Recipe, frames: Sequence[Values]) -> Outcome:
+    """Make the labels again, from the values that an earlier run kept."""
+    labels, kept = _empty(LABELS, layout, np.dtype(np.int32)), []
+    for index, values in zip(np.ndindex(layout.stack_shape), frames, strict=True):
+        steps = recipe.steps("frame", channel=layout.channel(index))
+        kept.append(run_steps(steps, values, Context(layout)))
+        labels[index] = kept[-1].pop(LABELS)
+    arrays = {LABELS: layout.restore(labels, colour=False)}
+    return Outcome(run_steps(recipe.steps("series"), arrays, Context(layout)), kept)
 
 
-def _one_sample(layout: Layout, dtype: np.dtype) -> np.ndarray:
-    """New frames with one sample, which lie in memory as the image does."""
-    shape = [1 if a == "S" else n for a, n in zip(layout.axes, layout.shape, strict=True)]
-    return layout.frames(np.empty(shape, dtype))
+class _Stitcher:
+    """Runs steps on each tile of a frame, and joins the values that are needed afterwards."""
+
+    def __init__(
+        self,
+        tiling: Tiling,
+        steps: Sequence[Step],
+        values: Values,
+        needed: set[str],
+        context: Context,
+        dtype: np.dtype,
+    ) -> None:
+        self._tiles, self._steps, self._values = tiling.tiles(), steps, values
+        self._names = needed & {name for step in steps for name in step.writes}
+        self._context, self._dtype = context, dtype
+        self._arrays: Values = {}
+        self._lock = threading.Lock()
+
+    def run(self, reporter: Reporter, first: int, side_by_side: int) -> Values:
+        def run_tile(k: int) -> Values:
+            tile = self._tiles[k]
+            blocks = {name: array[..., *tile.outer[1:]] for name, array in self._values.items()}
+            context = replace(self._context, wanted=tile.trim[1:], report=reporter.part(first + k))
+            values, sums = run_steps(self._steps, blocks, context), {}
+            for name in self._names:
+                if isinstance(value := values[name], np.ndarray):
+                    colours = (slice(None),) * (value.ndim - len(tile.inner[1:]))
+                    whole = self._array(name, value)
+                    whole[colours + tile.inner[1:]] = value[colours + tile.trim[1:]]
+                else:
+                    sums[name] = value
+            reporter.finish(first + k)
+            return sums
+
+        sums = thread_map(run_tile, range(len(self._tiles)), side_by_side)
+        return self._arrays | {name: reduce(add, (s[name] for s in sums)) for name in sums[0]}
+
+    def _array(self, name: str, part: np.ndarray) -> np.ndarray:
+        """The whole frame of which `part` is a tile. It lies in memory as the input does."""
+        source = self._values["input"]
+        shape = (*part.shape[: part.ndim - source.ndim + 1], *source.shape[1:])
+        dtype = output_type(name, self._dtype) if name in OUTPUTS else part.dtype
+        with self._lock:
+            if name not in self._arrays:
+                like = source if len(shape) == source.ndim else source[0]
+                self._arrays[name] = np.empty_like(like, dtype, subok=False, shape=shape)
+            return self._arrays[name]
 
 
-def _total(energies: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The sum of some energy curves, where one that has stopped keeps its last value."""
-    total = np.zeros(max(map(len, energies)))
-    for energy in energies:
-        total[: len(energy)] += energy
-        total[len(energy) :] += energy[-1]
-    return total
+def _empty(name: str, layout: Layout, dtype: np.dtype) -> np.ndarray:
+    """New frames for one of the outputs, which lie in memory in the order of the image's axes."""
+    samples = output_samples(name, layout)
+    shape = [samples if a == "S" else n for a, n in zip(layout.axes, layout.shape, strict=True)]
+    return layout.frames(np.empty(shape, output_type(name, dtype)))
 
 
 def _check_memory(stack: Stack, recipe: Recipe, tiling: Tiling, side_by_side: int) -> None:
-    layout = stack.layout
-    points = math.prod(layout.shape) // layout.samples
-    size = result_type(stack.array.dtype).itemsize
-    kept = points * (size * (layout.samples + 1) + (8 if recipe.labellers else 0))
-    working = tiling.largest * recipe.methods[0].bytes_per_point(
-        size, layout.colours, layout.dimensions
+    layout, dtype = stack.layout, stack.array.dtype
+    sizes = [output_samples(n, layout) * output_type(n, dtype).itemsize for n in recipe.outputs]
+    kept = sum(sizes) + 4 * (LABELS in recipe.outputs)  # labels keep their hierarchy too
+    working = max(
+        tiling.largest * recipe.memory(layout, dtype, "tile"),
+        math.prod(layout.frame_shape) * recipe.memory(layout, dtype, "frame"),
     )
-    if recipe.labellers:
-        working = max(working, LABELLING_BYTES * math.prod(layout.frame_shape))
     advice = "pass a Dask or Zarr array, which is processed tile by tile"
-    if recipe.halo is None:
-        advice = "minimize cannot work in tiles, but denoise and segment can"
-    require_memory(kept + side_by_side * working, advice)
+    points = math.prod(layout.shape) // layout.samples
+    require_memory(
+        points * kept + side_by_side * working, advice if recipe.steps("tile") else recipe.advice
+    )

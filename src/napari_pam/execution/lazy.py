@@ -1,5 +1,6 @@
-"""Carry out a recipe on a Dask array, as a graph with one task for each tile."""
+"""Run a recipe on a Dask array, as a graph with one task for each tile."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import getitem
@@ -9,96 +10,87 @@ from typing import Any, cast
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from numpy.typing import DTypeLike
 
 from ..core.axes import Layout
 from ..core.memory import available_memory, require_memory
-from ..core.result import Result
+from ..core.progress import Callback, Reporter
 from ..core.stack import Stack
-from ..solver.problem import result_type
-from .eager import LABELLING_BYTES, solve_part
-from .recipe import Recipe, Record
+from ..core.types import Array
+from .recipe import IMAGE, Outcome, Recipe, output_frame, output_samples, output_type
+from .step import Context, run_steps
 from .tiles import WHOLE, Tiling
 
 
-def run_lazy(stack: Stack, recipe: Recipe, settings: Record, threads: int) -> Result:
+def run_lazy(
+    stack: Stack,
+    recipe: Recipe,
+    given: Mapping[str, Array],
+    threads: int,
+    callback: Callback | None,
+) -> Outcome:
     layout, array = stack.layout, cast(da.Array, stack.array)
-    frames = layout.frames(array)
     tiling = Tiling.of(layout, recipe, lazy=True)
-    if recipe.labellers and len(tiling) > 1:
+    if recipe.steps("frame") and len(tiling) > 1:
         raise ValueError(
             f"a frame of shape {layout.frame_shape} is too large to label lazily (the limit is "
-            f"{WHOLE:,} values), and tiles would cut its regions: use labels=None "
-            "(--labels none) for the image and the edge field alone, segment plane by plane "
-            "(--each-plane), or take a crop or a coarser level that fits in memory"
+            f"{WHOLE:,} values), and tiles would cut its regions: {recipe.advice}"
         )
-    dtype = result_type(array.dtype)
-    per_point = recipe.methods[0].bytes_per_point(dtype.itemsize, layout.colours, layout.dimensions)
-    per_point += (layout.samples + 1) * dtype.itemsize + LABELLING_BYTES * bool(recipe.labellers)
+    types = {name: output_type(name, array.dtype) for name in recipe.outputs}
+    per_point = recipe.memory(layout, array.dtype, "tile", "frame")
+    per_point += sum(output_samples(name, layout) * types[name].itemsize for name in types)
     needed = tiling.largest * per_point
     advice = "process it plane by plane, or a crop or a coarser level"
-    if recipe.halo is None:
-        advice = "minimize cannot work in tiles, but denoise can"
-    require_memory(needed, advice)
+    require_memory(needed, advice if recipe.steps("tile") else recipe.advice)
 
     def chunks(samples: int) -> tuple[tuple[int, ...], ...]:
         return (*((1,) * n for n in layout.stack_shape), (samples,), *tiling.chunks)
 
-    task = _TileSolver(layout, recipe, tiling, threads, needed)
+    task = _TileRunner(layout, recipe, tiling, tuple(given), threads, needed)
+    inputs = [layout.frames(array), *map(da.asarray, given.values())]
     graph = {
-        "name": f"pam-{settings.task}-{tokenize(array.name, settings.to_json(), tiling)}",
+        "name": f"pam-{tokenize([frames.name for frames in inputs], layout, recipe, tiling)}",
         "chunks": chunks(layout.samples),
-        "meta": np.empty((0,) * frames.ndim, object),
+        "meta": np.empty((0,) * inputs[0].ndim, object),
     }
-    store = _backing_store(array) if len(tiling) > 1 else None
+    store = _backing_store(array) if len(tiling) > 1 and not given else None
     if store is not None:
         pieces = da.map_blocks(_Reader(task, store), **graph)
     else:
-        pieces = da.map_blocks(task, _overlapping(frames, chunks(layout.samples), tiling), **graph)
+        lead = len(layout.stack_shape)
+        blocks = [_overlapping(frames, chunks(frames.shape[lead]), tiling) for frames in inputs]
+        pieces = da.map_blocks(task, *blocks, **graph)
 
-    def output(k: int, samples: int, dtype: DTypeLike) -> da.Array:
+    arrays = {}
+    for k, (name, dtype) in enumerate(types.items()):
         meta = np.empty((0,) * pieces.ndim, dtype)
-        return pieces.map_blocks(getitem, k, chunks=chunks(samples), meta=meta)
-
-    return Result(
-        image=layout.restore(output(0, layout.samples, dtype)),
-        edge_field=layout.restore(output(1, 1, dtype), colour=False),
-        labels=layout.restore(output(2, 1, np.int32), colour=False) if recipe.labellers else None,
-        energy=np.empty(0),
-        converged=False,
-        settings=settings.to_json(),
-    )
+        own = pieces.map_blocks(getitem, k, chunks=chunks(output_samples(name, layout)), meta=meta)
+        arrays[name] = layout.restore(own, colour=name == IMAGE)
+    context = Context(layout, threads, report=Reporter(callback, 1).part(0))
+    return Outcome(run_steps(recipe.steps("series"), arrays, context), [])
 
 
 @dataclass(frozen=True)
-class _TileSolver:
-    """From one tile with its overlap to its (image, edge field[, labels]) without."""
+class _TileRunner:
+    """From one tile of each input, with its overlap, to that tile of each output, without."""
 
     layout: Layout
     recipe: Recipe
     tiling: Tiling
+    given: tuple[str, ...]  # the names of the inputs after the image
     threads: int
     needed: int  # bytes
 
-    def __call__(self, block: np.ndarray, block_id: tuple[int, ...] = ()) -> tuple[np.ndarray, ...]:
-        with _room_for(self.needed):
-            return self._solve(block, block_id)
-
-    def _solve(self, block: np.ndarray, block_id: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-        layout, recipe = self.layout, self.recipe
-        lead = len(layout.stack_shape)
-        channel = layout.channel(block_id[:lead])
-        source = np.asarray(block)[(0,) * lead]
+    def __call__(self, *blocks: np.ndarray, block_id: tuple[int, ...] = ()) -> tuple[Any, ...]:
+        layout, lead = self.layout, len(self.layout.stack_shape)
+        steps = self.recipe.steps("tile", "frame", channel=layout.channel(block_id[:lead]))
         trim = self.tiling.tile(block_id[lead + 1 :]).trim
-        solution = solve_part(source, layout, recipe.methods[channel], self.threads, None, trim)
-        outputs = [solution.image, solution.edges[None]]
-        if recipe.labellers:
-            source, smooth = source[: layout.colours], solution.image[: layout.colours]
-            tree = recipe.labellers[channel](
-                source, smooth, solution.edges, layout.steps, _no_check
-            )
-            outputs.append(tree.cut(recipe.merge)[None])
-        return tuple(np.ascontiguousarray(output[trim])[(None,) * lead] for output in outputs)
+        source, *others = (np.asarray(block)[(0,) * lead] for block in blocks)
+        values = {name: other[0] for name, other in zip(self.given, others, strict=True)}
+        values["input"] = source[: layout.colours]
+        with _room_for(self.needed):
+            values = run_steps(steps, values, Context(layout, self.threads, trim[1:]))
+            frames = (output_frame(name, values, source) for name in self.recipe.outputs)
+            return tuple(np.ascontiguousarray(frame[trim])[(None,) * lead] for frame in frames)
 
 
 @lru_cache(maxsize=8)
@@ -109,13 +101,13 @@ def _room_for(needed: int) -> Semaphore:
 
 @dataclass(frozen=True)
 class _Reader:
-    """A `_TileSolver` that reads its own tile from storage.
+    """A `_TileRunner` that reads its own tile from storage.
 
     Sharing chunks between neighbours through the graph makes the scheduler hold a whole layer of
     them, so memory would grow with the volume. Reading the overlap twice keeps it flat.
     """
 
-    task: _TileSolver
+    task: _TileRunner
     store: Any
 
     def __call__(self, block_id: tuple[int, ...] = ()) -> tuple[np.ndarray, ...]:
@@ -123,7 +115,7 @@ class _Reader:
         lead = len(layout.stack_shape)
         outer = self.task.tiling.tile(block_id[lead + 1 :]).outer
         block = np.asarray(self.store[layout.region(block_id[:lead], outer)])
-        return self.task(layout.frames(block), block_id)
+        return self.task(layout.frames(block), block_id=block_id)
 
 
 def _backing_store(array: da.Array) -> Any:
@@ -155,7 +147,3 @@ def _overlapping(frames: da.Array, chunks: tuple[tuple[int, ...], ...], tiling: 
         strips = [frames[(slice(None),) * (first + a) + (span,)] for span in spans]
         frames = da.concatenate([strip.rechunk({first + a: -1}) for strip in strips], first + a)
     return frames
-
-
-def _no_check() -> None:
-    """Dask reports the progress of lazy work."""

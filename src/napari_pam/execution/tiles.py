@@ -21,9 +21,6 @@ TILE, LAZY_TILE = 1 << 25, 1 << 23
 LAZY_PADDED = 1 << 25
 #: A large plane is faster in tiles that stay in cache, if they need not overlap much.
 CACHED_TILE, NARROW_HALO = 1 << 19, 32
-#: This much of a halo is counted in points, however coarse the axis: where edges cut the links
-#: within a plane, the weak ones between planes are all that is left.
-STENCIL = 6
 
 
 class Tile(NamedTuple):
@@ -45,12 +42,9 @@ class Tiling:
     @classmethod
     def of(cls, layout: Layout, recipe: Recipe, *, lazy: bool = False) -> "Tiling":
         shape = layout.frame_shape
-        if recipe.halo is None:
+        if not recipe.steps("tile"):
             return cls(shape, shape, (0,) * len(shape))
-        spread = max(recipe.halo - STENCIL, 0)
-        overlap = recipe.margins or [
-            2 * math.ceil((STENCIL + spread / h) / 2) for h in layout.steps
-        ]
+        overlap = recipe.overlap(layout.steps)
         most = LAZY_TILE if lazy else TILE
         whole = most if lazy and recipe.seamless else WHOLE
         if recipe.seamless and not lazy and layout.dimensions == 2 and max(overlap) <= NARROW_HALO:
@@ -61,12 +55,12 @@ class Tiling:
             return cls(shape, shape, (0,) * len(shape))
 
         size = list(shape)
-        padded = LAZY_PADDED if lazy and len(recipe.margins) == 3 else math.inf
+        padded = LAZY_PADDED if lazy and recipe.bounded and len(shape) == 3 else math.inf
 
         costs = [recipe.spare_plane * overlap[0], *overlap[1:]] if len(shape) == 3 else overlap
 
         def too_large() -> bool:
-            largest = cls(shape, tuple(size), tuple(overlap)).largest
+            largest = cls(shape, tuple(size), overlap).largest
             inner = math.prod(size) * layout.colours
             return inner > most or (largest * layout.colours > padded and 4 * inner > most)
 
@@ -76,7 +70,7 @@ class Tiling:
             if size[a] <= 2:
                 break
             size[a] = 1 << (size[a] - 1).bit_length() - 1
-        return cls(shape, tuple(size), tuple(overlap))
+        return cls(shape, tuple(size), overlap)
 
     @property
     def chunks(self) -> tuple[tuple[int, ...], ...]:
@@ -91,6 +85,10 @@ class Tiling:
         """The most points in any tile, with its overlap."""
         sides = zip(self.shape, self.size, self.overlap, strict=True)
         return math.prod(min(length, size + 2 * overlap) for length, size, overlap in sides)
+
+    @property
+    def whole(self) -> Region:
+        return tuple(slice(0, length) for length in self.shape)
 
     def __len__(self) -> int:
         return math.prod(map(len, self.chunks))

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from ..core.axes import Layout, default_axes
+from ..core.axes import Layout, default_axes, grey_layout
 from ..core.stack import Stack, as_array, named_axes
-from ..tasks.segment.frames import grey_layout
 from .table import Measurer, Table
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.progress import Monitor
-from ..core.types import Region
 from .auxiliary import field_for
 from .loading import fill_gaps
 from .loop import Loop
@@ -49,7 +48,6 @@ class InverseProblem:
         spacing: Sequence[float],
         threads: int,
         monitor: Monitor | None,
-        wanted: Region | None = None,
     ) -> Solution:
         """As `Problem.solve`. Colours pass through the operator one by one."""
         real, missing = result_type(image.dtype), ~np.isfinite(image)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.progress import Monitor
-from ..core.types import Region
 from .auxiliary import field_for
 from .data_term import DataTerm
 from .grid import Grid
@@ -71,7 +70,6 @@ class Problem:
         spacing: Sequence[float],
         threads: int,
         monitor: Monitor | None,
-        wanted: Region | None = None,
         *,
         guides: Guides | None = None,
     ) -> Solution:

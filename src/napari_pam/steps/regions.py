@@ -6,16 +6,21 @@ variance it suits textured scenes, and against the noise it suits shapes on a pl
 """
 
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from ..core.axes import Layout
+from ..execution.step import Context, Step
+from ..solver.transform import Scaling
 from .merging.basins import basins
-from .merging.frame import Frame
+from .merging.frame import LABELLING_BYTES, Frame, flattened
 from .merging.graph import Graph
 from .merging.pacing import pieces
 from .merging.rule import Parts, Rule, beyond
 from .merging.scales import FAINT, SURE
+from .merging.tree import Tree
 
 # Intensities are in units of the image's range, and lengths in its smallest voxel size.
 
@@ -41,6 +46,32 @@ CLUTTER = 0.04
 TERRACE = 2.0
 #: The mean of 1 − s from which a border is an edge. On a mere slope s sags, but does not break.
 EDGE = 0.5
+
+
+@dataclass(frozen=True)
+class MergeRegions(Step):
+    reads = ("input", "image", "edges")
+    writes = ("hierarchy",)
+    scope = "frame"
+
+    detail: float
+    min_size: int
+    scaling: Scaling
+
+    def run(self, context: Context, *arrays: np.ndarray) -> tuple[Tree]:
+        steps, source, smooth, edges = flattened(context.spacing, *arrays)
+        check_cancel = context.check_cancel
+        parts = region_parts(Frame.of(source, smooth, edges, steps, check_cancel, self.scaling))
+        return (parts.merged(lambda c: self.detail * worth(c), self.min_size, check_cancel),)
+
+    def memory(self, layout: Layout, itemsize: int) -> int:
+        return LABELLING_BYTES
+
+    def describe(self) -> str:
+        return (
+            "Regions were the watershed basins of the edge field, merged unless their contrast "
+            f"outweighed their border (detail {self.detail:g}, at least {self.min_size} pixels)."
+        )
 
 
 def region_parts(frame: Frame) -> Parts:

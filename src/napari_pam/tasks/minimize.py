@@ -1,7 +1,7 @@
 """The paper's iteration, on the numbers as given."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -20,9 +20,10 @@ from ..solver.operators import Matrix
 from ..solver.options import Options
 from ..solver.problem import Problem, result_type
 from ..solver.registry import registered
+from ..steps.solve import Minimisation, SolveWhole
 from .psf import PSF, SampledPSF, Sampling, Unstored, require_voxel_size
 from .registry import Task, register_task
-from .settings import Channel, Settings
+from .settings import TALLIES, Channel, Settings
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -37,14 +38,19 @@ class MinimizeSettings(Settings):
     def recipe(self) -> Recipe:
         parts = [(channel.model, channel.solver or self.solver) for channel in self.channels]
         if self.operator is None:
-            return Recipe([Problem(*part) for part in parts])
+            return _recipe(Problem(*part) for part in parts)
         blur = self.operator.sampled(Sampling.of(self.axes, self.spacing))
-        return Recipe([InverseProblem(*part, blur.operator) for part in parts])
+        return _recipe(InverseProblem(*part, blur.operator) for part in parts)
 
-    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+    def recipe_for(self, stack: Stack, threads: int | None, callback: Callback | None) -> Recipe:
         if self.operator:
             Sampling.check_order(stack.layout)
-        return super().execute(stack, threads, callback)
+        return self.recipe()
+
+
+def _recipe(problems: Iterable[Minimisation]) -> Recipe:
+    steps = ((SolveWhole(problem, "The energy was minimised"),) for problem in problems)
+    return Recipe(tuple(steps), advice="minimize cannot work in tiles, but denoise can")
 
 
 def minimize(
@@ -137,7 +143,7 @@ def minimize(
             )
         problems = [InverseProblem(c.model, options, matrix.on, observed) for c in channels]
         settings = replace(settings, operator=Unstored(matrix.fingerprint))
-        return run(stack, Recipe(problems), settings, threads, callback)
+        return settings.result(run(stack, _recipe(problems), threads, callback, keep=TALLIES))
     if operator is not None:
         require_voxel_size(operator, spacing)
         psf = operator if isinstance(operator, PSF) else SampledPSF.of(operator)

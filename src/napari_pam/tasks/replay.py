@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
 from ..core.axes import SPATIAL, Layout, default_axes
-from ..core.progress import Callback
+from ..core.progress import Callback, Progress
 from ..core.result import Result
 from ..core.stack import Stack, as_array, named_axes
+from ..core.types import Array
+from ..execution.step import Cache
 from .settings import Settings, parse_settings
 
 
 def replay(
     image: ArrayLike,
-    settings: Mapping[str, object],
+    settings: Mapping[str, object] | Sequence[Mapping[str, object]],
     *,
     threads: int | None = None,
     callback: Callback | None = None,
@@ -32,16 +35,61 @@ def replay(
     image, threads, callback
         As for `minimize`.
     settings
-        The `settings` of an earlier `Result`, or the same read from JSON.
+        The `settings` of an earlier `Result`, or the same read from JSON. Several are a chain:
+        each runs on the image of the one before, and the result's `settings` hold them all.
     axes, spacing
         Of this image, where they differ from the recorded ones. Settings that were made in 2D
         stay 2D: a stack is then processed plane by plane. Settings for one channel serve all.
     seeds
         As for `segment`. Settings do not hold them.
     """
-    recorded, array = parse_settings(settings), as_array(image)
-    layout = _fit(recorded, array.shape, named_axes(image) if axes is None else axes, spacing)
-    channels, colours = recorded.channels, recorded.recipe().methods[0].colours
+    entries = settings if isinstance(settings, list | tuple) and settings else [settings]
+    chain = [link for entry in entries for link in parse_settings(entry).chain]
+    axes = named_axes(image) if axes is None else axes
+    return run_chain(as_array(image), chain, axes, spacing, threads, callback, seeds)
+
+
+def run_chain(
+    array: Array,
+    chain: Sequence[Settings],
+    axes: str | None,
+    spacing: Sequence[float] | None,
+    threads: int | None,
+    callback: Callback | None,
+    seeds: ArrayLike | None = None,
+    cache: Cache | None = None,
+) -> Result:
+    """Run some settings in turn, each on the image that those before have made."""
+    fitted: list[Settings] = []
+    for link in chain:  # a misfit shows before any work is done
+        fitted.append(_fitted(link, array.shape, axes, spacing, fitted[-1] if fitted else None))
+    notes: tuple[str, ...] = ()
+    for k, link in enumerate(fitted):
+        stack = Stack(array, Layout.of(array.shape, link.axes, link.spacing))
+        own = callback
+        if callback and len(fitted) > 1:
+            own = partial(_share, callback, k, len(fitted))
+        result = link.run(stack, threads, own, seeds if link is fitted[-1] else None, cache)
+        array, notes = result.image, notes + result.notes
+    return replace(result, notes=notes)
+
+
+def _share(callback: Callback, k: int, count: int, progress: Progress) -> bool | None:
+    """Report link `k` of a chain. Only the last one's energy is the result's."""
+    energy = progress.energy if k == count - 1 else None
+    return callback(replace(progress, fraction=(k + progress.fraction) / count, energy=energy))
+
+
+def _fitted(
+    recorded: Settings,
+    shape: tuple[int, ...],
+    axes: str | None,
+    spacing: Sequence[float] | None,
+    after: Settings | None,
+) -> Settings:
+    """The settings with the axes and the channels of a new image."""
+    layout = _layout(recorded, shape, axes, spacing)
+    channels, colours = recorded.channels, recorded.recipe().colours
     where = f"(shape {layout.shape}, axes {layout.axes!r})"
     if len(channels) not in (1, layout.channels):
         raise ValueError(
@@ -53,11 +101,12 @@ def replay(
             f"the settings are for {colours} colour(s), but the image has {layout.colours} {where}"
         )
     channels *= layout.channels // len(channels)
-    fitted = replace(recorded, axes=layout.axes, spacing=layout.spacing, channels=channels)
-    return fitted.run(Stack(array, layout), threads, callback, seeds)
+    return replace(
+        recorded, axes=layout.axes, spacing=layout.spacing, channels=channels, after=after
+    )
 
 
-def _fit(
+def _layout(
     recorded: Settings, shape: tuple[int, ...], axes: str | None, spacing: Sequence[float] | None
 ) -> Layout:
     """The layout of a new image, taking from the recorded one whatever the caller left out."""

@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import ClassVar, Self
 from warnings import warn
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import schema
@@ -16,14 +19,18 @@ from ..core.result import Result, ResultWarning
 from ..core.schema import optional
 from ..core.stack import Stack
 from ..core.types import Json
-from ..execution.recipe import Recipe
+from ..execution.recipe import EDGES, IMAGE, LABELS, Outcome, Recipe
 from ..execution.run import run
+from ..execution.step import Cache
 from ..solver.models import Model
 from ..solver.options import Options
+from ..steps.solve import Descent
 
 #: The newest that can be read. A key that an older release does not know is `optional(since=...)`,
 #: and settings carry the earliest version that has all of theirs.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+#: What steps count in each frame, for the result.
+TALLIES = "descent", "hot_pixels"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +53,8 @@ class Settings(schema.Tagged, ABC):
     spacing: tuple[float, ...]
     solver: Options
     channels: tuple[Channel, ...]
+    #: The run whose image is this one's input, if tasks are chained.
+    after: "Settings | None" = optional(None, since=3)
 
     def __post_init__(self) -> None:
         if not self.channels:
@@ -53,10 +62,21 @@ class Settings(schema.Tagged, ABC):
         object.__setattr__(
             self, "axes", Layout.of([2] * len(self.axes), self.axes, self.spacing).axes
         )
+        # NumPy's floats would promote float32 arrays, and so differ from their own replay.
+        object.__setattr__(self, "channels", schema.with_plain_floats(self.channels))
+
+    @property
+    def chain(self) -> list["Settings"]:
+        """The runs that they stand for, from first to last."""
+        return [*(self.after.chain if self.after else ()), self]
+
+    @property
+    def makes_labels(self) -> bool:
+        return False
 
     @abstractmethod
     def recipe(self) -> Recipe:
-        """The work that they stand for."""
+        """The steps that they stand for, apart from those of `after`."""
 
     def summary(self) -> str:
         """What was found in the image, in one plain line."""
@@ -82,6 +102,12 @@ class Settings(schema.Tagged, ABC):
         """With another degree of merging for their labels, if they make any."""
         return self
 
+    def for_channels(self, span: slice, count: int) -> Self:
+        """For some of an image's `count` channels."""
+        channels = self.channels[span] if len(self.channels) == count else self.channels
+        after = self.after and self.after.for_channels(span, count)
+        return replace(self, channels=channels, after=after)
+
     def to_json(self) -> Json:
         return {"format_version": schema.format_version(self), **schema.to_json(self)}
 
@@ -97,17 +123,31 @@ class Settings(schema.Tagged, ABC):
         threads: int | None,
         callback: Callback | None,
         seeds: ArrayLike | None = None,
+        cache: Cache | None = None,
     ) -> Result:
+        """Run their own steps on a stack with their axes and as many channels."""
         if seeds is not None:
             raise BadValue("seeds", "grow into labels, but this run makes none")
-        # By way of JSON, so that this very run is what `replay` repeats.
-        stored = parse_settings(self.to_json())
-        result = stored.execute(stack, threads, callback)
-        return replace(result, notes=tuple(stored.notes(result)))
+        recipe = self.recipe_for(stack, threads, callback)
+        return self.result(run(stack, recipe, threads, callback, keep=TALLIES, cache=cache))
 
-    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
-        """Carry out their recipe."""
-        return run(stack, self.recipe(), self, threads, callback)
+    def recipe_for(self, stack: Stack, threads: int | None, callback: Callback | None) -> Recipe:
+        """Their `recipe`, with whatever it needs to know of the image at hand."""
+        return self.recipe()
+
+    def result(self, outcome: Outcome) -> Result:
+        descents, filled = ([f[name] for f in outcome.frames if name in f] for name in TALLIES)
+        descent = reduce(add, descents) if descents else Descent(np.empty(0), False)
+        result = Result(
+            image=outcome.values[IMAGE],
+            edge_field=outcome.values[EDGES],
+            labels=outcome.values.get(LABELS),
+            energy=descent.energy,
+            converged=descent.converged,
+            settings=self.to_json(),
+            hot_pixels=sum(filled) if filled else None,
+        )
+        return replace(result, notes=tuple(self.notes(result)))
 
 
 def parse_settings(entry: object) -> Settings:

@@ -12,7 +12,6 @@ from ...kernels.graph.sums import add_by_label
 from ..merging.frame import as_volume, ball_size
 from ..merging.pacing import pieces
 from ..merging.scales import FAINT, FIRST_BLUR, LEAST_BLUR, SPECK, SURE, texture_blur
-from .memory import recall
 from .outlines import Clumps, find_clumps
 from .relief import Relief
 
@@ -31,16 +30,10 @@ class Foreground(NamedTuple):
 
 
 def foreground(
-    signal: np.ndarray,
-    radius: float | None,
-    detail: float,
-    steps: tuple[float, ...],
-    check_cancel: CancelCheck,
-) -> Foreground | None:
-    """What stands above the ground of `signal`, if anything, however unevenly either is lit."""
-    if (found := recall(_outlines, signal, radius, steps, check_cancel=check_cancel)) is None:
-        return None
-    clumps, relief = found[0], replace(found[1], check_cancel=check_cancel)
+    clumps: Clumps, relief: Relief, radius: float | None, detail: float, check_cancel: CancelCheck
+) -> Foreground:
+    """Those of the clumps from `find_outlines` that are objects."""
+    relief, steps = replace(relief, check_cancel=check_cancel), relief.steps
     size = math.inf if radius else clumps.typical(clumps.size)
     radius = radius or clumps.typical(clumps.radius)
     mask = _are_objects(clumps, radius, math.sqrt(detail), steps)[clumps.labels]
@@ -48,9 +41,10 @@ def foreground(
     return Foreground(mask, relief, radius, min(size, ball_size(radius, steps)))
 
 
-def _outlines(
+def find_outlines(
     signal: np.ndarray, radius: float | None, steps: tuple[float, ...], check_cancel: CancelCheck
 ) -> tuple[Clumps, Relief] | None:
+    """What stands above the ground of `signal`, if anything, however unevenly either is lit."""
     # Among small and crowded objects, the wider blur leaves no ground to measure the noise on.
     for sigma in FIRST_BLUR, LEAST_BLUR:
         relief = Relief.of(signal, sigma, steps, check_cancel)

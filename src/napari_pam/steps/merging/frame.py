@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ Radius = TypeVar("Radius", float, np.ndarray)
 
 #: Values are clipped this far outside the range, or a hot pixel would outweigh a whole region.
 HEADROOM = 2
+#: What labelling takes at its peak, in bytes for each point of a frame. Real images need 20 to
+#: 50, and pure noise 70: see benchmarks/segmentation.py, which counts the 8 that are kept too.
+LABELLING_BYTES = 56
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Frame:
         check_cancel: CancelCheck,
         scaling: Scaling,
     ) -> "Frame":
-        """Convert a `Labeller`'s arguments."""
+        """From the input, and the solver's image and edge field."""
         f, u = (np.empty(source.shape, np.float32) for _ in range(2))
         s = np.empty(edges.shape, np.float32)
         for slab in pieces(len(s), check_cancel, s[0].size):
@@ -49,6 +52,15 @@ class Frame:
             if missing.any():
                 f[:, slab][:, missing] = u[:, slab][:, missing] = s[slab][missing] = np.nan
         return cls(f, u, s, steps, check_cancel)
+
+
+def flattened(steps: tuple[float, ...], *arrays: np.ndarray) -> tuple[Any, ...]:
+    """The voxel size and some arrays, as planes if they are volumes that are one point thick."""
+    shape = arrays[0].shape[-len(steps) :]
+    if len(shape) < 3 or 1 not in shape:
+        return steps, *arrays
+    thin = shape.index(1)
+    return steps[:thin] + steps[thin + 1 :], *(array.squeeze(thin - 3) for array in arrays)
 
 
 def as_volume(values: np.ndarray) -> np.ndarray:

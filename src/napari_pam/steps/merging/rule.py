@@ -53,7 +53,8 @@ class Parts:
 class Rule:
     """The odds that a border is real: a factor, times a power of each clue.
 
-    That is a logistic regression on their logarithms. benchmarks/segmentation_fit.py fits it.
+    That is a logistic regression on their logarithms. Stored settings do not hold the
+    powers, so these must not change.
     """
 
     factor: float

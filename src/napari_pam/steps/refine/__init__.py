@@ -5,5 +5,6 @@ units of the noise, `network` turns that into a correction, and `stage` applies 
 """
 
 from .stage import LATEST, Refinement
+from .step import Refine
 
-__all__ = ["LATEST", "Refinement"]
+__all__ = ["LATEST", "Refine", "Refinement"]

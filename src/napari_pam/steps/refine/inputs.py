@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.types import Region
+from ...estimate.scales import blur, low_pass
 from ...noise.stabiliser import Stabiliser
 from ...solver.transform import mix
-from ..scales import blur, low_pass
 
 #: Weights name the inputs that they were fitted to. A change here needs a new name.
 INPUT_VERSION = "refine-1"

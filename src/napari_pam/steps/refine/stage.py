@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core import checks
 from ...core.types import Region
+from ...estimate.scales import blur, low_pass
 from ...nn import Runner, Window, each_window, shipped
 from ...noise import Noise
 from ...noise.stabiliser import Stabiliser
 from ...solver.loading import fill_gaps
-from ..scales import blur, low_pass
 from .inputs import LIMIT, NEIGHBOURS, Frame
 
 #: The weights that ship. Stored settings name theirs, so none is ever changed or removed.

@@ -22,6 +22,7 @@ from ...solver.operator_term import Light
 from ...solver.operators import Operator, Separable
 from ...solver.options import Options
 from ...solver.problem import Solution, result_type
+from ...steps.solve import Solve
 from ..psf import PSF, Blur, Sampling
 from .detector import Detector
 
@@ -123,7 +124,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Deconvolution:
-    """The method of a recipe, for one channel."""
+    """The energy of one channel, and how to minimise it."""
 
     model: Model
     options: Options
@@ -136,21 +137,12 @@ class Deconvolution:
     def colours(self) -> int:
         return len(self.detectors)
 
-    @property
-    def iterations(self) -> int:
-        return self.options.max_iter
-
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
         """For a frame that is as deep as its PSF. `fit` checks the exact amount."""
         return self._bytes_per_padded_point(dimensions) * (2 if dimensions == 3 else 1)
 
     def solve(
-        self,
-        image: np.ndarray,
-        spacing: Sequence[float],
-        threads: int,
-        monitor: Monitor | None,
-        wanted: Region | None = None,
+        self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
     ) -> Solution:
         solution, observed, inside, _ = self.fit(image, spacing, threads, monitor)
         dtype = result_type(image.dtype)
@@ -226,6 +218,19 @@ class Deconvolution:
     def _bytes_per_padded_point(self, dimensions: int) -> int:
         auxiliary = field_for(self.model, self.options).most_fields(self.colours, dimensions)
         return SINGLE.itemsize * (8 * self.colours + auxiliary + 1)
+
+
+@dataclass(frozen=True)
+class Deconvolve(Solve):
+    problem: Deconvolution
+
+    @classmethod
+    def of(cls, problem: Deconvolution) -> "Deconvolve":
+        purpose = (
+            f"The image was deconvolved with {problem.imaging.psf.describe()} and an "
+            "edge-preserving half-quadratic penalty"
+        )
+        return cls(problem, purpose, problem.imaging.halo())
 
 
 def scale_to(total: float, light: np.ndarray) -> float:

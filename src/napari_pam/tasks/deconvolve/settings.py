@@ -6,18 +6,16 @@ import numpy as np
 
 from ...core import checks
 from ...core.progress import Callback, planning
-from ...core.result import Result
 from ...core.sampling import sample_blocks
 from ...core.stack import Stack
 from ...execution.recipe import Recipe
-from ...execution.run import run
 from ...execution.tiles import Tiling
 from ...noise import estimate_noise
 from ..psf import PSF, Sampling
 from ..settings import Channel, Settings
 from .detector import Detector
-from .method import Deconvolution, Imaging
-from .totals import keep_totals, with_shared_scales
+from .method import Deconvolution, Deconvolve, Imaging
+from .totals import KeepTotals, with_shared_scales
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,20 +59,17 @@ class DeconvolveSettings(Settings):
         ]
 
     def recipe(self) -> Recipe:
-        methods = self.methods()
-        return Recipe(methods, halo=max(m.imaging.halo() for m in methods), heavy=True)
+        return Recipe(tuple((Deconvolve.of(method),) for method in self.methods()), heavy=True)
 
-    def execute(self, stack: Stack, threads: int | None, callback: Callback | None) -> Result:
+    def recipe_for(self, stack: Stack, threads: int | None, callback: Callback | None) -> Recipe:
         """A whole frame keeps its total light by itself. Tiles need a factor in common."""
         Sampling.check_order(stack.layout)
         recipe = self.recipe()
         if len(Tiling.of(stack.layout, recipe, lazy=stack.lazy)) == 1:
-            return run(stack, recipe, self, threads, callback)
+            return recipe
         methods = with_shared_scales(stack, self.methods(), threads, planning(callback))
-        result = run(stack, replace(recipe, methods=methods), self, threads, callback)
-        if isinstance(result.image, np.ndarray):
-            keep_totals(stack, result.image, methods)
-        return result
+        steps = [(Deconvolve.of(method), KeepTotals(method.detectors)) for method in methods]
+        return replace(recipe, channels=tuple(own[:1] if stack.lazy else own for own in steps))
 
     def summary(self) -> str:
         detectors = [detector for c in self.channels for detector in c.detectors]

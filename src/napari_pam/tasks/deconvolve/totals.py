@@ -6,14 +6,17 @@ total. A factor for each tile would show as steps in the brightness.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
+from ...core.axes import Layout
 from ...core.progress import CancelCheck
 from ...core.stack import Stack
 from ...core.threads import thread_count
+from ...execution.step import Context, Step
+from .detector import Detector
 from .method import Deconvolution, scale_to, scaled
 
 #: The points in a crop. Crops are read at three places along each axis, and the brightest solved.
@@ -44,21 +47,31 @@ def with_shared_scales(
     return shared
 
 
-def keep_totals(stack: Stack, image: np.ndarray, methods: Sequence[Deconvolution]) -> None:
-    """Put right what is left, in place, now that all tiles of each frame are known."""
-    layout = stack.layout
-    for index in np.ndindex(layout.stack_shape):
-        detectors = methods[layout.channel(index)].detectors
-        colours = zip(detectors, stack.frames[index], layout.frames(image)[index], strict=False)
-        for detector, source, result in colours:
+@dataclass(frozen=True)
+class KeepTotals(Step):
+    """Correct what the shared factors have left, once all tiles of a frame are known."""
+
+    reads = ("input", "image")
+    writes = ("image",)
+    scope = "frame"
+
+    detectors: tuple[Detector, ...]
+
+    def run(self, context: Context, source: np.ndarray, image: np.ndarray) -> tuple[np.ndarray]:
+        image = image.copy(order="K")
+        for detector, colour, result in zip(self.detectors, source, image, strict=True):
             totals = np.zeros(3)
-            for seen, found in zip(source, result, strict=True):  # a plane at a time
+            for seen, found in zip(colour, result, strict=True):  # a plane at a time
                 light = detector.encode(found)
                 parts = detector.encode(seen), np.maximum(light, 0), np.minimum(light, 0)
                 totals += [np.nansum(part, dtype=float) for part in parts]
             if abs((scale := scale_to(totals[0], totals[1:])) - 1) > 1e-3:
                 for plane in result:
                     plane[...] = detector.decode(scaled(detector.encode(plane), scale), plane.dtype)
+        return (image,)
+
+    def memory(self, layout: Layout, itemsize: int) -> int:
+        return layout.colours * itemsize
 
 
 def _regions(shape: tuple[int, ...], depth_axis: int | None) -> list[tuple[slice, ...]]:

@@ -8,8 +8,8 @@ import numpy as np
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
 from ...solver.problem import Trials
-from .binning import Binning
-from .method import stretched
+from ...steps.binning import Binning
+from ...steps.solve import stretched
 from .survey import Survey
 
 

@@ -1,28 +1,28 @@
 """The settings of a denoising run, and the work that they stand for."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
-import numpy as np
-
 from ...core import checks
-from ...core.axes import Layout
 from ...core.result import Result
 from ...core.schema import format_version, optional
 from ...core.stack import Stack
 from ...execution.recipe import Recipe
-from ...execution.tiles import STENCIL
+from ...execution.step import Step
 from ...noise import Noise
 from ...noise.spikes import Spikes
 from ...noise.stabiliser import Stabiliser
 from ...solver.options import Options
 from ...solver.problem import Problem
 from ...solver.transform import Scaling
-from ...steps.refine.stage import DEPTH, GRID, HALO, Refinement
+from ...steps.binning import Binning, SolveBinned
+from ...steps.corrections import FillHotPixels, RemoveRicianBias
+from ...steps.refine import Refine, Refinement
+from ...steps.solve import Solve
 from ..settings import Channel, Settings
-from .binning import Binning
-from .method import Denoiser, stretched
 from .survey import Survey
 
 #: The refinement skips the planes of a tile's overlap, which leaves this share of their work.
@@ -51,8 +51,8 @@ class GivenChannel(DenoiseChannel):
 
     scaling: Scaling
 
-    def method(self, options: Options) -> Denoiser:
-        return Denoiser(Problem(self.model, options, self.scaling))
+    def problem(self, options: Options) -> Problem:
+        return Problem(self.model, options, self.scaling)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +74,9 @@ class TunedChannel(DenoiseChannel):
             if len(getattr(self, name)) != (colours := self.stabiliser.colours):
                 raise checks.BadValue(name, f"must have an entry for each of {colours} colour(s)")
 
-    def method(self, options: Options) -> Denoiser:
+    def problem(self, options: Options) -> Problem:
         # In units of the noise, float32 has digits to spare.
-        problem = Problem(self.model, options, self.stabiliser, self.weights, single=True)
-        return Denoiser(problem, noises=self.noise, spikes=self.hot_pixels, binning=self.binning)
+        return Problem(self.model, options, self.stabiliser, self.weights, single=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,28 +88,36 @@ class DenoiseSettings(Settings):
     channels: tuple[TunedChannel | GivenChannel, ...]
 
     def recipe(self) -> Recipe:
-        layout = Layout.of([2] * len(self.axes), self.axes, self.spacing)
-        layout = replace(layout, leading="TZ" if self.temporal else "Z")
-        methods = [
-            replace(
-                c.method(c.solver or self.solver),
-                stretch=(c.t_stretch,) * layout.temporal
-                + (c.z_stretch,) * (len(self.spacing) == 3),
-                refinement=c.refinement,
-                rician=c.rician,
-            )
-            for c in self.channels
-        ]
         # With a stop rule, tiles would stop at different iterations.
-        seamless = not any(method.problem.options.tol for method in methods)
-        recipe = Recipe(methods, max(_reach(m.problem) for m in methods), seamless)
-        if format_version(self) == 1:
-            return recipe
-        margins = np.max([_margins(method, layout.steps) for method in methods], axis=0)
-        spare = SPARE_PLANE if any(method.refinement for method in methods) else 1.0
-        return replace(
-            recipe, leading=layout.leading, margins=tuple(margins.tolist()), spare_plane=spare
+        seamless = not any((c.solver or self.solver).tol for c in self.channels)
+        recipe = Recipe(tuple(tuple(self._steps(c)) for c in self.channels), seamless=seamless)
+        if format_version(self.channels) == 1 and not self.temporal:
+            return recipe  # these must keep the tiles that they had in version 1
+        spare = SPARE_PLANE if any(channel.refinement for channel in self.channels) else 1.0
+        leading = "TZ" if self.temporal else "Z"
+        return replace(recipe, leading=leading, bounded=True, spare_plane=spare)
+
+    def _steps(self, channel: TunedChannel | GivenChannel) -> Iterator[Step]:
+        problem = channel.problem(channel.solver or self.solver)
+        temporal = self.temporal and "T" in self.axes and len(self.spacing) > 1
+        stretch = (channel.t_stretch,) * temporal + (channel.z_stretch,) * (len(self.spacing) == 3)
+        purpose = (
+            f"Noise was removed{' across time' * temporal} by edge-preserving half-quadratic "
+            f"regularisation, at strength {self.strength:g}"
         )
+        binning = None
+        if isinstance(channel, TunedChannel):
+            binning = channel.binning
+            if channel.fallback:
+                purpose = "The noise could not be measured, so the image was only lightly blurred"
+            if channel.hot_pixels:
+                yield FillHotPixels(channel.hot_pixels, channel.noise)
+        solve = partial(SolveBinned, binning=binning) if binning else Solve
+        yield solve(problem=problem, purpose=purpose, reach=_reach(problem), stretch=stretch)
+        if channel.refinement:
+            yield Refine(channel.refinement, stretch, binning.factor if binning else 1)
+        if channel.rician:
+            yield RemoveRicianBias(channel.rician)
 
     def draft(self) -> Self | None:
         if not any(channel.refinement for channel in self.channels):
@@ -182,19 +189,3 @@ def _reach(problem: Problem) -> float:
     steps = 2 * problem.options.sweeps * problem.options.max_iter
     length = math.sqrt(problem.model.stiffness / min(problem.weights or [1]))
     return 4 + min(3 * math.sqrt(steps), 6 * length + 2 * math.sqrt(problem.options.max_iter))
-
-
-def _margins(method: Denoiser, spacing: tuple[float, ...]) -> list[int]:
-    """The overlap of tiles along each axis, which keeps parity, bins and the network in step."""
-    spread, steps = max(_reach(method.problem) - STENCIL, 0), stretched(spacing, method.stretch)
-    margins = [STENCIL + spread / step for step in steps]
-    multiple = 2
-    if method.binning:
-        multiple = 2 * method.binning.factor
-        margins[-2:] = [(margin + 2) * method.binning.factor for margin in margins[-2:]]
-    if method.refinement:
-        # Both influences fade, so that the longer one nearly covers the other.
-        multiple = max(multiple, GRID)
-        margins = [max(m, DEPTH) + 2 for m in margins[:-2]] + [max(m, HALO) for m in margins[-2:]]
-    multiples = [2] * (len(steps) - 2) + [multiple] * 2
-    return [n * math.ceil(margin / n) for margin, n in zip(margins, multiples, strict=True)]

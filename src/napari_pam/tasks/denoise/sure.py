@@ -17,7 +17,7 @@ from ...estimate.scales import bin_planes
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
-from .binning import Binning
+from ...steps.binning import Binning
 from .candidate import Candidate
 from .survey import Survey, joint, mosaic
 

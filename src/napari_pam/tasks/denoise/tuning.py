@@ -15,10 +15,10 @@ import numpy as np
 from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
+from ...steps.binning import FACTORS, STANDS_OUT, Binning
 from ...steps.refine import Refinement
-from .binning import FACTORS, STANDS_OUT, Binning
+from ...steps.solve import stretched
 from .candidate import Candidate
-from .method import stretched
 from .sure import MonteCarloSURE, Risk
 from .survey import Survey
 

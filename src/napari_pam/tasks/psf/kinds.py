@@ -61,6 +61,9 @@ class PSF(Tagged):
         """On the grid of a frame, which has at least two axes."""
         return _sampled(self, sampling)
 
+    def describe(self) -> str:
+        return "a measured PSF"
+
     def _blur(self, sampling: Sampling) -> Blur:
         raise NotImplementedError
 
@@ -94,6 +97,9 @@ class GaussianPSF(PSF):
         if not any(widths):
             raise BadValue("sigma", f"must be positive, not {sigma}")
         object.__setattr__(self, "sigma", widths)
+
+    def describe(self) -> str:
+        return f"a Gaussian PSF of σ = {' × '.join(f'{s:g}' for s in self.sigma)}"
 
     def _blur(self, sampling: Sampling) -> Blur:
         if len(self.sigma) not in (1, len(sampling.letters)):
@@ -147,6 +153,12 @@ class OpticalPSF(PSF):
                 f"must be below the refractive index of the immersion medium, "
                 f"{self.refractive_index:g}, not {self.na:g}",
             )
+
+    def describe(self) -> str:
+        return (
+            f"a computed {self.modality} PSF (NA {self.na:g}, refractive index "
+            f"{self.refractive_index:g}, wavelength {self.wavelength:g} in the voxel size's unit)"
+        )
 
     def _blur(self, sampling: Sampling) -> Blur:
         sizes = dict(zip(sampling.letters, sampling.spacing, strict=True))

@@ -12,8 +12,8 @@ from ...solver.models import MumfordShah
 from ...solver.options import Options, SolverKeywords
 from ...solver.registry import registered
 from ...solver.transform import Scaling
-from ...steps.classical.labeller import METHODS, SIGNS
-from .settings import LabelSettings, SegmentChannel, SegmentSettings
+from ...steps.classical.steps import SIGNS
+from .settings import METHODS, LabelSettings, SegmentChannel, SegmentSettings
 from .survey import Contrast
 
 #: The edges of the automatic model have settled after these. A stop rule would halt each tile at

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.axes import SPATIAL, Layout
-from ...core.checks import BadValue
+from ...core.checks import BadValue, label_numbers
+from ...core.frames import map_frames
 from ...core.stack import as_array
 from ...core.types import Array
-from .frames import map_frames
 
 
 def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
@@ -31,7 +31,7 @@ def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
             if given.dtype.kind == "f":
                 raise BadValue("seeds", f"must be whole numbers, not of dtype {given.dtype}")
             if isinstance(given, np.ndarray):
-                check_numbers(given)
+                label_numbers("seeds", given)
             spread = tuple(slice(None) if k in kept else None for k in range(len(axes)))
             return np.broadcast_to(given[spread], layout.shape)
     for kept, shape in zip(choices, shapes, strict=True):
@@ -42,11 +42,6 @@ def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
         f"must be a label image of shape {layout.shape}, or points of shape (n, {len(axes)}) for "
         f"the axes {axes}, not an array of shape {given.shape}",
     )
-
-
-def check_numbers(seeds: np.ndarray) -> None:
-    if not 0 <= seeds.min() <= seeds.max() < 2**31:
-        raise BadValue("seeds", f"must lie from 0 to 2³¹ − 1, not {seeds.min()} to {seeds.max()}")
 
 
 def _indices(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,27 +1,39 @@
 """The settings of a segmentation, and the work that they stand for."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core import checks
+from ...core.axes import Layout, grey_layout
 from ...core.progress import Callback
 from ...core.result import Result
 from ...core.schema import optional
 from ...core.stack import Stack
-from ...execution.recipe import Recipe
+from ...core.types import Json
+from ...execution.eager import resume
+from ...execution.recipe import LABELS, Recipe
+from ...execution.run import run
+from ...execution.step import Cache, Step, Values
 from ...solver.models import MumfordShah
 from ...solver.problem import Problem
 from ...solver.transform import IntensityTransform, Scaling
-from ...steps.classical.labeller import METHODS, SIGNS, Labeller
-from ..settings import Channel, Settings
-from .finish import Finish
+from ...steps.classical import steps as classical
+from ...steps.classical.steps import SIGNS
+from ...steps.labels import Cut, GrowSeeds
+from ...steps.regions import MergeRegions
+from ...steps.solve import Solve
+from ..settings import TALLIES, Channel, Settings
 from .knee import Knee
 from .opponents import OpponentScaling
+from .seeds import seed_image
 
+METHODS = ("regions", "objects", "cells")
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
 LEAST_HALO, MOST_HALO = 32, 128
 
@@ -81,19 +93,38 @@ class SegmentSettings(Settings):
             for k, channel in enumerate(self.channels):
                 checks.choice(f"channels[{k}].polarity", channel.polarity, SIGNS)
 
+    @property
+    def makes_labels(self) -> bool:
+        return self.labels is not None
+
     def recipe(self) -> Recipe:
-        problems = [
-            Problem(c.model, c.solver or self.solver, c.transform, single=True)
-            for c in self.channels
-        ]
-        length = max(math.sqrt(problem.model.stiffness) for problem in problems)
-        halo = min(max(2 * length, LEAST_HALO), MOST_HALO)
-        if self.labels is None:
-            return Recipe(problems, halo)
-        chosen = self.labels
-        common = chosen.method, self.detail, chosen.min_size, chosen.keep_specks, chosen.diameter
-        labellers = [Labeller(*common, c.label_scaling, c.noise, c.polarity) for c in self.channels]
-        return Recipe(problems, halo, labellers=labellers, merge=self.labels.merge)
+        advice = (
+            "use labels=None (--labels none) for the image and the edge field alone, segment plane "
+            "by plane (--each-plane), or take a crop or a coarser level that fits in memory"
+        )
+        return Recipe(tuple(tuple(self._steps(c)) for c in self.channels), advice=advice)
+
+    def _steps(self, channel: SegmentChannel) -> Iterator[Step]:
+        options, labels = channel.solver or self.solver, self.labels
+        yield Solve(
+            Problem(channel.model, options, channel.transform, single=True),
+            "A piecewise-smooth image and its edge field were computed by minimising the "
+            "Ambrosio-Tortorelli energy",
+            min(max(2 * math.sqrt(channel.model.stiffness), LEAST_HALO), MOST_HALO),
+        )
+        if labels is None:
+            return
+        if labels.method == "regions":
+            yield MergeRegions(self.detail, labels.min_size, channel.label_scaling)
+        else:
+            image = channel.label_scaling, channel.noise, str(channel.polarity)
+            yield classical.Survey(labels.method, labels.diameter, *image)
+            yield classical.Merge(labels.method, self.detail, labels.min_size, labels.keep_specks)
+        yield Cut(labels.merge)
+        if labels.seeded:
+            yield GrowSeeds()
+        if labels.link and "T" in self.axes:  # settings for a series serve a single frame too
+            yield classical.LinkCentres()
 
     def notes(self, result: Result) -> list[str]:
         if self.labels and not self.labels.seeded and isinstance(result.labels, np.ndarray):
@@ -112,14 +143,32 @@ class SegmentSettings(Settings):
         threads: int | None,
         callback: Callback | None,
         seeds: ArrayLike | None = None,
+        cache: Cache | None = None,
     ) -> Result:
         if self.labels is None:
-            return super().run(stack, threads, callback, seeds)
+            return super().run(stack, threads, callback, seeds, cache)
         if self.labels.seeded and seeds is None:
             raise ValueError(
                 "these labels grew from seeds, which settings do not hold: pass them to replay "
                 "as seeds=, or choose them in the dock"
             )
-        finish = Finish.of(stack, seeds, self.labels.link)
+        if self.labels.link and "T" in self.axes:
+            from ...steps.classical.tracks import tracker
+
+            tracker()  # or its absence would show only after the solve
         settings = replace(self, labels=replace(self.labels, seeded=seeds is not None))
-        return finish(Settings.run(settings, stack, threads, callback), callback)
+        recipe, given = settings.recipe(), {}
+        if seeds is not None:
+            given["seeds"] = seed_image(seeds, grey_layout(stack.layout), stack.lazy)
+        later = recipe.starting_with("hierarchy").steps("frame")
+        keep = {*TALLIES, *(name for step in later for name in step.reads)} - {LABELS}
+        outcome = run(stack, recipe, threads, callback, given=given, keep=keep, cache=cache)
+        cut = None if stack.lazy else partial(settings._relabel, stack.layout, outcome.frames)
+        return replace(settings.result(outcome), _cut=cut)
+
+    def _relabel(
+        self, layout: Layout, frames: list[Values], merge: float
+    ) -> tuple[np.ndarray, Json]:
+        merged = self.merged(merge)
+        outcome = resume(layout, merged.recipe().starting_with("hierarchy"), frames)
+        return outcome.values[LABELS], merged.to_json()

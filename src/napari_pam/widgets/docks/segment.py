@@ -14,7 +14,7 @@ from napari.utils.events import Event
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from ... import MumfordShah, Result
-from ...engine import TASKS, Table, parse_settings
+from ...engine import TASKS, Table
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
 from ..controls.seeds import SeedPicker
@@ -179,7 +179,7 @@ class SegmentDock(Dock):
 
     def request(self, subject: Subject | None = None) -> Request:
         request = super().request(subject)
-        if request.loaded.recipe().labellers if request.loaded else self.labels.value:
+        if request.loaded.makes_labels if request.loaded else self.labels.value:
             request = replace(request, seeds=self.seeds.seeds(request.subject))
         if self._last is None or self._last.subject.layer is not request.subject.layer:
             return request
@@ -235,7 +235,7 @@ class SegmentDock(Dock):
             self._keep(None)
             return
         with self.merge.changed.blocked():
-            self.merge.value = parse_settings(result.settings).recipe().merge
+            self.merge.value = result.settings["labels"]["merge"]
         # The arrays belong to their layers, and must go when those are deleted.
         bare = replace(result, image=np.empty(0), edge_field=np.empty(0), labels=None)
         self._keep(_Adjustable(subject, bare, layer))

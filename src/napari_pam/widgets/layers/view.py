@@ -80,14 +80,14 @@ class Crop:
     ) -> "Crop":
         """`visible` with a margin, shrunk to its middle if that makes over `budget` points."""
         layout = replace(layout, leading=recipe.leading)
-        reach = recipe.margins or [(recipe.halo or 0) / step for step in layout.steps]
+        reach = recipe.overlap(layout.steps)
         margins = dict(zip(layout.frame_axes, reach[-len(layout.frame_axes) :], strict=True))
 
         def widened(axis: int, span: slice) -> slice:
             if axis not in margins:
                 return span
             most, grid = (caps[0], GRID) if _length(span) > 1 else (caps[1], 2)
-            margin = min(max(math.ceil(margins[axis]), 2), most)
+            margin = min(max(margins[axis], 2), most)
             start = max(span.start - margin, 0) // grid * grid
             return slice(start, min(span.stop + margin, layout.shape[axis]))
 

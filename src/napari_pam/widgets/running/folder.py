@@ -34,7 +34,7 @@ def processing_of(
     subject, loaded = request.subject, request.loaded
     if loaded and not everything and len(loaded.channels) > max(some):
         loaded = replace(loaded, channels=tuple(loaded.channels[k] for k in some))
-    labels = bool(loaded.recipe().labellers if loaded else request.keywords.get("labels"))
+    labels = loaded.makes_labels if loaded else bool(request.keywords.get("labels"))
     geometry, before = subject.finest, uncorrected(subject.layer).axes
     return Processing(
         partial(replace(request, loaded=loaded).apply, **per_file),

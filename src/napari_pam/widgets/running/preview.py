@@ -13,7 +13,7 @@ from napari.utils.events import Event, EventEmitter
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ... import Result
-from ...engine import LabelMemory, Plan, Region, Stack
+from ...engine import Cache, Plan, Region, Stack
 from .. import versions
 from ..docking import soon
 from ..layers import heap
@@ -35,14 +35,14 @@ class _Rendered(NamedTuple):
 
 
 class _Renderer:
-    """The worker's side. It keeps the last plan, so that sliding and panning estimate nothing."""
+    """The worker's side. It keeps the last plan and the last steps' outputs, for the next call."""
 
     def __init__(
         self, show: Callable[[Result], Output], budget: int, margins: tuple[int, int]
     ) -> None:
         self._show, self._budget, self._margins = show, budget, margins
         self._planned: tuple[Request, Plan] | None = None
-        self._memory = LabelMemory()
+        self._cache = Cache()
 
     def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> _Rendered:
         if self._planned is None or not request.shares_plan(self._planned[0]):
@@ -54,14 +54,11 @@ class _Renderer:
         axes = whole.layout.axes
         crop = Crop.around(visible, whole.layout, settings.recipe(), self._budget, self._margins)
 
-        channels = settings.channels
-        if "C" in axes and len(channels) == whole.layout.channels:
-            channels = channels[crop.solved[axes.index("C")]]
+        own = settings
+        if "C" in axes:
+            own = settings.for_channels(crop.solved[axes.index("C")], whole.layout.channels)
         part = Stack.of(np.asarray(whole.array[crop.solved]), axes, whole.layout.spacing)
-        with self._memory.used():
-            result = request.solve(
-                part, replace(settings, channels=channels), lambda _: stop(), crop.solved
-            )
+        result = request.solve(part, own, lambda _: stop(), crop.solved, self._cache)
 
         grey = tuple(span for span, letter in zip(crop.trim, axes, strict=True) if letter != "S")
         trimmed = replace(

@@ -2,8 +2,19 @@
 
 from dataclasses import dataclass, replace
 
-from ... import Result, replay
-from ...engine import Array, Callback, Plan, Region, Settings, Stack, Task, planning
+from ... import Result
+from ...engine import (
+    Array,
+    Cache,
+    Callback,
+    Plan,
+    Region,
+    Settings,
+    Stack,
+    Task,
+    planning,
+    run_chain,
+)
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
 from .worker import Stop
@@ -52,27 +63,18 @@ class Request:
         if settings is None:
             stack, keywords = Stack.of(image, axes, spacing), self.keywords | keywords
             settings = self.settings(self.task.survey(stack, planning(callback), **keywords))
-        return replay(
-            image,
-            settings.to_json(),
-            axes=axes,
-            spacing=spacing,
-            threads=threads,
-            callback=callback,
-        )
+        return run_chain(image, settings.chain, axes, spacing, threads, callback)
 
     def solve(
-        self, stack: Stack, settings: Settings, callback: Callback, region: Region | None = None
+        self,
+        stack: Stack,
+        settings: Settings,
+        callback: Callback,
+        region: Region | None = None,
+        cache: Cache | None = None,
     ) -> Result:
         """`stack` is the subject's, or a `region` of it."""
-        return replay(
-            stack.array,
-            settings.to_json(),
-            axes=stack.layout.axes,
-            spacing=stack.layout.spacing,
-            threads=self.threads,
-            callback=callback,
-            seeds=self.seeds.within(region, stack.layout.axes, self.subject.stack().lazy)
-            if self.seeds
-            else None,
-        )
+        axes, spacing = stack.layout.axes, stack.layout.spacing
+        seeds = self.seeds.within(region, axes, self.subject.stack().lazy) if self.seeds else None
+        chain = settings.chain
+        return run_chain(stack.array, chain, axes, spacing, self.threads, callback, seeds, cache)

@@ -5,18 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...core.axes import Layout
-from ...core.progress import CancelCheck, cancellable
-from ...core.types import Array
+from .axes import Layout
+from .progress import CancelCheck, cancellable
+from .types import Array
 
 #: From a frame's index in the stack, and that frame of some arrays, to its labels.
 FrameFunction = Callable[..., np.ndarray]
-
-
-def grey_layout(layout: Layout, without: str = "S") -> Layout:
-    """The layout of an image's labels, which lack its S axis."""
-    kept = [(a, n) for a, n in zip(layout.axes, layout.shape, strict=True) if a not in without]
-    return Layout(tuple(n for _, n in kept), "".join(a for a, _ in kept), layout.spacing)
 
 
 def map_frames(

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.axes import SPATIAL, Layout
+from ...core.frames import map_frames
 from ...core.label_sums import LabelSums
 from ...core.progress import CancelCheck, cancellable
 from ...core.types import Array
-from ...steps.merging.frame import ball_radius
-from .frames import map_frames
+from ..merging.frame import ball_radius
 
 #: From one frame to the next an object moves at most this many diameters, or half the usual way
 #: to its nearest neighbour if that is further.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from ...steps.merging.filters import blur, depth
-from .seeds import check_numbers
+from ..core.checks import label_numbers
+from .merging.filters import blur, depth
 
 #: A seed grows in each label that holds this share of what its best one does. A mere overhang
 #: must not flood a neighbour, or the background.
@@ -13,7 +13,6 @@ FOOTHOLD = 0.5
 
 
 def grow(
-    index: tuple[int, ...],
     labels: np.ndarray,
     edges: np.ndarray,
     seeds: np.ndarray,
@@ -21,7 +20,7 @@ def grow(
 ) -> np.ndarray:
     """Give each label of a frame to the seeds in it. Several share it out along the edges."""
     seeds = ndimage.label(seeds)[0] if seeds.dtype == bool else seeds
-    check_numbers(seeds)
+    label_numbers("seeds", seeds)
     seeds = seeds.astype(np.int32, copy=False)
     sown = seeds > 0
     (seed, label), overlap = np.unique([seeds[sown], labels[sown]], axis=1, return_counts=True)

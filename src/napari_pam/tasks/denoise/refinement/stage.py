@@ -1,5 +1,0 @@
-"""Moved to `steps.refine.stage`."""
-
-from ....steps.refine.stage import GRID
-
-__all__ = ["GRID"]
