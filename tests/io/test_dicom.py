@@ -172,3 +172,82 @@ def test_the_header_is_read_once_however_many_frames(tmp_path, monkeypatch):
     monkeypatch.delattr(pydicom, "dcmread")
     monkeypatch.delattr(pydicom.filereader, "read_dataset")
     assert found.read()[:, 0, 0].tolist() == list(range(50))
+
+
+def item(**elements):
+    dataset = Dataset()
+    dataset.update(elements)
+    return dataset
+
+
+@pytest.mark.parametrize("implicit", [False, True])
+def test_a_united_imaging_mosaic_is_cut_into_slices(tmp_path, implicit):
+    path = tmp_path / "a.dcm"
+    write_dicom(path, np.kron([[1, 2, 3], [4, 5, 0]], plane(1)), ImageType=["ORIGINAL", "VFRAME"])
+    with pytest.raises(ValueError, match="United Imaging mosaic"):
+        io.read(path)
+    header = pydicom.dcmread(path)
+    block = header.private_block(0x65, "Image Private Header", create=True)
+    block.add_new(0x50, "DS", 5)
+    block.add_new(0x51, "SQ", [item(ImagePositionPatient=[1, 2, -3 * k]) for k in range(5)])
+    syntax = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
+    header.file_meta.TransferSyntaxUID = syntax
+    header.save_as(path, implicit_vr=implicit, little_endian=True, force_encoding=True)
+    data, calibration = io.read(path)
+    np.testing.assert_array_equal(data, [plane(k) for k in (5, 4, 3, 2, 1)])
+    assert np.array(calibration.affine)[:3, 2:].tolist() == [[0, -1], [0, -2], [3, -12]]
+
+
+def test_frames_of_another_type_are_another_image(tmp_path):
+    own = [
+        item(
+            PlanePositionSequence=[item(ImagePositionPatient=[0, 0, z])],
+            MRImageFrameTypeSequence=[item(FrameType=["ORIGINAL", "PRIMARY", "T1", kind])],
+        )
+        for kind in ("NONE", "FIELD_MAP")
+        for z in (0, 3)
+    ]
+    frames = [plane(k) for k in range(4)]
+    write_dicom(tmp_path / "a.dcm", frames, PerFrameFunctionalGroupsSequence=own)
+    assert io.list_series(tmp_path) == ["NONE, 2 planes", "FIELD_MAP, 2 planes"]
+    data, calibration = io.read(tmp_path, series=1)
+    assert (calibration.axes, data[:, 0, 0].tolist()) == ("ZYX", [2, 3])
+
+
+@pytest.mark.parametrize(("places", "shapes"), [((0, 1), [(2, 4, 6)]), ((0, 0), [(4, 6)] * 2)])
+def test_files_of_another_type_are_apart_only_if_in_the_same_place(tmp_path, places, shapes):
+    for kind, z in zip("MP", places, strict=True):
+        write_dicom(tmp_path / kind, plane(z), z, ImageType=["ORIGINAL", "PRIMARY", kind])
+    count = len(io.list_series(tmp_path))
+    assert [io.describe(tmp_path, series=k).shape for k in range(count)] == shapes
+
+
+def test_echoes_are_not_mixed_with_time(tmp_path):
+    for k, echo in enumerate([10, 30, 10, 30]):
+        timing = {"InstanceNumber": k, "EchoTime": echo, "RepetitionTime": 2000}
+        write_dicom(tmp_path / f"{k}.dcm", plane(k), **timing)
+        if k == 1:  # one scan with two echoes, which are not 2 s apart
+            assert not io.describe(tmp_path).calibration.axis("T").calibrated
+    assert io.read(tmp_path, series=1)[0][:, 0, 0].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("sequence", "train", "step"), [(["EP", "GR"], 1, 2500), ("GR", 39, 2500), ("GR", 1, 1)]
+)
+def test_echo_planar_volumes_follow_at_the_repetition_time(tmp_path, sequence, train, step):
+    timing = {"AcquisitionDate": "20200101", "AcquisitionTime": "120000", "RepetitionTime": 2500}
+    timing["EchoTrainLength"] = train
+    for k in range(4):
+        write_dicom(tmp_path / f"{k}.dcm", plane(k), k % 2, ScanningSequence=sequence, **timing)
+    assert io.describe(tmp_path).calibration.axis("T").scale == step
+
+
+@pytest.mark.parametrize("removed", [["PixelData"], ["PixelData", "BitsAllocated"]])
+def test_a_header_without_pixels_is_not_called_truncated(tmp_path, removed):
+    write_dicom(tmp_path / "a.dcm", plane(1))
+    header = pydicom.dcmread(tmp_path / "a.dcm")
+    for keyword in removed:
+        delattr(header, keyword)
+    header.save_as(tmp_path / "a.dcm")
+    with pytest.raises(ValueError, match=r"a\.dcm: it has a header, but no pixel data$"):
+        io.read(tmp_path / "a.dcm")

@@ -36,7 +36,7 @@ def decoder_for(path: Path, syntax: uid.UID, options: Mapping[str, object]) -> D
 
 @cache
 def _own_decoder(syntax: uid.UID) -> Decoder:
-    """A new one, so that pydicom stays as it is for others who use it in this process."""
+    """A separate decoder, so that pydicom's own stays unchanged for the rest of the process."""
     decoder = Decoder(syntax)
     decoder.add_plugin("imagecodecs", (__name__, decode_frame.__name__))
     return decoder

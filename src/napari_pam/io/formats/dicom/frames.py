@@ -1,30 +1,34 @@
 """The planes of one DICOM file, each with its place and the elements that describe it."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from io import BufferedReader
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 import pydicom
 from pydicom import Dataset
 from pydicom.datadict import tag_for_keyword
+from pydicom.dataelem import RawDataElement
 
 from ...errors import BadFile
 from ...rescale import Rescale
 from .pixels import Plane, Storage
 
-_IMAGES_IN_MOSAIC = (0x0019, 0x0A, "SIEMENS MR HEADER")
+_GE_COMPONENT = 0x0043102F  # magnitude, phase, real or imaginary
 
 
 @dataclass(frozen=True, eq=False)
-class Elements:
-    """A header. Enhanced files keep a frame's elements in `macros`, here listed by tag."""
-
+class Frame:
     header: Dataset
-    macros: Mapping[int, Dataset]
+    macros: Mapping[int, Dataset]  # by tag, the items in which an enhanced file has its elements
+    plane: Plane
+    shape: tuple[int, ...]
+    position: np.ndarray | None = None  # of the first pixel, in LPS millimetres
+    cine_time: float = math.nan  # milliseconds into a loop
 
     def _value(self, keyword: str) -> object:
         tag = tag_for_keyword(keyword) or 0
@@ -41,26 +45,18 @@ class Elements:
     def number(self, keyword: str, default: float = math.nan) -> float:
         return float(next(iter(self.numbers(keyword)), default))
 
-
-@dataclass(frozen=True, eq=False)
-class Frame(Elements):
-    plane: Plane
-    shape: tuple[int, ...]
-    position: np.ndarray | None  # of the first pixel, in LPS millimetres
-    cine_time: float = math.nan  # milliseconds into a loop
-
     @property
     def path(self) -> Path:
         return self.plane.storage.path
 
     @cached_property
     def directions(self) -> np.ndarray:
-        """Those of a row and of a column, if they are known."""
+        """The direction cosines of a row and of a column; empty if unknown."""
         return self.numbers("ImageOrientationPatient").reshape(-1, 3)
 
     @cached_property
     def spacing(self) -> tuple[float, ...]:
-        """Between rows and between columns, if that is known."""
+        """The distance between rows and between columns; empty if unknown."""
         for keyword in ("PixelSpacing", "ImagerPixelSpacing"):
             if len(steps := self.numbers(keyword)) == 2:
                 return tuple(steps.tolist())
@@ -70,26 +66,47 @@ class Frame(Elements):
     def normal(self) -> np.ndarray:
         return np.cross(*self.directions)
 
+    @property
+    def kind(self) -> tuple[str, ...]:
+        """Words for what the values are, such as magnitude, phase or a field map."""
+        types = self._value("FrameType") or self._value("ImageType") or ""
+        ge = self.header.get(_GE_COMPONENT)
+        component = str(ge.value) if ge else self.text("ComplexImageComponent")
+        return (*np.atleast_1d(types).tolist(), component)
+
+    @property
+    def echo(self) -> float:
+        """The echo time in milliseconds, or 0."""
+        return self.number("EffectiveEchoTime", 0) or self.number("EchoTime", 0)
+
 
 def read_frames(path: Path) -> list[Frame]:
     with path.open("rb") as file:
         header = pydicom.dcmread(file, stop_before_pixels=True)
+        kind = header.file_meta.get("MediaStorageSOPClassUID")
+        if "BitsAllocated" not in header and kind and "Image" not in kind.keyword:
+            return []  # a report, a plan or a set of contours
+        if _ends_after(header, file):
+            raise BadFile("it has a header, but no pixel data")
         if "BitsAllocated" not in header:
-            kind = header.file_meta.get("MediaStorageSOPClassUID")
-            if kind and "Image" not in kind.keyword:  # a report, a plan or a set of contours
-                return []
             raise BadFile("it is truncated: its header ends early")
         storage = Storage.at(file, path, header)
 
     shared = _macros(header.get("SharedFunctionalGroupsSequence", []))
     own = [_macros([group]) for group in header.get("PerFrameFunctionalGroupsSequence", [])]
     frames = [
-        _frame(Elements(header, shared | (own[k] if k < len(own) else {})), storage, k)
-        for k in range(storage.count)
+        _located(Frame(header, shared | macros, Plane(storage, k), storage.shape))
+        for k, macros in zip(range(storage.count), chain(own, repeat({})), strict=False)
     ]
-    if "MOSAIC" in header.get("ImageType", ()) and len(frames) == 1:
-        return _cut_mosaic(frames[0])
-    return frames if own or len(frames) == 1 else _spread(frames)
+    return frames if own or len(frames) == 1 else _extrapolated(frames)
+
+
+def _ends_after(header: Dataset, file: BufferedReader) -> bool:
+    """Whether the header's last element is whole, and nothing follows it."""
+    if not header or file.peek(1) or header.file_meta.TransferSyntaxUID.is_deflated:
+        return False
+    last = header.get_item(max(header.keys()))
+    return not isinstance(last, RawDataElement) or last.value_tell + last.length == file.tell()
 
 
 def _macros(groups: Iterable[Dataset]) -> dict[int, Dataset]:
@@ -99,18 +116,17 @@ def _macros(groups: Iterable[Dataset]) -> dict[int, Dataset]:
     return {int(tag): item for item in items for tag in item.keys()}  # noqa: SIM118 (not values)
 
 
-def _frame(elements: Elements, storage: Storage, index: int) -> Frame:
-    slope = elements.number("RescaleSlope", 1) * elements.number("DoseGridScaling", 1)
-    plane = Plane(storage, index, Rescale(slope, elements.number("RescaleIntercept", 0)))
-    position = elements.numbers("ImagePositionPatient")
-    located = position.size == 3 and elements.numbers("ImageOrientationPatient").size == 6
-    return Frame(
-        elements.header, elements.macros, plane, storage.shape, position if located else None
-    )
+def _located(frame: Frame) -> Frame:
+    """With the position and the rescale that its elements state."""
+    slope = frame.number("RescaleSlope", 1) * frame.number("DoseGridScaling", 1)
+    plane = frame.plane._replace(stated=Rescale(slope, frame.number("RescaleIntercept", 0)))
+    position = frame.numbers("ImagePositionPatient")
+    known = position.size == 3 and frame.numbers("ImageOrientationPatient").size == 6
+    return replace(frame, plane=plane, position=position if known else None)
 
 
-def _spread(frames: list[Frame]) -> list[Frame]:
-    """A classic multi-frame file places its first frame, and has a rule for the others."""
+def _extrapolated(frames: list[Frame]) -> list[Frame]:
+    """Position or time the frames of a classic multi-frame file, which locates only its first."""
     first, count = frames[0], len(frames)
     offsets = first.numbers("GridFrameOffsetVector")
     if offsets.size and first.position is not None:  # a dose grid
@@ -127,46 +143,3 @@ def _spread(frames: list[Frame]) -> list[Frame]:
     if gaps.any():
         return [replace(f, cine_time=t) for f, t in zip(frames, gaps.cumsum(), strict=True)]
     return [replace(frame, position=None) for frame in frames]
-
-
-def _cut_mosaic(mosaic: Frame) -> list[Frame]:
-    """Siemens lays the slices of a volume side by side, row by row, in one square picture."""
-    count, direction = _mosaic_layout(mosaic.header)
-    side = math.ceil(math.sqrt(count))
-    height, width = (length // side for length in mosaic.shape[:2])
-    if (height * side, width * side) != mosaic.shape:
-        raise BadFile(f"it is a Siemens mosaic of shape {mosaic.shape}, unfit for {count} slices")
-
-    places: Iterable[np.ndarray | None] = [None] * count
-    if mosaic.position is not None and mosaic.spacing:
-        # The stated position is that of one large slice with the same centre as the first.
-        margins = np.array([height, width]) * (side - 1) / 2 * mosaic.spacing
-        corner = mosaic.position + margins @ mosaic.directions[::-1]
-        gap = abs(mosaic.number("SpacingBetweenSlices", 0)) or mosaic.number("SliceThickness", 1)
-        sense = -1 if direction is not None and direction @ mosaic.normal < 0 else 1
-        places = corner + np.outer(np.arange(count) * gap * sense, mosaic.normal)
-
-    frames = []
-    for k, place in enumerate(places):
-        row, column = divmod(k, side)
-        crop = slice(row * height, (row + 1) * height), slice(column * width, (column + 1) * width)
-        plane = mosaic.plane._replace(crop=crop)
-        frames.append(replace(mosaic, plane=plane, shape=(height, width), position=place))
-    return frames
-
-
-def _mosaic_layout(header: Dataset) -> tuple[int, np.ndarray | None]:
-    """The number of slices, and the direction in which they follow each other."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # "experimental"
-        from nibabel.nicom import csareader
-
-    csa = csareader.get_csa_header(header)
-    if csa and (count := csareader.get_n_mosaic(csa)):
-        return count, csareader.get_slice_normal(csa)
-    try:
-        value = header.get_private_item(*_IMAGES_IN_MOSAIC).value
-    except KeyError:
-        raise BadFile(
-            "it is a Siemens mosaic, and the private elements that count its slices were removed"
-        ) from None
-    return int.from_bytes(value, "little") if isinstance(value, bytes) else int(value), None

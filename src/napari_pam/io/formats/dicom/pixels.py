@@ -44,7 +44,7 @@ class Storage:
 
     @classmethod
     def at(cls, file: BufferedReader, path: Path, header: Dataset) -> Self:
-        """Given a file that has been read up to its pixel data."""
+        """Locate the pixels in `file`, which has been read up to them."""
         syntax, options = header.file_meta.TransferSyntaxUID, as_pixel_options(header)
         decoder_for(path, syntax, options)
         if not syntax.is_deflated:
@@ -83,13 +83,13 @@ class Storage:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one frame, once any palette is looked up."""
+        """The shape of one frame, once any palette is looked up."""
         colour = self.indexed or self.options["samples_per_pixel"] > 1
         return (self.options["rows"], self.options["columns"], *[3] * colour)
 
     @property
     def range(self) -> tuple[int, int] | None:
-        """Of the values, once any table is looked up. None for floating point."""
+        """The lowest and highest possible value after any look-up table. None for floats."""
         if self.tables is not None and self.indexed:
             return stored_range(self.tables.RedPaletteColorLookupTableDescriptor[2], False)
         if self.tables is not None:
@@ -130,7 +130,7 @@ class Plane(NamedTuple):
 
     storage: Storage
     frame: int
-    stated: Rescale
+    stated: Rescale = Rescale()
     crop: Region = ()
 
     @property

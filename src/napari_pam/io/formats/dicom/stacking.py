@@ -74,7 +74,7 @@ def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
     if step := first.number("SpacingBetweenSlices", 0):
         return Axis("Z", abs(step), "millimeter"), ()
     time, notes = _time_axis(frames)
-    # The frames of one file that has a clock are a movie. Separate files may be anything.
+    # Timed frames of one file are a movie. Separate files may as well be slices.
     return (
         (time, notes) if time.calibrated and first.path == frames[-1].path else (Axis(UNNAMED), ())
     )
@@ -90,7 +90,7 @@ def _by_depth(depths: np.ndarray) -> np.ndarray:
 
 
 def _time_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
-    """By the first clock that runs through the frames of one slice."""
+    """The time axis, from the first of `_times` that increases through one slice's frames."""
     for times, unit in _times(frames):
         axis, notes = regular_axis("T", times, unit)
         if axis.calibrated:
@@ -106,3 +106,12 @@ def _times(frames: Sequence[Frame]) -> Iterator[tuple[list[float], str]]:
         with suppress(ValueError, TypeError):  # missing, or garbled by an anonymiser
             stamps: list[datetime] = [DT("".join(map(frame.text, parts))) for frame in frames]
             yield [(stamp - stamps[0]).total_seconds() for stamp in stamps], "second"
+    if _is_echo_planar(frames[0]) and len({frame.echo for frame in frames}) == 1:
+        yield [k * frame.number("RepetitionTime") for k, frame in enumerate(frames)], "millisecond"
+
+
+def _is_echo_planar(frame: Frame) -> bool:
+    """Only then is the repetition time that of a whole volume. Philips calls it gradient echo."""
+    sequence = frame.text("ScanningSequence") or "EP"
+    planar = "EP" in sequence or ("GR" in sequence and frame.number("EchoTrainLength") >= 16)
+    return planar and frame.text("EchoPlanarPulseSequence") != "NO"
