@@ -21,7 +21,8 @@ ZEISS = """<Scaling><Items><Distance Id="X"><Value>5e-7</Value></Distance>
 LEICA = """<Attachment><ATLConfocalSettingDefinition NumericalAperture="1.3" RefractionIndex="1.46">
 <DetectorList><Detector Channel="1" IsActive="1"/><Detector Channel="2" IsActive="0"/>
 <Detector Channel="3" IsActive="1"/></DetectorList>
-<MultiBand Channel="3" LeftWorld="600" RightWorld="700" DyeName="Leica/TRITC"/>
+<Spectro><MultiBand Channel="3" LeftWorld="600" RightWorld="700" DyeName="Leica/TRITC"/></Spectro>
+<PreLambdaSpectro><MultiBand Channel="3" LeftWorld="380" RightWorld="398"/></PreLambdaSpectro>
 </ATLConfocalSettingDefinition></Attachment>"""
 
 

@@ -104,7 +104,7 @@ def _dimensions(element: Element) -> dict[int, _Dimension]:
 
 
 def _mosaic(element: Element, dimensions: Mapping[int, _Dimension]) -> dict[int, tuple[int, int]]:
-    """Where each tile lies, in pixels. One tile at the corner, if the positions are no mosaic."""
+    """Each tile's row and column by its byte offset. Just one, if the positions are no mosaic."""
     x, y, tiles = (dimensions.get(number, _Dimension()) for number in (1, 2, _POSITION))
     metres = hardware.stage_positions(element)
     if len(metres) == tiles.length > 1 and x.unit == y.unit == "meter" and x.step and y.step:

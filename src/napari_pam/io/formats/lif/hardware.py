@@ -1,6 +1,7 @@
 """What a LIF image's attachments say about the microscope: its stage, objective and detectors."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -52,7 +53,9 @@ def channels(image: Element, stored: Sequence[Element]) -> list[Channel]:
 def _bands(image: Element, main: Element) -> Iterator[tuple[str | None, Stated]]:
     """The dye and the middle of the band of each active detector, scan by scan."""
     for scan in image.findall(f"{_ATTACHMENT}//LDM_Block_Sequential_List/{_CONFOCAL}") or [main]:
-        listed = [*main.iterfind(".//MultiBand"), *scan.iterfind(".//MultiBand")]
+        # Not at any depth: PreLambdaSpectro has bands too, which were not used for the image.
+        paths = product((main, scan), ("MultiBand", "Spectro/MultiBand"))
+        listed = [band for setting, path in paths for band in setting.iterfind(path)]
         bands = {band.get("Channel"): band.attrib for band in listed}
         for detector in scan.iterfind("DetectorList/Detector[@IsActive='1']"):
             band = bands.get(detector.get("Channel"), {})  # transmitted light has none
