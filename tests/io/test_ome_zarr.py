@@ -120,3 +120,26 @@ def test_a_pyramid_averages_intensities_and_samples_labels(tmp_path, monkeypatch
     np.testing.assert_array_equal(half.read(), image[:, ::2, ::2] if labels else means.round())
     attributes = zarr.open_group(path).attrs
     assert ("image-label" in attributes.get("ome", attributes)) == labels
+
+
+def test_version_0_6_is_read_and_a_later_one_is_named(tmp_path):
+    root = zarr.open_group(tmp_path / "a.zarr")
+    root.create_array("s0", data=STACK)
+    axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+    steps = [
+        {"type": "scale", "scale": [2, 0.5, 0.5]},
+        {"type": "translation", "translation": [1, 2, 3]},
+    ]
+    placed = {"type": "sequence", "transformations": steps, "output": {"name": "own"}}
+    multiscale = {
+        "coordinateSystems": [{"name": "atlas", "axes": []}, {"name": "own", "axes": axes}],
+        "datasets": [{"path": "s0", "coordinateTransformations": [placed]}],
+        "coordinateTransformations": [{"type": "affine", "output": {"name": "atlas"}}],
+    }
+    root.attrs["ome"] = {"version": "0.6", "multiscales": [multiscale]}
+    found = io.describe(tmp_path / "a.zarr")
+    assert found.calibration == io.Calibration("ZYX", (2, 0.5, 0.5), ("um",) * 3, (1, 2, 3))
+    assert "not applied" in found.notes[0]
+    root.attrs["ome"] = {"version": "0.10.dev1", "multiscales": [multiscale]}
+    with pytest.raises(ValueError, match=r"OME-Zarr 0\.10\.dev1"):
+        io.read(tmp_path / "a.zarr")

@@ -1,4 +1,4 @@
-"""OME-Zarr 0.4 (Zarr 2) and 0.5 (Zarr 3), and bare Zarr arrays."""
+"""OME-Zarr up to 0.6, and bare Zarr arrays. 0.4 (Zarr 2) and 0.5 (Zarr 3) are written."""
 
 import json
 import math
@@ -46,7 +46,8 @@ def describe(path: Path, series: int | None) -> Source:
     if record is not None:
         calibration = calibration.completed_by(json.dumps(record), finest.shape)
     coarser = [_source(path, one, calibration) for one in others if isinstance(one, zarr.Array)]
-    return replace(_source(path, finest, calibration), name=group.path, coarser=tuple(coarser))
+    source = _source(path, finest, calibration)
+    return replace(source, name=group.path, coarser=tuple(coarser), notes=ngff.notes(ome))
 
 
 def _source(path: Path, array: zarr.Array, calibration: Calibration) -> Source:

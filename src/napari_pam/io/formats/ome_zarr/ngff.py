@@ -1,5 +1,6 @@
 """The metadata of an OME-Zarr image."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,13 +14,14 @@ from ...channels import WHITE, Channel, channel_count, colour_code
 from ...errors import BadFile
 from ...units import unit_name
 
+_NEWEST = (0, 6)
 _TYPES = {"Z": "space", "Y": "space", "X": "space", "T": "time", "C": "channel"}
 #: For an axis of any other type. None of these is smoothed along.
 _OTHERS = {"angle": "A", "phase": "P", "lifetime": "H", "wavelength": "E", "lambda": "E"}
 
 
 def letter(name: str | None) -> str:
-    """What a name alone says."""
+    """The axis letter that a name stands for, if any."""
     name = (name or "").upper()
     if name in ("TIME", "CHANNEL", "CHANNELS") or (len(name) == 1 and "A" <= name <= "Z"):
         return name[0]
@@ -28,12 +30,22 @@ def letter(name: str | None) -> str:
 
 def read(ome: Json, shape: Sequence[int]) -> Calibration:
     """The calibration of the finest level."""
-    multiscale = ome["multiscales"][0]
+    multiscale, version = ome["multiscales"][0], str(ome.get("version", ""))
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) > _NEWEST:
+        raise BadFile(f"it is OME-Zarr {version}, and only versions up to 0.6 are read")
+    level = multiscale["datasets"][0]
+    steps, further = (one.get("coordinateTransformations") or [] for one in (level, multiscale))
+    if "coordinateSystems" in multiscale:  # since 0.6, a level names the system that it maps to
+        target = steps[0]["output"]
+        name = target["name"] if isinstance(target, dict) else target
+        multiscale = {system["name"]: system for system in multiscale["coordinateSystems"]}[name]
+    else:
+        steps = [*steps, *further]
     # Before 0.4 an axis had only a name, and before 0.3 there were always five.
     stated = [a if isinstance(a, dict) else {"name": a} for a in multiscale.get("axes", "tczyx")]
     if len(stated) != len(shape):
         raise BadFile(f"its metadata has {len(stated)} axes, and its array has {len(shape)}")
-    letters, (scale, origin) = _letters(stated), _transform(multiscale, len(shape))
+    letters, (scale, origin) = _letters(stated), _transform(steps, len(shape))
     axes = list(map(Axis, letters, abs(scale), [axis.get("unit") for axis in stated], origin))
     unusual = {
         axis.letter: entry
@@ -51,8 +63,14 @@ def read(ome: Json, shape: Sequence[int]) -> Calibration:
     return calibration.with_channels(channels) if fits else calibration
 
 
+def notes(ome: Json) -> tuple[str, ...]:
+    if {"coordinateSystems", "coordinateTransformations"} <= ome["multiscales"][0].keys():
+        return ("The file's transformations to other coordinate systems are not applied.",)
+    return ()
+
+
 def _letters(axes: Sequence[Json]) -> str:
-    """The type of an axis says what it is. Its name may be anything."""
+    """A letter for each axis, from its type first, since its name may be anything."""
     own = [letter(axis["name"]) for axis in axes]
     types = [axis.get("type") or _TYPES.get(a) for axis, a in zip(axes, own, strict=True)]
     for k in (-1, -2):
@@ -73,21 +91,21 @@ def _letters(axes: Sequence[Json]) -> str:
     return letters
 
 
-def _transform(multiscale: Json, ndim: int) -> tuple[np.ndarray, np.ndarray]:
+def _transform(steps: Sequence[Json], ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """The scale and the origin that a chain of transformations amounts to."""
     scale, origin = np.ones(ndim), np.zeros(ndim)
-    for holder in (multiscale["datasets"][0], multiscale):
-        for step in holder.get("coordinateTransformations") or ():
-            if "scale" in step:
-                scale, origin = scale * step["scale"], origin * step["scale"]
-            elif "translation" in step:
-                origin = origin + step["translation"]
-            elif step["type"] != "identity":
-                raise BadFile(f"its voxels are placed by a {step['type']} that is not read")
+    for step in (inner for outer in steps for inner in outer.get("transformations", [outer])):
+        if "scale" in step:
+            scale, origin = scale * step["scale"], origin * step["scale"]
+        elif "translation" in step:
+            origin = origin + step["translation"]
+        elif step["type"] != "identity":
+            raise BadFile(f"its voxels are placed by a {step['type']} that is not read")
     return scale, origin
 
 
 def _entry(axis: Axis, stated: Json) -> Json:
-    """An axis, under the name and type that the input had for it."""
+    """The metadata of an axis, with the name and type that the input `stated` for it."""
     usual = {"name": axis.letter.lower(), "type": _TYPES.get(axis.letter)}
     entry = usual | stated | ({"unit": axis.unit} if axis.unit else {})
     if not axis.calibrated and unit_name(stated.get("unit")):
@@ -106,7 +124,7 @@ def axis_entries(calibration: Calibration) -> list[Json]:
 def attributes(
     levels: Sequence[Calibration], ranges: Sequence[tuple[float, float]], zarr_format: int
 ) -> Json:
-    """Those of a group whose arrays are named 0, 1, ... `ranges` has one entry per channel."""
+    """The attributes of a group with arrays 0, 1, ... `ranges` are the channels' display ranges."""
     finest, spec = levels[0], v05 if zarr_format == 3 else v04
     datasets = [
         {
