@@ -4,7 +4,7 @@ from typing import Self
 
 
 class Assumption(str):
-    """A note that a flag can settle. As text, it ends on how to do so on the command line."""
+    """A note on a guess that a flag overrides. As text, it is the `fact` and then that advice."""
 
     fact: str
     flag: str

@@ -75,9 +75,9 @@ class Patchwork(Generic[Key]):
 
 
 def acquired(table: np.ndarray, count: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The full part of a table of plane numbers, if a file has only `count` planes, and a note.
+    """Cut a table of plane numbers to the stacks that are complete in a file of `count` planes.
 
-    An acquisition that is stopped early leaves the header of the one that was planned.
+    The header of an acquisition that was stopped early still describes the planned one.
     """
     there = (table >= 0) & (table < count)
     if there.all():

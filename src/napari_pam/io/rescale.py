@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 INVERTED = "The file stores white as its lowest value; it is inverted, so that bright is high."
+PALETTE = "The file holds palette indices; their colours are read."
 
 
 class Rescale(NamedTuple):

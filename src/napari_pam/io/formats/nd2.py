@@ -76,7 +76,7 @@ def _frame(file: nd2.ND2File, number: int) -> structures.FrameChannel | None:
 
 
 def _time(file: nd2.ND2File, numbers: np.ndarray) -> tuple[Axis, tuple[str, ...]]:
-    """As the clock has it. The period that was asked for may have been too short, or 0."""
+    """The time axis from the time stamps, since the planned period may have been too short or 0."""
     if len(numbers) == 1:
         return Axis("T"), ()
     frames = (_frame(file, number) for number in numbers.tolist())

@@ -20,7 +20,7 @@ from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
 from ..units import convert, unit_name
 
-_ALIGNED = 2  # the code of a space that is neither the scanner's nor an atlas's
+_ALIGNED = 2  # NIFTI_XFORM_ALIGNED_ANAT: neither the scanner's space nor an atlas's
 _NIFTI1_LONGEST = 2**15 - 1
 _RECORD_PREFIX = f"{RECORD_KEY} ".encode()
 _SPACE_CODES = {"meter": "meter", "millimeter": "mm", "micrometer": "micron"}

@@ -13,6 +13,7 @@ from .. import sidecar
 from ..calibration import Calibration
 from ..errors import BadFile
 from ..raw import RawArray
+from ..rescale import PALETTE
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
 
@@ -25,15 +26,12 @@ def describe(path: Path, series: int | None) -> Source:
         choose_series([str(picture.size[::-1])], series)
         if picture.format == "PNG" and getattr(picture, "n_frames", 1) > 1:
             raise BadFile("it is an animated PNG; save its frames as a TIFF stack")
-        width, height = picture.size
+        png, (width, height) = picture.format == "PNG", picture.size
         # Asking a PNG for EXIF would decode it.
-        if (
-            picture.format != "PNG"
-            and picture.getexif().get(ExifTags.Base.Orientation) in _SIDEWAYS
-        ):
+        if not png and picture.getexif().get(ExifTags.Base.Orientation) in _SIDEWAYS:
             width, height = height, width
-        mode, deep = _plain_mode(picture), picture.format == "PNG" and _bit_depth(path) == 16
-        notes = ("The file holds palette indices; their colours are read.",) * (picture.mode == "P")
+        mode, deep = _plain_mode(picture), png and _bit_depth(path) == 16
+        notes = (PALETTE,) * (picture.mode == "P")
 
     shape = (height, width) if mode == "L" else (height, width, len(mode))
     calibration = Calibration("YXS"[: len(shape)]).completed_by(sidecar.load(path), shape)
@@ -73,11 +71,8 @@ def _load(path: Path, mode: str, region: Region) -> np.ndarray:
 def _load_16_bit(path: Path, mode: str, region: Region) -> np.ndarray:
     """Pillow would cut 16-bit colour down to 8 bits."""
     pixels = np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
-    if mode == "L":
-        return pixels[..., 0][region]
-    return (pixels[..., [0, 0, 0, 1]] if pixels.shape[-1] == 2 else pixels[..., : len(mode)])[
-        region
-    ]
+    colours = [0, 0, 0, 1] if pixels.shape[-1] == 2 else slice(len(mode))  # from grey with alpha
+    return pixels[..., 0 if mode == "L" else colours][region]
 
 
 def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:

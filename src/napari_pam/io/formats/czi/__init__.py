@@ -1,10 +1,9 @@
-"""Zeiss's CZI: a heap of blocks, each of which says where in the image it lies.
+"""Zeiss's CZI: unordered blocks of pixels, each with its coordinates in the image.
 
 Each scene is a series, and so is each view, rotation, illumination and acquisition block. The
 tiles of a scene are laid out as one mosaic.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from xml.etree import ElementTree
 
 import czifile
 import numpy as np
+from toolz import groupby, unique
 
 from ...calibration import Axis, Calibration
 from ...errors import BadFile
@@ -32,10 +32,10 @@ def describe(path: Path, series: int | None) -> Source:
         header = file.header
         require_length(path, max(header.directory_position, header.metadata_position) + 1)
         root = ElementTree.fromstring(file.metadata() or "<ImageDocument/>")
-        groups = _by_series(directory(file, path))
-        names = _names(root, list(groups))
+        groups = groupby(_series_key, directory(file, path))
+        names = _names(root, sorted(groups))
         index = choose_series(names, series)
-        entries, zoom = _finest(list(groups.values())[index])
+        entries, zoom = _finest(groups[sorted(groups)[index]])
         blocks = [entry.block(file, path) for entry in entries]
 
         starts = np.array([[entry.starts.get(a, 0) for a in _AXES] for entry in entries])
@@ -68,18 +68,14 @@ def describe(path: Path, series: int | None) -> Source:
     return pixels.source(path, calibration, notes, names[index] if len(names) > 1 else "")
 
 
-def _by_series(entries: Sequence[Entry]) -> dict[tuple[int, ...], list[Entry]]:
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[tuple(entry.starts.get(letter, 0) for letter in _SERIES)].append(entry)
-    return dict(sorted(groups.items()))
+def _series_key(entry: Entry) -> tuple[int, ...]:
+    return tuple(entry.starts.get(letter, 0) for letter in _SERIES)
 
 
 def _names(root: ElementTree.Element, keys: Sequence[tuple[int, ...]]) -> list[str]:
-    scenes, varying = (
-        metadata.scene_names(root),
-        [len(set(column)) > 1 for column in zip(*keys, strict=True)],
-    )
+    """Each series is named by the coordinates in which it differs from the others."""
+    scenes = metadata.scene_names(root)
+    varying = [len(set(column)) > 1 for column in zip(*keys, strict=True)]
     return [
         ", ".join(
             (letter == "S" and scenes.get(k)) or f"{word} {k}"
@@ -110,14 +106,13 @@ def _time(
     blocks: Sequence[Block],
     count: int,
 ) -> tuple[Axis, tuple[str, ...]]:
-    """By the list of time stamps, else by those of the blocks, else as it was planned."""
+    """The time axis, from the file's time stamps, else the blocks', else the planned interval."""
     if count == 1:
         return Axis("T"), ()
     listed = metadata.time_stamps(file)
     if len(listed) != count:
-        ordered = sorted(zip(entries, blocks, strict=True), key=lambda pair: pair[0].plane)
-        first = {entry.plane[0]: block for entry, block in reversed(ordered)}
-        listed = np.array([first[t].acquired() for t in sorted(first)])
+        pairs = sorted(zip(entries, blocks, strict=True), key=lambda pair: pair[0].plane)
+        listed = np.array([b.acquired() for _, b in unique(pairs, lambda pair: pair[0].plane[0])])
     axis, notes = regular_axis("T", listed, "second")
     return axis if axis.calibrated else Axis("T", metadata.interval(root), "second"), notes
 
@@ -127,7 +122,5 @@ def _gaps(starts: np.ndarray, sizes: np.ndarray) -> tuple[str, ...]:
     taken = np.zeros((starts + sizes).max(axis=0), bool)
     for start, end in zip(starts, starts + sizes, strict=True):
         taken[tuple(map(slice, start, end))] = True
-    blank = taken.size - taken.sum()
-    return (f"{blank} of its {taken.size} planes were not acquired, and are read as 0.",) * bool(
-        blank
-    )
+    note = f"{(~taken).sum()} of its {taken.size} planes were not acquired, and are read as 0."
+    return () if taken.all() else (note,)

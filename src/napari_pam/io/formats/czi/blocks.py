@@ -18,13 +18,13 @@ import numpy as np
 from ...errors import BadFile
 from ...limits import require_length
 
-_RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
-_COMPRESSIONS = (_RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER)
-_SPLIT_BYTES = b"\x03\x01\x01"  # a header of three bytes, whose one field says so
+_RAW, _LZW, _ZSTD, _ZSTD_WITH_HEADER = 0, 2, 5, 6
+_PICTURES: dict[int, Any] = {1: imagecodecs.jpeg_decode, 4: imagecodecs.jpegxr_decode}
+_SPLIT_BYTES = b"\x03\x01\x01"  # the header of a Zstandard block with byte shuffling
 
 
 class Block(NamedTuple):
-    """Pixels in a file. Their own XML ends where they begin."""
+    """A block's pixels in the file. Its XML lies directly before them."""
 
     path: Path
     offset: int
@@ -36,19 +36,16 @@ class Block(NamedTuple):
     lengths: Mapping[str, int]  # in the order in which they are stored
 
     def acquired(self) -> float:
-        """When, in seconds; NaN if it does not say."""
+        """The time of acquisition in seconds; NaN if unknown."""
         xml = self._bytes(self.offset - self.xml_length, self.xml_length)
         stamp = re.search(rb"<AcquisitionTime>([^<]+)", xml)
         return datetime.fromisoformat(stamp[1].decode()).timestamp() if stamp else math.nan
 
     def pixels(self) -> np.ndarray:
-        """With the axes TZHCYX as far as it has them, and then one or three samples."""
+        """The decoded block, with its axes in the order TZHCYX and then one or three samples."""
         shape, data = (*self.lengths.values(), self.samples), self._bytes(self.offset, self.length)
-        if self.compression in (_JPEG, _JPEG_XR):
-            unpack = (
-                imagecodecs.jpeg_decode if self.compression == _JPEG else imagecodecs.jpegxr_decode
-            )
-            values = unpack(data).reshape(shape)[..., :3]
+        if self.compression in _PICTURES:
+            values = _PICTURES[self.compression](data).reshape(shape)[..., :3]
         else:
             values = np.frombuffer(self._unpacked(data), self.dtype, math.prod(shape))
             values = values.reshape(shape)[..., 2::-1]  # from BGR or BGRA, whose alpha is unused
@@ -94,7 +91,7 @@ class Entry(NamedTuple):
 
     def block(self, file: czifile.CziFile, path: Path) -> Block:
         entry, compression = self.listed, int(self.listed.compression)
-        if compression not in _COMPRESSIONS:
+        if compression not in (_RAW, _LZW, _ZSTD, _ZSTD_WITH_HEADER, *_PICTURES):
             raise BadFile(f"there is no decoder for its compression, number {compression}")
         require_length(path, entry.file_position + 1)
         segment = entry.read_segment_data(file) if _is_modern(entry) else entry.data_segment()

@@ -1,4 +1,4 @@
-"""What is missing from a TIFF. tifffile would pass over most of it, or fill it with zeros."""
+"""Refuse an incomplete TIFF, whose missing parts tifffile would skip or fill with zeros."""
 
 import math
 import struct
@@ -46,8 +46,10 @@ def _check_description(tiff: tifffile.TiffFile) -> None:
     page, form, file = tiff.pages.first, tiff.tiff, tiff.filehandle
     file.seek(page.offset)
     (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-    entries = struct.iter_unpack(form.tagheaderformat, file.read(count * form.tagsize))
-    if _DESCRIPTION not in page.tags and any(entry[0] == _DESCRIPTION for entry in entries):
+    codes = struct.iter_unpack(
+        f"{tiff.byteorder}H{form.tagsize - 2}x", file.read(count * form.tagsize)
+    )
+    if _DESCRIPTION not in page.tags and (_DESCRIPTION,) in codes:
         raise BadFile("it is truncated: the description of its axes is cut off")
 
 

@@ -44,7 +44,7 @@ def read(fields: Fields, image: tifffile.TiffPageSeries, axes: str) -> Calibrati
     own = tags.assemble(axes, known).with_channels(channels)
     calibration = own.completed_by(record, image.shape)
     # ImageJ copies Info into whatever is made from an image. We write the names as labels too,
-    # so if those are gone, the channels may no longer be the ones that the record speaks of.
+    # so if those are gone, the record may describe other channels.
     stale = count > 1 and list(calibration.channel_names) not in ([], labels)
     return calibration.with_channels(channels) if stale else calibration
 

@@ -32,7 +32,7 @@ Planes = Mapping[str, Mapping[str, str]]
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _PLACES = {"X": "PositionX", "Y": "PositionY", "Z": "PositionZ", "T": "DeltaT"}
 _UNITS = {"X": "micrometer", "Y": "micrometer", "Z": "micrometer", "T": "second"}
-_OWN_AXES = set("TZCYXS")  # others are folded into these, and planes are then counted otherwise
+_OWN_AXES = set("TZCYXS")  # OME folds others into these (Modulo), which changes the plane indices
 
 
 def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, tuple[str, ...]]:
@@ -61,7 +61,7 @@ def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, t
 
 
 def _image(root: Element, tiff: tifffile.TiffFile, index: int) -> Element | None:
-    """The element of a series. tifffile makes one only of an image whose planes it finds."""
+    """The Image element of a series. tifffile skips images whose files are missing."""
     path, series = Path(tiff.filehandle.path), tiff.series[index]
     images = [i for i in root.iterfind("{*}Image") if i.find("*/{*}MetadataOnly") is None]
     if series.kind == "ome" and len(images) != len(tiff.series):
@@ -75,7 +75,7 @@ def _image(root: Element, tiff: tifffile.TiffFile, index: int) -> Element | None
 
 
 def _key(index: Mapping[str, int]) -> str:
-    """As text, so that a calibration can still be turned into JSON."""
+    """A plane's index as text, since the keys of a calibration's header must suit JSON."""
     return " ".join(f"{letter}{index.get(letter, 0)}" for letter in "TZC")
 
 
@@ -91,7 +91,7 @@ def _planes(pixels: Element) -> Planes:
 def _axis(
     letter: str, length: int, pixels: Element, planes: Planes
 ) -> tuple[Axis, tuple[str, ...]]:
-    """The stated step, or else the one between the planes, from where the first plane lies."""
+    """An axis with the stated step, or else the planes' spacing. Its origin is the first plane."""
     step, key = positive(pixels.get(_STEPS[letter])), _PLACES[letter]
     unit = unit_name(pixels.get(f"{_STEPS[letter]}Unit", _UNITS[letter]))
 
@@ -130,7 +130,7 @@ def _channels(root: Element, image: Element) -> list[Channel]:
 
 
 def _grid(calibration: Calibration, sizes: Mapping[str, int]) -> list[tuple[int, Axis]]:
-    """What must not have changed, if the planes of an input are to be those of an output."""
+    """The lengths and axes. An output keeps its input's Plane elements only if these are equal."""
     return [(sizes.get(letter, 1), calibration.axis(letter)) for letter in "TZCYX"]
 
 

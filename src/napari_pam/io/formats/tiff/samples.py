@@ -11,7 +11,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 from ...calibration import UNNAMED, Axis
 from ...errors import BadFile
 from ...notes import Assumption
-from ...rescale import INVERTED, Rescale, stored_range
+from ...rescale import INVERTED, PALETTE, Rescale, stored_range
 from ...source import Region, Source
 from . import imagej
 
@@ -70,10 +70,12 @@ def as_meant(source: Source, tiff: tifffile.TiffFile, page: tifffile.TiffPage) -
         return _as_in_imagej(source, tiff.imagej_metadata, kind)
     if kind == PHOTOMETRIC.MINISWHITE:
         return _inverted(source, page.bitspersample)
-    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None and not tiff.is_ome:
+    measured = tiff.is_ome or tiff.is_lsm or tiff.is_stk  # their palette is only for display
+    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None and not measured:
         return _with_palette(source, page.colormap)
     if _is_cmyk(page):
-        return _from_cmyk(source, page)
+        note = "The file holds CMYK inks; they are read as RGB, without a colour profile."
+        return _mapped(source, partial(_from_cmyk, page.bitspersample, _has_alpha(page)), note)
     decoded = page.compression in _JPEG and page.planarconfig == PLANARCONFIG.CONTIG
     if kind in (*_GREY, *_RAW, PHOTOMETRIC.RGB, PHOTOMETRIC.SEPARATED) or (
         kind == PHOTOMETRIC.YCBCR and decoded
@@ -83,18 +85,28 @@ def as_meant(source: Source, tiff: tifffile.TiffFile, page: tifffile.TiffPage) -
 
 
 def _mapped(source: Source, convert: Callable[[np.ndarray], np.ndarray], *notes: str) -> Source:
-    dtype = convert(np.zeros(1, source.dtype)).dtype
-    return replace(source, dtype=dtype, load=partial(_load_mapped, source, convert), notes=notes)
+    """Convert each pixel. To `convert`, samples are the last axis, and it may change or add it."""
+    axis = (source.calibration.axes + "S").index("S")
+    pixel = convert(np.zeros((1, *source.shape[axis : axis + 1]), source.dtype))
+    shape = (*source.shape[:axis], *pixel.shape[1:], *source.shape[axis + 1 :])
+    axes = [*source.calibration.per_axis, Axis("S")][: len(shape)]
+    load = partial(_load_mapped, source, convert, axis)
+    chunks = source.chunks and (*source.chunks, 3)[: len(shape)]
+    calibration = source.calibration.with_axes(axes)
+    return Source(source.path, shape, pixel.dtype, calibration, load, chunks, notes)
 
 
 def _load_mapped(
-    source: Source, convert: Callable[[np.ndarray], np.ndarray], region: Region
+    source: Source, convert: Callable[[np.ndarray], np.ndarray], axis: int, region: Region
 ) -> np.ndarray:
-    return convert(source[region])
+    if axis == source.ndim:
+        return convert(source[region[:axis]])[(..., *region[axis:])]
+    stored = np.moveaxis(source[(*region[:axis], slice(None), *region[axis + 1 :])], axis, -1)
+    return np.moveaxis(convert(stored)[..., region[axis]], -1, axis)
 
 
 def _as_in_imagej(source: Source, fields: imagej.Fields, kind: int) -> Source:
-    """The values that ImageJ measures. To it, a palette or a negative is a matter of display."""
+    """The values that ImageJ measures. It uses a palette or an inversion only for display."""
     notes = []
     if kind == PHOTOMETRIC.MINISWHITE:
         notes.append("ImageJ shows this image through an inverting table; its values are read.")
@@ -119,37 +131,12 @@ def _with_palette(source: Source, table: np.ndarray) -> Source:
     if (np.diff(np.trim_zeros(table.sum(axis=0, dtype=int), "b")) >= 0).all():
         return source
     colours = (table.T >> 8 if table.max() > 255 else table.T).astype(np.uint8)
-    note = "The file holds palette indices; their colours are read."
-    if not np.ptp(colours, axis=1).any():
-        return _mapped(source, partial(np.take, colours[:, 0]), note)
-    return replace(
-        source,
-        shape=(*source.shape, 3),
-        dtype=colours.dtype,
-        calibration=source.calibration.with_axes([*source.calibration.per_axis, Axis("S")]),
-        load=partial(_look_up, source, colours),
-        chunks=source.chunks and (*source.chunks, 3),
-        notes=(note,),
-    )
+    colours = colours if np.ptp(colours, axis=1).any() else colours[:, 0]
+    return _mapped(source, partial(np.take, colours, axis=0), PALETTE)
 
 
-def _look_up(indices: Source, colours: np.ndarray, region: Region) -> np.ndarray:
-    return colours[:, region[-1]].take(indices[region[:-1]], axis=0)
-
-
-def _from_cmyk(inks: Source, page: tifffile.TiffPage) -> Source:
-    axis = inks.calibration.axes.index("S")
-    shape = (*inks.shape[:axis], 3 + _has_alpha(page), *inks.shape[axis + 1 :])
-    full = 1 if inks.dtype.kind == "f" else 2**page.bitspersample - 1
-    load = partial(_mix_inks, inks, axis, shape[axis], full)
-    note = "The file holds CMYK inks; they are read as RGB, without a colour profile."
-    return replace(inks, shape=shape, load=load, notes=(note,))
-
-
-def _mix_inks(inks: Source, axis: int, count: int, full: int, region: Region) -> np.ndarray:
-    stored = np.moveaxis(inks[(*region[:axis], slice(None), *region[axis + 1 :])], axis, 0)
-    light = (full - stored[:3]) * (1 - stored[3] / full)
-    if inks.dtype.kind != "f":
-        light = light.round()
-    colours = np.concatenate([light.astype(inks.dtype), stored[4 : count + 1]])
-    return np.moveaxis(colours[region[axis]], 0, axis)
+def _from_cmyk(bits: int, alpha: bool, inks: np.ndarray) -> np.ndarray:
+    full = 1 if inks.dtype.kind == "f" else 2**bits - 1
+    light = (full - inks[..., :3]) * (1 - inks[..., 3:4] / full)
+    light = light if inks.dtype.kind == "f" else light.round()
+    return np.concatenate([light.astype(inks.dtype), inks[..., 4 : 4 + alpha]], axis=-1)

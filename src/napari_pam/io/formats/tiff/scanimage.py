@@ -115,10 +115,10 @@ def _frames(settings: _Settings, count: int) -> tuple[np.ndarray, dict[str, Axis
     frames, notes = acquired(starts[:, None, None] + volume, count)
 
     depth, more = _depth(settings, slices)
-    if slices == 1 or len(frames) == 1:  # the repeats are all the time there is
+    if slices == 1 or len(frames) == 1:  # the repeats are then the time axis
         frames = frames.transpose(0, 2, 1).reshape(-1, frames.shape[1], 1)
     else:
-        period = period * cycle if fast else math.nan  # a motor takes a time of its own
+        period = period * cycle if fast else math.nan  # a motor's travel time is unknown
     return frames, {"T": Axis("T", period, "second"), "Z": depth}, notes + more
 
 

@@ -8,7 +8,7 @@ import tifffile
 from ...calibration import Axis, Calibration
 from ...units import convert, unit_name
 
-#: Dots per inch that programs write when they know nothing, and that converters pass on.
+#: The dots per inch that programs write as a default, and that converters pass on.
 _SCREENS = (72, 96)
 
 
@@ -25,13 +25,13 @@ def reciprocal(resolution: float) -> float:
 
 
 def assemble(axes: str, known: Mapping[str, Axis]) -> Calibration:
-    """The calibration from what is known of each axis, less a screen's resolution."""
-    if all(_is_a_screens(known.get(letter, Axis(letter))) for letter in "YX"):
+    """The calibration from the `known` axes. A pixel size of 72 or 96 dpi is discarded."""
+    if all(_is_screen_dpi(known.get(letter, Axis(letter))) for letter in "YX"):
         known = {letter: axis for letter, axis in known.items() if letter not in "ZYX"}
     return Calibration.of([known.get(letter, Axis(letter)) for letter in axes])
 
 
-def _is_a_screens(axis: Axis) -> bool:
+def _is_screen_dpi(axis: Axis) -> bool:
     unit = unit_name(axis.unit)
     inches = convert(axis.scale, unit, "inch") if unit else 0
     # 72 per inch are rounded to 28.34 or 28.35 per centimetre.
