@@ -93,6 +93,7 @@ def write_nd2(path, stack, taken=None):
     plane = {"uiColor": 0xFF << 16, "uiModalityMask": 513, "pFluorescentProbe": probe}
     planes = {f"a{k}": {"sDescription": f"dye {k}", **plane} for k in range(count)}
     picture = {"bCalibrated": True, "dCalibration": 0.5, "dObjectiveNA": 1.2}
+    picture |= {"dObjectiveMag": 60.0, "dPinholeRadius": 1.22 * 0.52 / 1.2 * 60}  # 2 Airy units
     picture["sPicturePlanes"] = {"uiCount": count, "sPlaneNew": planes}
     attributes = {"uiWidth": width, "uiWidthBytes": 2 * width * count, "uiHeight": height}
     attributes |= {"uiComp": count, "uiBpcInMemory": 16, "uiBpcSignificant": 16}

@@ -40,8 +40,9 @@ def test_optics_are_in_nanometres_whatever_the_files_unit(cli, make_image):
 def test_the_files_own_optics_are_the_default():
     from_flags = TASKS["deconvolve"].flags
     psf = from_flags(*[None] * from_flags.__code__.co_argcount).keywords["psf"]
-    calibration = io.Calibration("YX", **MICRONS, optics=(io.Optics(1.2, 0.5, 1.33, "confocal"),))
-    assert psf.value(header(calibration)) == (pam.OpticalPSF(1.2, 0.5, 1.33, "confocal"),)
+    optics = 1.2, 0.5, 1.33, "confocal", 2.5
+    calibration = io.Calibration("YX", **MICRONS, optics=(io.Optics(*optics),))
+    assert psf.value(header(calibration)) == (pam.OpticalPSF(*optics),)
 
 
 def test_a_missing_or_double_psf_is_named(cli, make_image):

@@ -24,6 +24,8 @@ def test_pixels_and_calibration(name):
     image, calibration = io.read(HERE / name)
     np.testing.assert_array_equal(image, PIXELS[name], strict=True)
     found = json.loads(json.dumps(asdict(calibration)))
+    for optics in found["optics"]:
+        assert optics.pop("pinhole") is None  # version 3 added it
     assert {key: found[key] for key in CALIBRATIONS[name]} == CALIBRATIONS[name]
 
 

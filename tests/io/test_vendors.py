@@ -18,7 +18,8 @@ ZEISS = """<Scaling><Items><Distance Id="X"><Value>5e-7</Value></Distance>
 </Instrument><Image><Dimensions><Channels><Channel Name="GFP"><Color>#FF00FF00</Color>
 <EmissionWavelength>509</EmissionWavelength><AcquisitionMode>WideField</AcquisitionMode></Channel>
 </Channels></Dimensions></Image></Information>"""
-LEICA = """<Attachment><ATLConfocalSettingDefinition NumericalAperture="1.3" RefractionIndex="1.46">
+LEICA = """<Attachment><ATLConfocalSettingDefinition NumericalAperture="1.3" RefractionIndex="1.46"
+PinholeAiry="2" EmissionWavelengthForPinholeAiryCalculation="520">
 <DetectorList><Detector Channel="1" IsActive="1"/><Detector Channel="2" IsActive="0"/>
 <Detector Channel="3" IsActive="1"/></DetectorList>
 <Spectro><MultiBand Channel="3" LeftWorld="600" RightWorld="700" DyeName="Leica/TRITC"/></Spectro>
@@ -75,7 +76,7 @@ def test_nd2_positions_with_their_calibration(tmp_path):
     assert calibration.per_channel[1] == (
         "dye 1",
         "#0000FF",
-        io.Optics(1.2, 0.52, None, "confocal"),
+        io.Optics(1.2, 0.52, None, "confocal", 2),
     )
 
 
@@ -101,7 +102,7 @@ def test_lif_stacks_and_side_views(tmp_path):
     assert calibration.per_channel[1] == (
         "TRITC",
         "#FF0000",
-        io.Optics(1.3, 0.65, 1.46, "confocal"),
+        io.Optics(1.3, 0.65, 1.46, "confocal", 2 * 520 / 650),
     )
     data, calibration = read(tmp_path / "a.lif", series=1)
     assert (calibration.axes, data.tolist()) == ("ZYX", PLANES[0, :, None].tolist())

@@ -46,7 +46,7 @@ def test_a_bead_from_a_layer_is_previewed_run_and_saved(user, viewer, dock, imag
 
 
 def test_optics_come_from_the_file_and_the_psf_can_be_shown(user, viewer, dock, squares):
-    optics = tuple(io.Optics(1.2, w, 1.33, "confocal") for w in (0.52, 0.61))
+    optics = tuple(io.Optics(1.2, w, 1.33, "confocal", 1 / w) for w in (0.52, 0.61))
     dock.picker.layer.value = viewer.add_image(
         squares(2, 40, 40),
         axis_labels=tuple("CYX"),
@@ -57,6 +57,7 @@ def test_optics_come_from_the_file_and_the_psf_can_be_shown(user, viewer, dock, 
     assert (dock.psf.na.value, dock.psf.wavelength.value) == ("1.2", "520, 610")
     channels = user.run(dock)["deconvolved"].metadata["settings"]["channels"]
     assert_allclose([channel["psf"]["wavelength"] for channel in channels], [520, 610])
+    assert [channel["psf"]["pinhole"] for channel in channels] == [1 / 0.52, 1 / 0.61]
     with user.wait(dock.finished):
         dock.show_psf.native.click()
     green, red = (layer.data for layer in viewer.layers[-2:])

@@ -45,15 +45,18 @@ class Optics:
         Of the immersion medium.
     modality
         "widefield" or "confocal". Any other way of imaging has None.
+    pinhole
+        The diameter of a confocal pinhole, in Airy units of the emitted light.
     """
 
     na: float | None = None
     wavelength: float | None = None
     refractive_index: float | None = None
     modality: Modality | None = None
+    pinhole: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("na", "wavelength", "refractive_index"):
+        for name in ("na", "wavelength", "refractive_index", "pinhole"):
             value = getattr(self, name)
             if value is not None and positive(value) is None:
                 raise ValueError(f"{name} must be a positive number or None, not {value!r}")
@@ -63,13 +66,19 @@ class Optics:
 
 
 def stated_optics(
-    na: Stated, nanometres: Stated, index: Stated, medium: str | None, modality: Modality | None
+    na: Stated,
+    nanometres: Stated,
+    index: Stated,
+    medium: str | None,
+    modality: Modality | None,
+    pinhole: Stated = None,
 ) -> Optics:
     """From a header, where 0 or -1 means unknown, and a medium's name may stand for its index."""
     emission, medium = positive(nanometres), (medium or "").casefold()
     usual = next((n for name, n in _IMMERSIONS.items() if medium.startswith(name)), None)
     wavelength = emission and round(emission / 1000, 12)
-    return Optics(positive(na), wavelength, positive(index) or usual, modality)
+    opening = positive(pinhole) if modality == "confocal" else None
+    return Optics(positive(na), wavelength, positive(index) or usual, modality, opening)
 
 
 def positive(value: Stated) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -116,6 +117,10 @@ def _channel(channel: structures.Channel) -> Channel:
         None,
         modality,
     )
+    pinhole, power = microscope.pinholeDiameterUm or 0, microscope.objectiveMagnification or 0
+    if modality == "confocal" and optics.na and optics.wavelength and min(pinhole, power) > 0:
+        airy_disc = 1.22 * optics.wavelength / optics.na * power  # as magnified by the objective
+        optics = replace(optics, pinhole=pinhole / airy_disc)
     return Channel(light.name, colour_code(light.color[:3]), optics)
 
 

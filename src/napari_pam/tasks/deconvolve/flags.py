@@ -35,6 +35,7 @@ def from_flags(
         float | None, Flag("Of the immersion medium. Default: the file's.")
     ],
     modality: Annotated[str | None, Flag("widefield or confocal. Default: the file's.")],
+    pinhole: Annotated[float | None, Flag("In Airy units. Default: the file's, or 1.")],
     strength: Annotated[float | None, Flag("Above 1 is smoother, below 1 sharper.")],
     noise: Annotated[
         str | None, Flag("Its standard deviation, or one per channel. Default: auto.")
@@ -57,6 +58,7 @@ def from_flags(
         "wavelength": wavelength,
         "refractive_index": refractive_index,
         "modality": modality,
+        "pinhole": pinhole,
     }
     kinds: list[Mapping[str, object]] = [{"psf": psf}, {"sigma": sigma}, optics]
     given = [[name for name, value in kind.items() if value is not None] for kind in kinds]
@@ -75,6 +77,7 @@ def from_flags(
             nanometres=numbers("wavelength", wavelength) if wavelength else (),
             refractive_index=positive("refractive_index", refractive_index),
             modality=checks.choice("--modality", modality, MODALITIES) if modality else None,
+            pinhole=positive("pinhole", pinhole),
         )
         chosen = PerFile(partial(_optical, known))
     kind = DENOISERS[checks.choice("--model", model or "hebert-leahy", DENOISERS)]

@@ -5,6 +5,7 @@ from .blur import Blur
 from .kinds import (
     MODALITIES,
     PSF,
+    REMARKS,
     GaussianPSF,
     OpticalPSF,
     SampledPSF,
@@ -17,6 +18,7 @@ from .recorded import optical_psfs
 __all__ = [
     "MODALITIES",
     "PSF",
+    "REMARKS",
     "Bead",
     "Blur",
     "GaussianPSF",

@@ -9,6 +9,9 @@ import numpy as np
 
 from ...solver.operators import Convolution, Operator, Separable
 
+#: The most values in a kernel, and along one of its axes.
+LARGEST, LONGEST = 1 << 28, 4097
+
 
 @dataclass(frozen=True, eq=False)
 class Blur:
@@ -19,7 +22,7 @@ class Blur:
 
     @classmethod
     def gaussian(cls, sigmas: Sequence[float]) -> "Blur":
-        """Of these widths in voxels, sampled as SciPy does."""
+        """With these standard deviations in voxels, sampled as SciPy does."""
         profiles = []
         for sigma in sigmas:
             radius = int(4 * sigma + 0.5)
@@ -52,17 +55,13 @@ class Blur:
             kernel = rebinned(kernel, axis, 1 / width)
         return Blur(kernel)
 
-    def marginal(self, axis: int) -> np.ndarray:
-        """The light in each plane across one axis."""
-        return self._marginals[axis]
-
     def reach(self, share: float) -> tuple[int, ...]:
         """Along each axis, the distance beyond which less than this share falls on either side."""
 
         def tail(light: np.ndarray) -> int:
             return len(light) // 2 - int(np.searchsorted(np.cumsum(light), share * light.sum()))
 
-        return tuple(max(tail(light), tail(light[::-1]), 0) for light in self._marginals)
+        return tuple(max(tail(light), tail(light[::-1]), 0) for light in self.marginals)
 
     @cached_property
     def core(self) -> tuple[float, ...]:
@@ -73,17 +72,27 @@ class Blur:
         return tuple(float(line.sum() / line.max()) / math.sqrt(math.tau) for line in lines)
 
     @cached_property
-    def _marginals(self) -> list[np.ndarray]:
+    def marginals(self) -> list[np.ndarray]:
+        """For each axis, the light in each plane across it."""
         axes = range(self.kernel.ndim)
         return [self.kernel.sum(tuple(b for b in axes if b != a), float) for a in axes]
 
 
-def rebinned(kernel: np.ndarray, axis: int, zoom: float) -> np.ndarray:
-    """On voxels that are `zoom` times as long, each with the light that falls into it."""
+def check_size(shape: Sequence[float], largest: int = LARGEST) -> None:
+    if max(shape) > LONGEST or math.prod(shape) > largest:
+        raise ValueError(
+            f"the PSF would span {' × '.join(f'{n:.4g}' for n in shape)} voxels. The limits are "
+            f"{LONGEST} along an axis and {largest:,} in all. Crop it, or check the units of the "
+            "voxel size"
+        )
+
+
+def rebinned(kernel: np.ndarray, axis: int, zoom: float, shift: float = 0.0) -> np.ndarray:
+    """The light in voxels that are `zoom` times as long, centred `shift` beyond the middle."""
     from scipy.interpolate import PchipInterpolator
 
     half, total = kernel.shape[axis] / 2, np.insert(np.cumsum(kernel, axis), 0, 0, axis)
     light_before = PchipInterpolator(np.arange(-half, half + 1), total, axis)
-    reach = math.ceil(half / zoom - 0.5) + 0.5
-    borders = np.clip(zoom * np.arange(-reach, reach + 1), -half, half)
+    reach = math.ceil((half + abs(shift)) / zoom - 0.5) + 0.5
+    borders = np.clip(shift + zoom * np.arange(-reach, reach + 1), -half, half)
     return np.maximum(np.diff(light_before(borders), axis=axis), 0)

@@ -13,15 +13,29 @@ import numpy as np
 from ...core import checks
 from ...core.axes import SPATIAL, Layout
 from ...core.checks import BadValue
-from ...core.schema import Tagged
-from .blur import Blur
+from ...core.schema import Tagged, optional
+from .blur import Blur, check_size
 from .diffraction import diffraction_pattern
 
 MODALITIES = ("widefield", "confocal")
 #: The radius of the Airy disc in pixels. Beyond these limits, the units must be mixed up.
 AIRY_PIXELS = 0.02, 60.0
-#: The most values in a kernel.
+#: The limits of an objective's numbers, well beyond those of any real one.
+OPTICAL_LIMITS = {
+    "na": (0.001, 2.5),
+    "wavelength": (1e-12, 1e12),  # in any unit
+    "refractive_index": (1, 2.5),
+    "pinhole": (0.01, 100),
+}
+#: The most values in a Gaussian or a given kernel.
 LARGEST = 1 << 26
+#: What a `SampledPSF` can record about the array that it was made from.
+REMARKS = {
+    "wrapped": "had its peak in a corner, as FFT code stores it, and was centred",
+    "even": "had its centre between two voxels, and was moved by half a voxel",
+    "hot": "had hot pixels, which were removed",
+    "order": "is round in Z and Y but not in X. Check that its axes are in the image's order",
+}
 
 
 class Sampling(NamedTuple):
@@ -105,10 +119,11 @@ class GaussianPSF(PSF):
         if len(self.sigma) not in (1, len(sampling.letters)):
             raise _other_dimensions(f"has {len(self.sigma)} values of sigma", sampling)
         widths = np.divide(self.sigma, sampling.spacing)
-        if np.prod(8 * widths + 1) > LARGEST or widths.max() < 1 / 8:
+        check_size([8 * width + 1 for width in widths.tolist()], LARGEST)
+        if widths.max() < 1 / 8:
             raise ValueError(
                 f"the PSF's sigma comes to {widths.max():.3g} voxels. Is it in the units of the "
-                f"voxel size, which is {_sizes(sampling.spacing)}?"
+                f"voxel size, which is {' × '.join(f'{s:.3g}' for s in sampling.spacing)}?"
             )
         return Blur.gaussian(widths.tolist())
 
@@ -129,7 +144,9 @@ class OpticalPSF(PSF):
         Of the immersion medium, and taken to be that of the specimen too: 1 for air, 1.33 for
         water, 1.515 for oil.
     modality
-        "widefield" or "confocal". The pinhole is taken to be one Airy unit wide.
+        "widefield" or "confocal".
+    pinhole
+        The diameter of a confocal pinhole, in Airy units of the emitted light. None means 1.
     """
 
     kind = "optical"
@@ -138,15 +155,17 @@ class OpticalPSF(PSF):
     wavelength: float
     refractive_index: float
     modality: str = "widefield"
+    pinhole: float | None = optional(None, since=3)
 
     def __post_init__(self) -> None:
-        for name in ("na", "wavelength", "refractive_index"):
-            object.__setattr__(self, name, checks.number(name, getattr(self, name)))
         checks.choice("modality", self.modality, MODALITIES)
-        if not 1 <= self.refractive_index <= 2.5:
-            raise BadValue(
-                "refractive_index", f"must be between 1 and 2.5, not {self.refractive_index:g}"
-            )
+        for name, (low, high) in OPTICAL_LIMITS.items():
+            if name != "pinhole" or self.pinhole is not None:
+                object.__setattr__(self, name, value := checks.number(name, getattr(self, name)))
+                if not low <= value <= high:
+                    raise BadValue(name, f"must be between {low:g} and {high:g}, not {value:g}")
+        if self.pinhole and self.modality != "confocal":
+            raise BadValue("pinhole", "is only for the modality confocal")
         if self.na >= self.refractive_index:
             raise BadValue(
                 "na",
@@ -155,25 +174,27 @@ class OpticalPSF(PSF):
             )
 
     def describe(self) -> str:
+        pinhole = f"pinhole {self.pinhole or 1:.3g} Airy units, " * (self.modality == "confocal")
         return (
-            f"a computed {self.modality} PSF (NA {self.na:g}, refractive index "
+            f"a Richards-Wolf {self.modality} PSF (NA {self.na:g}, {pinhole}refractive index "
             f"{self.refractive_index:g}, wavelength {self.wavelength:g} in the voxel size's unit)"
         )
 
     def _blur(self, sampling: Sampling) -> Blur:
         sizes = dict(zip(sampling.letters, sampling.spacing, strict=True))
-        pixel = min((size for letter, size in sizes.items() if letter != "Z"), default=None)
-        if pixel is None:
+        if not (pixels := [size for letter, size in sizes.items() if letter != "Z"]):
             raise ValueError("an optical PSF needs an image with a Y or an X axis")
-        radius = 0.61 * self.wavelength / self.na / pixel
-        if not AIRY_PIXELS[0] <= radius <= AIRY_PIXELS[1]:
-            raise ValueError(
-                f"a wavelength of {self.wavelength:g} with a pixel size of {pixel:g} would spread "
-                f"a point over {2 * radius:.3g} pixels. They must be in the same unit: is one in "
-                "nanometres and the other in micrometres?"
-            )
+        for pixel in pixels:
+            radius = 0.61 * self.wavelength / self.na / pixel
+            if not AIRY_PIXELS[0] <= radius <= AIRY_PIXELS[1]:
+                raise ValueError(
+                    f"a wavelength of {self.wavelength:g} with a pixel size of {pixel:g} would "
+                    f"spread a point over {2 * radius:.3g} pixels. They must be in the same unit: "
+                    "is one in nanometres and the other in micrometres?"
+                )
         steps = {letter: size / self.wavelength for letter, size in sizes.items()}
-        optics = self.na, self.refractive_index, self.modality == "confocal"
+        pinhole = (self.pinhole or 1.0) if self.modality == "confocal" else math.inf
+        optics = self.na, self.refractive_index, pinhole
         return Blur(diffraction_pattern(*optics, steps, sampling.planes))
 
 
@@ -186,21 +207,24 @@ class SampledPSF(PSF):
     shape: tuple[int, ...]  # odd lengths
     dtype: str
     values: str
+    remarks: tuple[str, ...] = optional((), since=3)
 
     def __post_init__(self) -> None:
         checks.choice("dtype", self.dtype, ("float16", "float32", "float64"))
+        for remark in self.remarks:
+            checks.choice("remarks", remark, REMARKS)
         if not all(n > 0 and n % 2 for n in self.shape) or math.prod(self.shape) > LARGEST:
             raise BadValue("shape", f"must be the odd lengths of a kernel, not {self.shape}")
         checked_kernel(self._array())
 
     @classmethod
-    def of(cls, kernel: object) -> Self:
+    def of(cls, kernel: object, remarks: Sequence[str] = ()) -> Self:
         """Exactly this kernel, whose centre is at `shape // 2`."""
         array = checked_kernel(kernel)
         array = array if array.dtype.char in "ef" else array.astype(float)
         array = np.pad(array, [(0, 1 - length % 2) for length in array.shape])
         packed = zlib.compress(array.astype(array.dtype.newbyteorder("<")).tobytes())
-        return cls(array.shape, array.dtype.name, base64.b64encode(packed).decode())
+        return cls(array.shape, array.dtype.name, base64.b64encode(packed).decode(), tuple(remarks))
 
     def _array(self) -> np.ndarray:
         dtype = np.dtype(self.dtype).newbyteorder("<")
@@ -233,7 +257,13 @@ class Unstored(PSF):
 
 def checked_kernel(kernel: object) -> np.ndarray:
     """`kernel` as an array, if it can be one."""
+    if isinstance(kernel, tuple) and kernel and hasattr(kernel[-1], "channel_names"):
+        raise TypeError("io.read gives (image, calibration): pass the image alone as the PSF")
+    if math.prod(getattr(kernel, "shape", ())) > LARGEST:  # before a lazy array is read
+        raise BadValue("psf", f"has more than {LARGEST:,} voxels: crop it to one bead")
     array = np.asarray(kernel)
+    if array.dtype.kind == "c":
+        raise TypeError("the PSF is complex: pass its intensity, not an amplitude or an OTF")
     if array.dtype.kind not in "biuf" or not array.ndim:
         raise TypeError(
             "the PSF must be an array of real numbers, a GaussianPSF or an OpticalPSF, not "
@@ -268,7 +298,3 @@ def _other_dimensions(fact: str, sampling: Sampling) -> ValueError:
     return ValueError(
         f"the PSF {fact}, but the image has {len(letters)} spatial dimensions ({letters}){hint}"
     )
-
-
-def _sizes(spacing: Sequence[float]) -> str:
-    return " × ".join(f"{size:.3g}" for size in spacing)

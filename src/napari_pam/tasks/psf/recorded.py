@@ -24,8 +24,9 @@ def optical_psfs(
     nanometres: Sequence[float],
     refractive_index: float | None,
     modality: str | None,
+    pinhole: float | None = None,
 ) -> tuple[OpticalPSF, ...]:
-    """One for each channel, or one for all, for a voxel size in units of so many `micrometres`.
+    """One for each channel, or one for all, for a voxel size whose unit is `micrometres` long.
 
     What is given replaces what is `recorded`, whose wavelengths are in micrometres.
     """
@@ -49,5 +50,6 @@ def optical_psfs(
                 f"{where}. Give what is missing, or a measured or a Gaussian PSF"
             )
         optics["wavelength"] /= micrometres
-        psfs.append(OpticalPSF(**optics))
+        opening = known.get("pinhole") if optics["modality"] == "confocal" else None
+        psfs.append(OpticalPSF(**optics, pinhole=opening if pinhole is None else pinhole))
     return tuple(psfs)

@@ -56,6 +56,8 @@ class PSFPicker(QObject):
             "Its refractive index: 1 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil.",
             name="refractive_index",
         )
+        self.pinhole = Numbers("Pinhole", "If confocal: in Airy units.", name="pinhole")
+        self.pinhole.native.setPlaceholderText("the file's, or 1")
         self.layer = choice(
             "Bead", [], "The image of one bead. Its background is removed, and it is centred."
         )
@@ -66,7 +68,7 @@ class PSFPicker(QObject):
         for control, example in (examples | {self.sigma: "1.5"}).items():
             control.native.setPlaceholderText(f"such as {example}")
         self._rows: dict[str, list[ValueWidget]] = {
-            OPTICS: [self.modality, self.na, self.wavelength, self.refractive_index],
+            OPTICS: [self.modality, self.na, self.wavelength, self.refractive_index, self.pinhole],
             LAYER: [self.layer],
             GAUSSIAN: [self.sigma],
         }
@@ -104,19 +106,20 @@ class PSFPicker(QObject):
             return GaussianPSF(sigmas)
         if self.kind.value == LAYER:
             return self._from_layer(subject)
-        if empty := [control.label for control in self._rows[OPTICS] if not control.value]:
+        if empty := [c.label for c in self._rows[OPTICS] if not c.value and c is not self.pinhole]:
             raise ValueError(f"Fill in the optics ({'; '.join(empty)}), or choose another PSF.")
         if geometry.size_origin == GUESS:
             raise ValueError(
                 "The optics need the voxel size, which is not known. Give it in µm under Advanced."
             )
         return optical_psfs(
-            (),
+            [asdict(optics) for optics in optics_of(subject.layer)],
             convert(1.0, geometry.unit, "micrometer"),
             na=self.na.number(),
             nanometres=self._wavelengths(subject),
             refractive_index=self.refractive_index.number(),
             modality=self.modality.value,
+            pinhole=self.pinhole.number() if self.pinhole.value else None,
         )
 
     def _wavelengths(self, subject: Subject) -> list[float]:

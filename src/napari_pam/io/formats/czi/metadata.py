@@ -52,6 +52,7 @@ def channels(root: Element) -> list[Channel]:
             objective.findtext("ImmersionRefractiveIndex") or used.findtext("RefractiveIndex"),
             objective.findtext("Immersion") or used.findtext("Medium"),
             ACQUISITION_MODES.get(channel.findtext("AcquisitionMode", "")),
+            channel.findtext("PinholeSizeAiry"),
         )
         colour = colour_code(display.findtext("Color") or channel.findtext("Color"))
         found.append(Channel(channel.get("Name") or display.get("Name"), colour, optics))

@@ -29,29 +29,29 @@ def channels(image: Element, stored: Sequence[Element]) -> list[Channel]:
     records = image.iterfind(f"{_ATTACHMENT}//FilterSettingRecord")
     lens = {record.get("Attribute"): record.get("Variant") for record in records}
     modality: Modality | None = None
-    lights: list[tuple[str | None, Stated]] = []
+    lights: list[tuple[str | None, Stated, Stated]] = []
     if confocal is not None:
         lens, modality, lights = lens | confocal.attrib, "confocal", list(_bands(image, confocal))
     elif camera is not None:
         lens, modality = lens | camera.attrib, "widefield"
         cubes = camera.iterfind(".//WideFieldChannelInfo")
-        lights = [(cube.get("UserDefName"), cube.get("EmissionWavelength")) for cube in cubes]
+        lights = [(cube.get("UserDefName"), cube.get("EmissionWavelength"), None) for cube in cubes]
     if len(lights) != len(stored):  # a processed image keeps the settings of its source
-        lights = [(None, None)] * len(stored)
+        lights = [(None, None, lens.get("PinholeAiry"))] * len(stored)
 
     found = []
-    for channel, (name, emission) in zip(stored, lights, strict=True):
+    for channel, (name, emission, pinhole) in zip(stored, lights, strict=True):
         dye = channel.findtext("ChannelProperty[Key='DyeName']/Value") or name or ""
         na, index, medium = map(lens.get, ("NumericalAperture", "RefractionIndex", "Immersion"))
-        optics = stated_optics(na, emission, index, medium, modality)
+        optics = stated_optics(na, emission, index, medium, modality, pinhole)
         found.append(
             Channel(dye.removeprefix("Leica/"), colour_code(channel.get("LUTName")), optics)
         )
     return found
 
 
-def _bands(image: Element, main: Element) -> Iterator[tuple[str | None, Stated]]:
-    """The dye and the middle of the band of each active detector, scan by scan."""
+def _bands(image: Element, main: Element) -> Iterator[tuple[str | None, Stated, Stated]]:
+    """The dye, the middle of the band and the pinhole of each active detector, scan by scan."""
     for scan in image.findall(f"{_ATTACHMENT}//LDM_Block_Sequential_List/{_CONFOCAL}") or [main]:
         # Not at any depth: PreLambdaSpectro has bands too, which were not used for the image.
         paths = product((main, scan), ("MultiBand", "Spectro/MultiBand"))
@@ -60,4 +60,9 @@ def _bands(image: Element, main: Element) -> Iterator[tuple[str | None, Stated]]
         for detector in scan.iterfind("DetectorList/Detector[@IsActive='1']"):
             band = bands.get(detector.get("Channel"), {})  # transmitted light has none
             low, high = (positive(band.get(end)) for end in ("LeftWorld", "RightWorld"))
-            yield band.get("DyeName"), (low + high) / 2 if low and high else None
+            emission, stated = (low + high) / 2 if low and high else None, main.attrib | scan.attrib
+            pinhole = positive(stated.get("PinholeAiry"))
+            reference = positive(stated.get("EmissionWavelengthForPinholeAiryCalculation"))
+            if pinhole and reference and emission:
+                pinhole *= reference / emission
+            yield band.get("DyeName"), emission, pinhole
