@@ -12,6 +12,7 @@ from napari_pam.engine import parse_settings
 from napari_pam.execution import tiles
 from napari_pam.solver.models import DENOISERS
 from napari_pam.solver.operators import base
+from napari_pam.tasks.deconvolve.unmeasured import Unmeasured
 from napari_pam.tasks.psf import Blur
 
 PSF = pam.GaussianPSF(2)
@@ -103,7 +104,7 @@ def test_a_measured_psf_replays_exactly_on_any_threads(solved, monkeypatch):
     result = pam.deconvolve(solved[1], bead, threads=1, max_iter=8)
     settings = json.loads(json.dumps(result.settings))
     again = pam.replay(solved[1], settings, threads=3)
-    assert settings["format_version"] == 2
+    assert settings["format_version"] == 3
     assert_array_equal(again.image, result.image)
     assert_array_equal(again.energy, result.energy)
     settings["channels"][0]["psf"]["values"] = "AAAA"
@@ -140,10 +141,50 @@ def test_gaps_come_back_as_gaps_and_do_no_harm(solved):
     assert error(truth, result) < 1.1 * error(truth, whole.image)
 
 
+def test_zero_wedges_carry_no_weight_and_stay_zero(solved):
+    truth, image, _ = solved
+    y, x = np.indices(image.shape)
+    cover = np.clip(np.minimum(x - 0.3 * y, 60 + 0.3 * y - x), 0, 1)  # with an interpolated rim
+    result = pam.deconvolve((cover * image).astype(np.uint16), PSF, max_iter=60)
+    inside = cover > 0
+    assert not result.notes
+    assert not result.image[~inside].any()
+    assert error(truth[inside], result.image[inside]) < 0.75 * error(truth[inside], image[inside])
+
+
+@pytest.mark.filterwarnings("ignore:Some points are saturated")
+def test_a_saturated_spot_does_not_become_a_ring():
+    truth = np.full((48, 48), 200.0)
+    truth[22:25, 22:25] = 4e4
+    image = np.random.default_rng(0).poisson(gaussian_filter(truth, 2)).clip(0, 4095)
+    result = pam.deconvolve(image, PSF, max_iter=60)
+    assert ["saturated" in note for note in result.notes] == [True]
+    assert result.image[23, 23] > max(4095, 0.8 * result.image.max())
+    assert np.sum(result.image - 200) == pytest.approx(np.sum(truth - 200), rel=0.1)
+    earlier = {key: value for key, value in result.settings.items() if key != "masking"}
+    assert pam.replay(image, earlier).image.sum() == pytest.approx(image.sum(), rel=0.01)
+
+
+def test_a_right_psf_is_not_blamed_for_bright_spots():
+    rng, truth = np.random.default_rng(0), np.full((64, 64), 200.0)
+    truth[*rng.integers(0, 64, (2, 8))] = rng.uniform(2e4, 5e5, 8)
+    image = rng.poisson(gaussian_filter(truth, 2))
+    assert not pam.deconvolve(image, PSF, max_iter=32).notes
+
+
+@pytest.mark.parametrize("photons", [0.3, 3, 30, 3000])
+@pytest.mark.parametrize("sigma", [1, 3, 8])
+def test_a_dark_ground_is_not_padding_nor_a_plateau_saturated(photons, sigma):
+    light = gaussian_filter(np.pad(np.full((90, 90), 1.0 * photons), 50), sigma)
+    rng = np.random.default_rng(0)
+    for image in light, rng.poisson(light), rng.normal(light, 1).clip(0):
+        assert not Unmeasured.of(image, 2).ignored.any()
+
+
 def test_what_is_darker_than_the_background_is_not_erased(solved):
     _, image, first = solved
     darker = image.copy()
-    darker[:, :15] = 0
+    darker[:, :15] = np.random.default_rng(0).integers(1, 9, (len(image), 15))
     assert abs(np.median(pam.replay(darker, first.settings).image[:, :10])) < 20
 
 

@@ -41,7 +41,8 @@ def deconvolve(
     ----------
     image
         Real numbers in any unit, in proportion to the light above some offset. NaN, inf and masked
-        values are missing data, and come back as NaN. A Dask or Zarr array gives a lazy result.
+        values are missing data, and come back as NaN. Zero padding and saturated points carry no
+        weight either, but stay finite. A Dask or Zarr array gives a lazy result.
     psf
         A `GaussianPSF`, an `OpticalPSF`, or an array with the image's spatial axes and voxel size.
         That may be the raw image of one bead: it is freed of background, centred on its peak and

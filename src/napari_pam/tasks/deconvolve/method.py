@@ -25,14 +25,15 @@ from ...solver.problem import Solution, result_type
 from ...steps.solve import Solve
 from ..psf import PSF, Blur, Sampling
 from .detector import Detector
+from .unmeasured import Unmeasured
 
 #: The share of a point's light that may land beyond the margin on one side, and beyond a halo.
 BEYOND_MARGIN, BEYOND_HALO = 0.04, 0.01
 #: The total light of a result may differ from that of its image by this share.
 SLACK = 0.005
-#: The limits of the factor that makes it so.
+#: The limits of the factor that restores the total.
 SCALES = 0.2, 2.0
-#: A blurred frame that dips so many deviations of its noise below the background really is darker.
+#: The lower bound is relaxed if the smoothed frame falls this many σ below the background.
 DIP = 8.0
 SINGLE = np.dtype(np.float32)
 
@@ -45,7 +46,7 @@ class Imaging:
     sampling: Sampling
     #: The result is sought among images blurred by a Gaussian of this share of the PSF's core.
     softness: float = 0.0
-    #: The share of its width at which the PSF is used. Less than 1 if the image rules out more.
+    #: The factor on the PSF's width. It is below 1 if the image is sharper than the PSF allows.
     width: float = 1.0
 
     @property
@@ -54,7 +55,7 @@ class Imaging:
         return _blurs(self)[0]
 
     @property
-    def sieve(self) -> Blur:
+    def softening(self) -> Blur:
         """From the solver's unknown to the result."""
         return _blurs(self)[1]
 
@@ -85,7 +86,7 @@ class Imaging:
         return tuple(lengths), tuple(spans)
 
     def halo(self) -> float:
-        """How far a tile's border is felt, in smallest voxels."""
+        """The overlap that tiles need, in smallest voxels."""
         spacing = self.sampling.spacing * (1 + (len(self.sampling.spacing) == 1))
         sides = zip(self.whole.reach(BEYOND_HALO), self.whole.core, spacing, strict=True)
         return 8 + max((tail + 5 * core) * size for tail, core, size in sides) / min(spacing)
@@ -104,8 +105,8 @@ def _blurs(imaging: Imaging) -> tuple[Blur, Blur, Blur]:
         blur = Blur(kernel / kernel.sum())
     if imaging.width != 1:
         blur = blur.narrowed(imaging.width)
-    sieve = Blur.gaussian([imaging.softness * core for core in blur.core])
-    return blur, sieve, blur.after(sieve) if imaging.softness else blur
+    softening = Blur.gaussian([imaging.softness * core for core in blur.core])
+    return blur, softening, blur.after(softening) if imaging.softness else blur
 
 
 class Fit(NamedTuple):
@@ -115,11 +116,19 @@ class Fit(NamedTuple):
     observed: np.ndarray
     inside: Region
     operator: Operator
+    unmeasured: list[Unmeasured]  # of each colour
 
     def predicted(self) -> np.ndarray:
         """What the image would be without noise."""
         blurred = [self.operator.forward(colour.copy()) for colour in self.solution.image]
         return np.array([colour[self.inside] for colour in blurred])
+
+    def measured(self) -> np.ndarray:
+        """The frame's light. At saturated points it is the prediction, and in padding NaN."""
+        seen = self.observed[:, *self.inside]
+        if any(masks.saturated.any() for masks in self.unmeasured):
+            return np.where([masks.saturated for masks in self.unmeasured], self.predicted(), seen)
+        return seen
 
 
 @dataclass(frozen=True)
@@ -130,6 +139,7 @@ class Deconvolution:
     options: Options
     imaging: Imaging
     detectors: tuple[Detector, ...]  # of each colour
+    masking: bool = False  # whether zero padding and saturated points count as missing
     #: The factors on each colour's light, which tiles must share. A whole frame finds its own.
     scales: tuple[float, ...] = ()
 
@@ -144,17 +154,21 @@ class Deconvolution:
     def solve(
         self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
     ) -> Solution:
-        solution, observed, inside, _ = self.fit(image, spacing, threads, monitor)
-        dtype = result_type(image.dtype)
-        result = np.empty(image.shape, dtype)
-        for k, detector in enumerate(self.detectors):
-            light, seen = self._sieved(solution.image[k])[inside], observed[k][inside]
-            light[np.isnan(seen)] = np.nan
-            scale = self.scales[k] if self.scales else scale_to(_total(seen), light)
+        fit, dtype = self.fit(image, spacing, threads, monitor), result_type(image.dtype)
+        solution, result = fit.solution, np.empty(image.shape, dtype)
+        for k, (detector, seen) in enumerate(zip(self.detectors, fit.measured(), strict=True)):
+            light = solution.image[k]
+            if self.imaging.softness:
+                light = Separable(self.imaging.softening.profiles).forward(light)
+            light = light[fit.inside]
+            counted = np.where(np.isnan(seen), np.nan, light)
+            scale = self.scales[k] if self.scales else scale_to(_total(seen), counted)
             result[k] = detector.decode(scaled(light, scale), dtype)
-        edges = solution.edges[inside].astype(dtype)
+        edges = solution.edges[fit.inside].astype(dtype)
+        for k, masks in enumerate(fit.unmeasured):
+            result[k][masks.padding], edges[masks.padding] = image[k][masks.padding], 1
         solution = Solution(result, edges, solution.energy, solution.converged)
-        return with_gaps(solution, np.isnan(result))
+        return with_gaps(solution, ~np.isfinite(image))
 
     def fit(
         self, image: np.ndarray, spacing: Sequence[float], threads: int, monitor: Monitor | None
@@ -167,8 +181,10 @@ class Deconvolution:
         margins = [(span.start, n - span.stop) for span, n in zip(inside, shape, strict=True)]
         observed = np.full((len(image), *shape), np.nan, SINGLE)
         start, lights = np.empty_like(observed), []
+        unmeasured = [Unmeasured.of(colour, len(shape), self.masking) for colour in image]
         for k, detector in enumerate(self.detectors):
             observed[k][inside] = detector.encode(image[k])
+            observed[k][inside][unmeasured[k].ignored] = np.nan
             seen = observed[k][inside][None]
             start[k] = np.pad(filled(seen, np.isnan(seen))[0], margins, "symmetric")
             start[k] = operator.forward(start[k])  # noise that the PSF cannot pass must not seed it
@@ -177,7 +193,7 @@ class Deconvolution:
             start[k] = lights[k].stabilised(start[k])
         problem = InverseProblem(self.model, self.options, blur.operator)
         solution = problem.invert(operator, observed, start, lights, spacing, threads, monitor)
-        return Fit(solution, observed, inside, operator)
+        return Fit(solution, observed, inside, operator, unmeasured)
 
     def scales_on(
         self, crops: Sequence[np.ndarray], spacing: Sequence[float], threads: int, monitor: Monitor
@@ -187,33 +203,23 @@ class Deconvolution:
         Light crosses the sides of a crop too. That is left out, since in the frame it stays.
         """
         wanted, found = np.zeros((2, self.colours))
-        axis = self.imaging.depth_axis
         for crop in crops:
             fit = self.fit(crop, spacing, threads, monitor)
-            for k, predicted in enumerate(fit.predicted()):
-                light, seen = fit.solution.image[k], fit.observed[k][fit.inside]
-                wanted[k] += _total(seen - predicted) + self._stays_in_depth(
-                    light, fit.inside, axis
-                )
+            for k, residual in enumerate(fit.measured() - fit.predicted()):
+                light = fit.solution.image[k]
+                wanted[k] += _total(residual) + self._light_in_planes(light, fit.inside)
                 found[k] += _total(light[fit.inside])
         return tuple(scale_to(w, np.array([f])) for w, f in zip(wanted, found, strict=True))
 
-    def _stays_in_depth(self, light: np.ndarray, inside: Region, axis: int | None) -> float:
+    def _light_in_planes(self, light: np.ndarray, inside: Region) -> float:
         """How much of the light in a frame, and above and below it, lands in the frame's planes."""
-        if axis is None:
+        if (axis := self.imaging.depth_axis) is None:
             return _total(light[inside])
         column = light[*inside[:axis], :, *inside[axis + 1 :]]
         planes = column.sum(tuple(a for a in range(3) if a != axis), float)
-        marginal = self.imaging.whole.marginal(axis)
+        marginal = self.imaging.whole.marginals[axis]
         landed = np.convolve(planes, marginal)[len(marginal) // 2 :]
         return float(landed[inside[axis]].sum())
-
-    def _sieved(self, light: np.ndarray) -> np.ndarray:
-        return (
-            Separable(self.imaging.sieve.profiles).forward(light)
-            if self.imaging.softness
-            else light
-        )
 
     def _bytes_per_padded_point(self, dimensions: int) -> int:
         auxiliary = field_for(self.model, self.options).most_fields(self.colours, dimensions)
@@ -234,7 +240,7 @@ class Deconvolve(Solve):
 
 
 def scale_to(total: float, light: np.ndarray) -> float:
-    """The factor nearest to 1 by which `scaled` brings some light within SLACK of a total."""
+    """The factor nearest to 1 for which the sum of `scaled(light)` is within SLACK of `total`."""
     bright = _total(np.maximum(light, 0))
     lacking = total - _total(light)
     lacking -= np.clip(lacking, -SLACK * abs(total), SLACK * abs(total))

@@ -1,4 +1,4 @@
-"""From an image, its PSF and the caller's wishes to the settings of a run."""
+"""From an image, its PSF and the call's arguments to the settings of a run."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -58,12 +58,12 @@ def plan_deconvolve(
     sigmas = [
         s if s is None else checks.number("noise", s) for s in _levels("noise", noise, layout)
     ]
-    wishes = zip(
+    given = zip(
         imaging_of(psf, layout), sigmas, _levels("background", background, layout), strict=True
     )
 
     chosen: list[tuple[HalfQuadratic, BlurredChannel]] = []
-    for c, (imaging, sigma, level) in cancellable(enumerate(wishes), check_cancel):
+    for c, (imaging, sigma, level) in cancellable(enumerate(given), check_cancel):
         survey = Survey.of(stack, c, imaging.blur, sigma, level)
         if isinstance(model, str):
             best, imaging = tune(survey, kind, options, imaging, threads, check_cancel)
@@ -79,6 +79,7 @@ def plan_deconvolve(
             width=imaging.width,
             detectors=detectors,
             measured=isinstance(model, str),
+            saturated=survey.saturated,
         )
         chosen.append((best, channel))
 
@@ -90,6 +91,7 @@ def plan_deconvolve(
             solver=options,
             strength=strength,
             channels=tuple(replace(c, model=best.stronger(strength)) for best, c in chosen),
+            masking=True,
         )
 
     return settings
@@ -100,8 +102,8 @@ def imaging_of(psf: AnyPSF, layout: Layout) -> list[Imaging]:
     Sampling.check_order(layout)
     sampling = Sampling.of(layout.axes, layout.spacing)
     depth = layout.shape[layout.axes.index("Z")] if len(sampling.letters) == 3 else None
-    if depth == 1:
-        sampling = sampling._replace(planes=0)
+    if depth:  # enough planes to tell whether the PSF is deeper than the stack
+        sampling = sampling._replace(planes=0 if depth == 1 else 2 * depth)
     found = []
     for one in _each_psf(psf, layout):
         stored = one if isinstance(one, PSF) else one.psf(sampling)
@@ -126,7 +128,7 @@ def kernels_of(psf: AnyPSF, layout: Layout) -> list[np.ndarray]:
 
 
 def _each_psf(psf: AnyPSF, layout: Layout) -> Sequence[PSF | Bead]:
-    """One PSF or several, told apart: a list may also be the rows of one array."""
+    """The PSFs that were given. A list may hold several, or be the rows of one array."""
     dimensions = len(layout.spacing)
     if isinstance(psf, PSF):
         return [psf]

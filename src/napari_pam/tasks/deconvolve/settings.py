@@ -7,11 +7,12 @@ import numpy as np
 from ...core import checks
 from ...core.progress import Callback, planning
 from ...core.sampling import sample_blocks
+from ...core.schema import optional
 from ...core.stack import Stack
 from ...execution.recipe import Recipe
 from ...execution.tiles import Tiling
 from ...noise import estimate_noise
-from ..psf import PSF, Sampling
+from ..psf import PSF, REMARKS, Sampling
 from ..settings import Channel, Settings
 from .detector import Detector
 from .method import Deconvolution, Deconvolve, Imaging
@@ -20,14 +21,15 @@ from .totals import KeepTotals, with_shared_scales
 
 @dataclass(frozen=True, kw_only=True)
 class BlurredChannel(Channel):
-    """A model for intensities in units of the noise, and what stands between them and the image."""
+    """A model for intensities in units of the noise, with the PSF and the camera."""
 
     psf: PSF = field(metadata={"since": 2})
     planes: int | None = None  # the PSF is cut to so many on each side of its focus
     softness: float = 0.0  # see `Imaging`
     width: float = 1.0  # likewise
     detectors: tuple[Detector, ...]  # of each colour
-    measured: bool = True  # whether their noise is, or is merely a unit
+    measured: bool = True  # false if their noise is only the `data_range` of a given model
+    saturated: bool = optional(False, since=3)  # whether the samples held saturated points
 
     def __post_init__(self) -> None:
         if self.planes is not None:
@@ -46,6 +48,7 @@ class DeconvolveSettings(Settings):
 
     strength: float = 1.0  # as given: it is already part of the models
     channels: tuple[BlurredChannel, ...]
+    masking: bool = optional(False, since=3)  # see `Deconvolution`
 
     def methods(self) -> list[Deconvolution]:
         return [
@@ -54,6 +57,7 @@ class DeconvolveSettings(Settings):
                 c.solver or self.solver,
                 Imaging(c.psf, Sampling.of(self.axes, self.spacing, c.planes), c.softness, c.width),
                 c.detectors,
+                self.masking,
             )
             for c in self.channels
         ]
@@ -68,7 +72,7 @@ class DeconvolveSettings(Settings):
         if len(Tiling.of(stack.layout, recipe, lazy=stack.lazy)) == 1:
             return recipe
         methods = with_shared_scales(stack, self.methods(), threads, planning(callback))
-        steps = [(Deconvolve.of(method), KeepTotals(method.detectors)) for method in methods]
+        steps = [(Deconvolve.of(method), KeepTotals(method)) for method in methods]
         return replace(recipe, channels=tuple(own[:1] if stack.lazy else own for own in steps))
 
     def summary(self) -> str:
@@ -80,12 +84,21 @@ class DeconvolveSettings(Settings):
         return " ".join([line + ".", *self.warnings()])
 
     def warnings(self) -> list[str]:
-        return [
-            f"The image is sharper than the PSF{f' of channel {k}' * (len(self.channels) > 1)} "
-            f"allows, so that was narrowed to {channel.width:.0%} of its width. Please check it."
-            for k, channel in enumerate(self.channels)
-            if channel.width < 1
-        ]
+        lines = []
+        for k, channel in enumerate(self.channels):
+            which = f" of channel {k}" * (len(self.channels) > 1)
+            lines += [f"The PSF{which} {REMARKS[r]}." for r in getattr(channel.psf, "remarks", ())]
+            if channel.width < 1:
+                lines.append(
+                    f"The image is sharper than the PSF{which} allows, so that was narrowed to "
+                    f"{channel.width:.0%} of its width. Please check it."
+                )
+            if channel.saturated:
+                lines.append(
+                    f"Some points{which} are saturated. Their values were estimated from the "
+                    "light around them, so do not measure intensities there."
+                )
+        return lines
 
     def cautions(self, stack: Stack) -> list[str]:
         for k, channel in enumerate(self.channels):

@@ -9,14 +9,15 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
+from ...estimate import specimen
 from ...noise import Noise, estimate_noise
 from ...solver.inverse import filled
 from ...solver.operator_term import Light
 from ...solver.operators import power_spectrum
-from .. import specimen
 from ..psf import Blur
 from ..psf.bead import neighbourhood_means
 from .detector import Detector
+from .unmeasured import Unmeasured
 
 #: The points that are sampled from a channel, and those in one block of an image and a volume.
 SAMPLE, BLOCK, VOLUME_BLOCK = 1 << 20, 1 << 14, 1 << 16
@@ -37,6 +38,7 @@ class Survey:
     power: np.ndarray  # the PSF's, at each frequency of a block's cosine transform
     detectors: tuple[Detector, ...]  # of each colour
     grain: np.ndarray  # the noise's power at each frequency, in units of the detectors' variance
+    saturated: bool  # whether any of the samples were
 
     @classmethod
     def of(
@@ -45,6 +47,8 @@ class Survey:
         """With `sigma`, the noise is taken to be white and of that size."""
         points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
         field, rare = specimen.sample(stack, channel, points, SAMPLE // points)
+        unmeasured = [Unmeasured.of(colour, colour.ndim - 1) for colour in field]
+        field = np.where([m.ignored & ~m.padding.all() for m in unmeasured], np.nan, field)
         colours = field[:, specimen.close_up(rare)]
         blocks = colours.swapaxes(0, 1)
         power = power_spectrum(blur.kernel, blocks.shape[2:])
@@ -59,7 +63,8 @@ class Survey:
             level = _background(colour, blur, noise) if background is None else background
             noise = noise.scaled(math.sqrt(passed)) if noise.sigma > least else Noise(least)
             detectors.append(Detector.of(noise, level, firm=background is not None))
-        return cls(blocks, stack.layout.steps, power, tuple(detectors), grain / passed)
+        saturated = any(masks.saturated.any() for masks in unmeasured)
+        return cls(blocks, stack.layout.steps, power, tuple(detectors), grain / passed, saturated)
 
     def in_units_of(self, unit: float) -> tuple[Detector, ...]:
         """Detectors for plain least squares on the intensities over `unit`."""
@@ -85,7 +90,7 @@ class Survey:
         curvature = reduce(np.add.outer, [(2 - 2 * np.cos(_angles(n))) / h**2 for n, h in along])
         if spectrum.size == 1:
             return 1.0, 1.0
-        # Frequencies with the same ratio of signal to noise are as good as one.
+        # Frequencies are binned by their ratio of signal to noise.
         grain = self.grain.ravel()[1:]
         gains = np.maximum(self.power.ravel()[1:] / curvature.ravel()[1:] / grain, 1e-12)
         _, bins, counts = np.unique(np.round(8 * np.log(gains)), False, True, True)
@@ -101,7 +106,7 @@ def _angles(length: int) -> np.ndarray:
 
 
 def _noise_spectrum(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
-    """That of unit noise whose grain correlates by ρ^(lag²) along each axis."""
+    """The power spectrum of unit noise whose correlation is ρ^(lag²) along each axis."""
     if not noise.share:
         return np.ones(shape)
     lags = np.arange(-8, 9)[:, None]
@@ -114,8 +119,8 @@ def _noise_spectrum(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
 def _background(blocks: np.ndarray, blur: Blur, noise: Noise) -> float:
     """The level of an image where it has no light of its own: the camera's offset, and any glow.
 
-    A wide dark area shows it. A narrow one holds stray light, and so the level is lower: the more
-    so, the faster the image brightens around it.
+    It is the mean of the darkest points, less the stray light that the PSF spreads into them.
+    That is estimated from how fast the image brightens around them.
     """
     present = np.isfinite(blocks)
     if not present.any():
@@ -127,16 +132,15 @@ def _background(blocks: np.ndarray, blur: Blur, noise: Noise) -> float:
     again = np.array([operator.forward(block.copy()) for block in blocks])
     cuts = np.quantile(around[present], [DARKEST, DARK])
     deviation = math.sqrt(noise.variance(cuts)[0])
-    cuts = np.maximum(
-        cuts, cuts[0] + 3 * deviation / math.sqrt(math.prod(sizes))
-    )  # as good as equal
+    # Local means within three standard errors of the darkest count as equally dark.
+    cuts = np.maximum(cuts, cuts[0] + 3 * deviation / math.sqrt(math.prod(sizes)))
     darkest, dark = (present & (around <= cut) for cut in cuts)
     level = float(blocks[darkest].mean())
     near = blocks[dark].mean()
     stray = 2 * max(near - level, 0) + max(again[dark].mean() - near, 0)
     # Too high a level would cut light off, whereas a slightly low one costs nothing.
-    doubt = deviation * (0.15 + 3 / math.sqrt(darkest.sum()))
+    margin = deviation * (0.15 + 3 / math.sqrt(darkest.sum()))
     # The offset lies above the level at which photon noise would vanish, and hardly below zero.
-    silent = noise.dark - noise.floor**2 / noise.gain if noise.gain else -math.inf
-    least = max(silent - doubt, 0.0 if level > -deviation else -math.inf)
-    return float(max(level - stray - doubt, min(least, level)))
+    noiseless = noise.dark - noise.floor**2 / noise.gain if noise.gain else -math.inf
+    least = max(noiseless - margin, 0.0 if level > -deviation else -math.inf)
+    return float(max(level - stray - margin, min(least, level)))

@@ -16,12 +16,12 @@ from ...core.progress import CancelCheck
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ...execution.step import Context, Step
-from .detector import Detector
 from .method import Deconvolution, scale_to, scaled
+from .unmeasured import Unmeasured
 
 #: The points in a crop. Crops are read at three places along each axis, and the brightest solved.
 CROP, PLACES, SOLVED = 1 << 19, 3, 2
-#: However deep a stack is, a crop is this wide. However wide it is, it is at most this deep.
+#: The least width and the greatest depth of a crop.
 NARROWEST, DEEPEST = 64, 256
 
 
@@ -55,19 +55,23 @@ class KeepTotals(Step):
     writes = ("image",)
     scope = "frame"
 
-    detectors: tuple[Detector, ...]
+    method: Deconvolution
 
     def run(self, context: Context, source: np.ndarray, image: np.ndarray) -> tuple[np.ndarray]:
         image = image.copy(order="K")
-        for detector, colour, result in zip(self.detectors, source, image, strict=True):
+        for detector, colour, result in zip(self.method.detectors, source, image, strict=True):
+            masks = Unmeasured.of(colour, colour.ndim, self.method.masking)
+            if masks.saturated.any():
+                continue  # the true total is not known
             totals = np.zeros(3)
-            for seen, found in zip(colour, result, strict=True):  # a plane at a time
+            for seen, found, ignored in zip(colour, result, masks.ignored, strict=True):  # planes
                 light = detector.encode(found)
                 parts = detector.encode(seen), np.maximum(light, 0), np.minimum(light, 0)
-                totals += [np.nansum(part, dtype=float) for part in parts]
+                totals += [np.nansum(part, dtype=float, where=~ignored) for part in parts]
             if abs((scale := scale_to(totals[0], totals[1:])) - 1) > 1e-3:
-                for plane in result:
-                    plane[...] = detector.decode(scaled(detector.encode(plane), scale), plane.dtype)
+                for plane, padding in zip(result, masks.padding, strict=True):
+                    light = scaled(detector.encode(plane), scale)
+                    np.copyto(plane, detector.decode(light, plane.dtype), where=~padding)
         return (image,)
 
     def memory(self, layout: Layout, itemsize: int) -> int:

@@ -21,14 +21,17 @@ TRIAL_POINTS, TRIAL_ITERATIONS = 1 << 16, 32
 WIDE = 3.0
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.1
-#: The price of leaving the first guess, in the noise's variance for each squared step.
-DOUBT = 2e-4
+#: The penalty on each squared step from the first guess, in units of the noise's variance.
+STEP_PENALTY = 2e-4
 #: A PSF is narrowed by this factor at a time, down to a limit.
 NARROWER, NARROWEST = 0.9, 0.7
-#: By how much that must lower the risk: to doubt the caller's PSF at all, and from then on.
-CLEARLY, STILL = 0.02, 0.006
-#: In fewer iterations a narrower PSF fits better merely because it converges sooner.
-FEWEST_ITERATIONS = 10
+#: The fall in the risk that the first narrowing must bring, and each later one.
+FIRST_GAIN, LATER_GAIN = 0.02, 0.006
+#: The first must also remove this share of the risk above 1, or that has another cause.
+EXPLAINED = 0.25
+#: A narrower PSF also fits better merely because it converges sooner. So it is not tried with
+#: fewer iterations than the first number, and must still win after the second.
+FEWEST_ITERATIONS, CONVERGED = 10, 128
 
 
 class Steps(NamedTuple):
@@ -77,14 +80,15 @@ def tune(
         return model(Steps()), imaging
 
     risk = PredictedRisk(survey, threads)
-    short = replace(options, max_iter=min(options.max_iter, TRIAL_ITERATIONS))
+    short = min(options.max_iter, TRIAL_ITERATIONS)
 
     @cache
-    def cost(steps: Steps, width: float = imaging.width) -> float:
+    def cost(steps: Steps, width: float = imaging.width, iterations: int = short) -> float:
         check_cancel()
         softened = replace(imaging, softness=SOFTER * steps.softness, width=width)
-        method = Deconvolution(model(steps), short, softened, survey.detectors)
-        return risk(method) + DOUBT * sum(step**2 for step in steps)
+        trial = replace(options, max_iter=iterations)
+        method = Deconvolution(model(steps), trial, softened, survey.detectors)
+        return risk(method) + STEP_PENALTY * sum(step**2 for step in steps)
 
     best = Steps()
     for name, lowest, highest in zip(Steps._fields, LOWEST, HIGHEST, strict=True):
@@ -96,11 +100,19 @@ def tune(
             if getattr(best, name):
                 break
 
-    # A PSF that is too wide makes spikes of edges, and still cannot fit them.
+    # A PSF that is too wide turns edges into spikes, so a narrower one is tried.
     narrower = replace(imaging, width=imaging.width * NARROWER)
-    enough = CLEARLY if imaging.width == 1 else STILL
+
+    def wins(before: float, iterations: int) -> bool:
+        enough = max(FIRST_GAIN, EXPLAINED * (before - 1)) if imaging.width == 1 else LATER_GAIN
+        return cost(best, narrower.width, iterations) < before - enough
+
     possible = narrower.width > NARROWEST and options.max_iter >= FEWEST_ITERATIONS
-    if possible and cost(best, narrower.width) < cost(best) - enough:
+    if (
+        possible
+        and wins(cost(best), short)
+        and wins(cost(best, imaging.width, CONVERGED), CONVERGED)
+    ):
         survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
         return tune(survey, kind, options, narrower, threads, check_cancel)
     return model(best), replace(imaging, softness=SOFTER * best.softness)
@@ -109,7 +121,7 @@ def tune(
 def first_guess(survey: Survey) -> tuple[float, float]:
     """Hebert-Leahy's stiffness and height, by a rule that was fitted to blurred test images.
 
-    Noise makes false edges unless the height outweighs the share of it that the data let through.
+    The height grows with the share of frequencies that are kept, or noise would make false edges.
     """
     linear, kept = survey.linear_fit()
     return 1.65 * linear**0.56, float(np.clip(0.68 * kept**0.6, 0.1, 0.6))
@@ -160,4 +172,4 @@ class PredictedRisk:
             return error**2 + 2 / PROBE_SIZE * followed
 
         terms = np.array(thread_map(on_block, range(len(self._blocks)), self._threads))
-        return float(np.nansum(terms)) / terms.size
+        return float(np.nansum(terms)) / max(int(np.sum(~np.isnan(terms))), 1)
