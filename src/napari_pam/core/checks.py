@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 Choice = TypeVar("Choice", bound=str | None)
+Number = TypeVar("Number", int, float)
 
 
 class BadValue(ValueError):
@@ -21,24 +22,30 @@ class BadValue(ValueError):
         return f"{self.name} {self.problem}"
 
 
-def number(name: str, value: object, *, zero: bool = False) -> float:
-    """`value` as a float, if it is finite and positive (or zero, where that is allowed)."""
+def number(name: str, value: object, *, zero: bool = False, most: float = math.inf) -> float:
+    """`value` as a float, if it is finite, positive (or zero, where allowed) and at most `most`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     result = float(value)
     if not math.isfinite(result) or result < 0 or (result == 0 and not zero):
         wanted = "zero or positive" if zero else "positive"
         raise BadValue(name, f"must be finite and {wanted}, not {value}")
-    return result
+    return _at_most(name, result, most)
 
 
-def count(name: str, value: object, *, least: int = 1) -> int:
-    """`value` as an int, if it is a whole number of at least `least`."""
+def count(name: str, value: object, *, least: int = 1, most: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
         raise BadValue(name, f"must be at least {least}, not {value}")
-    return int(value)
+    return _at_most(name, int(value), most)
+
+
+def _at_most(name: str, value: Number, most: float) -> Number:
+    if value > most:
+        raise BadValue(name, f"must be at most {most:,}, not {value}")
+    return value
 
 
 def flag(name: str, value: object) -> bool:

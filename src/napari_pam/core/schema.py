@@ -3,6 +3,7 @@
 A field's name is its key, so renaming a field changes the format.
 """
 
+import json
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, field, fields, is_dataclass, replace
@@ -14,6 +15,10 @@ from . import checks
 from .checks import BadValue
 
 Value = TypeVar("Value")
+
+#: The most levels of lists and dicts. Settings have six, and one more for each task in a chain.
+MOST_LEVELS = 50
+_TOO_DEEP = f"lists and dicts are nested more than {MOST_LEVELS} deep"
 
 _PLAIN = float, int, str
 _WORDS = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
@@ -84,6 +89,25 @@ def _stored(value: object) -> Iterator[tuple[str, int, object]]:
         item = getattr(value, name)
         if not key.since or item != key.default:
             yield name, key.since, item
+
+
+def parse_json(text: str | bytes) -> Any:
+    """`json.loads`, with a ValueError for whatever is wrong."""
+    try:
+        return shallow(json.loads(text))
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def shallow(value: Value) -> Value:
+    """`value`, unless it is nested so deeply that recursive code would overflow the stack."""
+    level: list[Any] = [value]
+    for _ in range(MOST_LEVELS + 1):
+        nests = {id(v): v for v in level if isinstance(v, Mapping | list | tuple)}.values()
+        level = [item for v in nests for item in (v.values() if isinstance(v, Mapping) else v)]
+        if not level:
+            return value
+    raise ValueError(_TOO_DEEP)
 
 
 def from_json(kind: Any, value: object, path: str = "") -> Any:

@@ -8,6 +8,9 @@ from ..core.types import Json
 
 #: The weights of the forward and the backward difference in q.
 SCHEMES = {"sffd": (0.5, 0.5), "nffd": (1.0, 0.0)}
+MOST_SWEEPS = 10**5
+#: Without a stop rule and with one, where a huge number is a way to say "until it converges".
+MOST_ITERATIONS = 10**6, 10**9
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,10 @@ class Options:
     def __post_init__(self) -> None:
         checked = {
             "scheme": checks.choice("scheme", self.scheme, SCHEMES),
-            "sweeps": checks.count("sweeps", self.sweeps),
-            "max_iter": checks.count("max_iter", self.max_iter),
+            "sweeps": checks.count("sweeps", self.sweeps, most=MOST_SWEEPS),
+            "max_iter": checks.count(
+                "max_iter", self.max_iter, most=MOST_ITERATIONS[bool(self.tol)]
+            ),
             "tol": checks.number("tol", self.tol, zero=True),
             "pooling": checks.flag("pooling", self.pooling),
             "accelerate": checks.flag("accelerate", self.accelerate),

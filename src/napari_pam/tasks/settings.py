@@ -11,7 +11,7 @@ from warnings import warn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core import schema
+from ..core import checks, schema
 from ..core.axes import Layout
 from ..core.checks import BadValue
 from ..core.progress import Callback
@@ -29,6 +29,7 @@ from ..steps.solve import Descent
 #: The newest that can be read. A key that an older release does not know is `optional(since=...)`,
 #: and settings carry the earliest version that has all of theirs.
 FORMAT_VERSION = 3
+LONGEST_CHAIN = 20
 #: What steps count in each frame, for the result.
 TALLIES = "descent", "hot_pixels"
 
@@ -59,6 +60,7 @@ class Settings(schema.Tagged, ABC):
     def __post_init__(self) -> None:
         if not self.channels:
             raise BadValue("channels", "must not be empty")
+        checks.count("the number of tasks in a chain", len(self.chain), most=LONGEST_CHAIN)
         object.__setattr__(
             self, "axes", Layout.of([2] * len(self.axes), self.axes, self.spacing).axes
         )
@@ -157,7 +159,7 @@ def parse_settings(entry: object) -> Settings:
             f"settings must be a dict, such as Result.settings or json.load gives, not a "
             f"{type(entry).__name__}"
         )
-    keys = dict(entry)
+    keys = dict(schema.shallow(entry))
     version = keys.pop("format_version", None)
     if type(version) is not int or version < 1:
         raise ValueError("these are not napari-pam settings: they have no valid format_version")

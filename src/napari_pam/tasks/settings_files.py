@@ -5,14 +5,15 @@ import os
 import uuid
 from pathlib import Path
 
+from ..core.schema import parse_json
 from ..core.types import Json
 
 
 def load_settings(path: str | os.PathLike[str]) -> Json:
     """Read a settings file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
-        entry = json.loads(Path(path).read_bytes())  # json detects the encoding
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        entry = parse_json(Path(path).read_bytes())  # json detects the encoding
+    except ValueError as error:
         raise ValueError(f"{path} is not a settings file, or is damaged: {error}") from None
     if not isinstance(entry, dict):
         raise ValueError(f"{path} is not a settings file: it holds a {type(entry).__name__}")

@@ -36,6 +36,8 @@ from .seeds import seed_image
 METHODS = ("regions", "objects", "cells")
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
 LEAST_HALO, MOST_HALO = 32, 128
+#: For objects and cells: their diameter, and the longest side of a voxel, in smallest voxels.
+MOST_LENGTH = 10_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class LabelSettings:
         checks.count("min_size", self.min_size)
         checks.number("merge", self.merge)
         if self.diameter is not None:
-            checks.number("diameter", self.diameter)
+            checks.number("diameter", self.diameter, most=MOST_LENGTH)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +92,9 @@ class SegmentSettings(Settings):
         super().__post_init__()
         checks.number("detail", self.detail)
         if self.labels and self.labels.method != "regions":
+            if max(self.spacing) > MOST_LENGTH * min(self.spacing):
+                problem = f"has sizes that differ more than {MOST_LENGTH:,}-fold: {self.spacing}"
+                raise checks.BadValue("spacing", f"{problem}. Are they in one unit?")
             for k, channel in enumerate(self.channels):
                 checks.choice(f"channels[{k}].polarity", channel.polarity, SIGNS)
 
