@@ -14,9 +14,12 @@ STORED = sorted(Path(__file__).parent.glob("settings*/*.json"))
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_stored_settings_replay(path):
     with np.load(path.with_suffix(".npz")) as stored:
-        result = pam.replay(stored["input"], load_settings(path))
+        result = pam.replay(stored["input"], load_settings(path), seeds=stored.get("seeds"))
         np.testing.assert_allclose(result.image, stored["image"], atol=0.05)
         np.testing.assert_allclose(result.edge_field, stored["edge_field"], atol=2e-3)
-        if "labels" in stored:  # labels may be corrected, and so an outline may move by a pixel
+        if "labels" in stored:
             assert result.labels.max() == stored["labels"].max()
-            assert np.mean(result.labels != stored["labels"]) < 0.005
+            # Outlines were corrected by a pixel up to commit 82d1bd0. Since then they move only
+            # where another processor rounds a tie differently.
+            moved = 0.005 if path.parent.name in ("settings1", "settings2") else 0.0005
+            assert np.mean(result.labels != stored["labels"]) < moved
