@@ -94,6 +94,19 @@ class Layout:
         return tuple(self.shape[k] for k in self._independent)
 
     @property
+    def index_names(self) -> list[str]:
+        """The columns of a table that say which frame a row is of."""
+        letters = [self.axes[k].lower() for k in self._independent]
+        return [
+            f"{a}{letters[:k].count(a)}" if letters.count(a) > 1 else a
+            for k, a in enumerate(letters)
+        ]
+
+    def frame_name(self, index: Sequence[int]) -> str:
+        """Such as "t = 3, c = 0"."""
+        return ", ".join(f"{name} = {k}" for name, k in zip(self.index_names, index, strict=True))
+
+    @property
     def frame_shape(self) -> tuple[int, ...]:
         """The lengths of a frame's spatial axes."""
         lengths = tuple(self.shape[k] for k in self.frame_axes)

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from . import checks
-from .types import Array, Json
+from .types import Array, Json, Table
 
 
 class ResultWarning(UserWarning):
     """A result may not be what the caller expects. Its `notes` say the same."""
+
+
+class Doubt(str):
+    """A note that says why a result may be wrong, and what to try."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,9 @@ class Result:
         What the user should know about this result, as sentences.
     hot_pixels
         How many were filled in. It is None if they were not looked for, or not yet.
+    features
+        Columns that only the run knows, such as `confidence` and `parent_track`. They follow the
+        columns of `measure` that name a frame and a label. It is empty if there are none.
     """
 
     image: Array
@@ -46,9 +54,10 @@ class Result:
     energy: np.ndarray
     converged: bool
     settings: Json
-    _cut: Callable[[float], tuple[np.ndarray, Json]] | None = field(default=None, repr=False)
+    _cut: Callable[[float], dict[str, Any]] | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     hot_pixels: int | None = field(default=None, kw_only=True)
+    features: Table = field(default_factory=dict, kw_only=True, repr=False)
 
     def relabel(self, merge: float) -> "Result":
         """This result with its labels merged (above 1) or split (below 1), without solving again.
@@ -57,5 +66,4 @@ class Result:
         """
         if self._cut is None:
             raise ValueError("only the labels of a segmentation in memory can be merged or split")
-        labels, settings = self._cut(checks.number("merge", merge))
-        return replace(self, labels=labels, settings=settings)
+        return replace(self, **self._cut(checks.number("merge", merge)))

@@ -9,5 +9,7 @@ if TYPE_CHECKING:
 
 Array: TypeAlias = "np.ndarray | da.Array"
 Region: TypeAlias = tuple[slice, ...]
+#: Columns of equal length, by name.
+Table: TypeAlias = dict[str, np.ndarray]
 #: A JSON object, as `json.load` gives it.
 Json: TypeAlias = dict[str, Any]

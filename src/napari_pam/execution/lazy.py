@@ -6,6 +6,7 @@ from functools import lru_cache
 from operator import getitem
 from threading import Semaphore
 from typing import Any, cast
+from warnings import warn
 
 import dask.array as da
 import numpy as np
@@ -16,7 +17,7 @@ from ..core.memory import available_memory, require_memory
 from ..core.progress import Callback, Reporter
 from ..core.stack import Stack
 from ..core.types import Array
-from .recipe import IMAGE, Outcome, Recipe, output_frame, output_samples, output_type
+from .recipe import DOUBT, IMAGE, Outcome, Recipe, output_frame, output_samples, output_type
 from .step import Context, run_steps
 from .tiles import WHOLE, Tiling
 
@@ -89,6 +90,9 @@ class _TileRunner:
         values["input"] = source[: layout.colours]
         with _room_for(self.needed):
             values = run_steps(steps, values, Context(layout, self.threads, trim[1:]))
+            if doubt := values.get(DOUBT):  # the result's notes were written before this ran
+                where = f"At {layout.frame_name(block_id[:lead])}: " * bool(lead)
+                warn(where + doubt, stacklevel=1)
             frames = (output_frame(name, values, source) for name in self.recipe.outputs)
             return tuple(np.ascontiguousarray(frame[trim])[(None,) * lead] for frame in frames)
 

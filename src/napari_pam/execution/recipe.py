@@ -13,6 +13,8 @@ from .step import Halo, Scope, Step, Values
 
 #: The arrays that a run returns, if its steps write them. Only the first has colours.
 OUTPUTS = IMAGE, EDGES, LABELS = "image", "edges", "labels"
+#: A step may write a sentence under this name, if it doubts its result for a frame.
+DOUBT = "doubt"
 
 
 class Outcome(NamedTuple):

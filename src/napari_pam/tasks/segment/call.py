@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from typing import Unpack
+from warnings import warn
 
 from numpy.typing import ArrayLike
 
 from ...core.progress import Callback, planning
-from ...core.result import Result
+from ...core.result import Doubt, Result, ResultWarning
 from ...core.stack import Stack
 from ...solver.models import MumfordShah
 from ...solver.options import SolverKeywords
@@ -123,4 +124,8 @@ def segment(
         link=link,
         **solver,
     )
-    return plan(detail).run(stack, threads, callback, seeds)
+    result = plan(detail).run(stack, threads, callback, seeds)
+    for note in result.notes:
+        if isinstance(note, Doubt):
+            warn(note, ResultWarning, stacklevel=2)
+    return result

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,8 @@ from ...core.progress import Callback
 from ...core.result import Result
 from ...core.schema import optional
 from ...core.stack import Stack
-from ...core.types import Json
 from ...execution.eager import resume
-from ...execution.recipe import LABELS, Recipe
+from ...execution.recipe import LABELS, Outcome, Recipe
 from ...execution.run import run
 from ...execution.step import Cache, Step, Values
 from ...solver.models import MumfordShah
@@ -29,6 +28,7 @@ from ...steps.labels import Cut, GrowSeeds
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
 from ..settings import TALLIES, Channel, Settings
+from .findings import doubts_of, features_of
 from .knee import Knee
 from .opponents import OpponentScaling
 from .seeds import seed_image
@@ -131,14 +131,6 @@ class SegmentSettings(Settings):
         if labels.link and "T" in self.axes:  # settings for a series serve a single frame too
             yield classical.LinkCentres()
 
-    def notes(self, result: Result) -> list[str]:
-        if self.labels and not self.labels.seeded and isinstance(result.labels, np.ndarray):
-            advice = "Nothing was found to label. If you see something, give its diameter."
-            if self.labels.method == "objects":
-                advice += " For cells that are outlined by walls, look for cells, not objects."
-            return [] if result.labels.any() else [advice]
-        return []
-
     def merged(self, merge: float) -> Self:
         return replace(self, labels=self.labels and replace(self.labels, merge=merge))
 
@@ -166,14 +158,23 @@ class SegmentSettings(Settings):
         if seeds is not None:
             given["seeds"] = seed_image(seeds, grey_layout(stack.layout), stack.lazy)
         later = recipe.starting_with("hierarchy").steps("frame")
-        keep = {*TALLIES, *(name for step in later for name in step.reads)} - {LABELS}
+        keep = {*TALLIES, *(name for step in later for name in step.reads + step.writes)} - {LABELS}
         outcome = run(stack, recipe, threads, callback, given=given, keep=keep, cache=cache)
         cut = None if stack.lazy else partial(settings._relabel, stack.layout, outcome.frames)
-        return replace(settings.result(outcome), _cut=cut)
+        return replace(settings.result(outcome), **settings._found(stack.layout, outcome), _cut=cut)
 
-    def _relabel(
-        self, layout: Layout, frames: list[Values], merge: float
-    ) -> tuple[np.ndarray, Json]:
+    def _relabel(self, layout: Layout, frames: list[Values], merge: float) -> dict[str, Any]:
         merged = self.merged(merge)
         outcome = resume(layout, merged.recipe().starting_with("hierarchy"), frames)
-        return outcome.values[LABELS], merged.to_json()
+        return merged._found(layout, outcome) | {"settings": merged.to_json()}
+
+    def _found(self, layout: Layout, outcome: Outcome) -> dict[str, Any]:
+        """The fields of a result that follow from its labels."""
+        assert self.labels
+        labels, notes = outcome.values[LABELS], list[str](doubts_of(layout, outcome))
+        if not self.labels.seeded and isinstance(labels, np.ndarray) and not labels.any():
+            advice = "Nothing was found to label. If you see something, give its diameter."
+            if self.labels.method == "objects":
+                advice += " For cells that are outlined by walls, look for cells, not objects."
+            notes = [advice]
+        return {"labels": labels, "features": features_of(layout, outcome), "notes": tuple(notes)}
