@@ -7,12 +7,13 @@ import sys
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
+import dask
 import typer
 from typer.models import OptionInfo
 
@@ -22,9 +23,10 @@ from .batch.headers import opened
 from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing
 from .batch.table import table_path
-from .engine import TASKS, Json, ResultWarning, Task, flags, load_settings
+from .engine import TASKS, Json, ResultWarning, Task, default_threads, flags, load_settings
 from .io import formats
 from .io.errors import INSTALL_ALL
+from .io.text import printable
 
 app = typer.Typer(
     help="Edge-preserving denoising, deconvolution and Mumford-Shah segmentation.",
@@ -87,6 +89,9 @@ def _shared(
     skip_existing: Annotated[
         bool, _writing("Pass over images that are done.", "--skip-existing")
     ] = False,
+    measure: Annotated[
+        bool, _writing("Also write one table of all labels, as measurements.csv.", "--measure")
+    ] = False,
     threads: Annotated[
         int | None, _running("How many to use here. Default: all cores.", min=1)
     ] = None,
@@ -95,14 +100,6 @@ def _shared(
     ] = None,
 ) -> None:
     """The options about files and the computer. Most are fields of `Processing`."""
-
-
-def _labelling(
-    measure: Annotated[
-        bool, _writing("Also write one table of all labels, as measurements.csv.", "--measure")
-    ] = False,
-) -> None:
-    """The options of a task that can make labels."""
 
 
 def _solver(
@@ -141,14 +138,13 @@ def gui(
 
 def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None:
     own, shared, solver = (inspect.signature(f).parameters for f in (from_flags, _shared, _solver))
-    labelling = inspect.signature(_labelling).parameters if "labels" in own else {}
 
     def command(**options: Any) -> None:
         """Check everything that does not depend on an image, then run the jobs."""
         inputs, output, path = (options.pop(name) for name in ("inputs", "output", "settings"))
         series, suffix, spacing = (options.pop(name) for name in ("series", "suffix", "spacing"))
         method = {name: options.pop(name) for name in (*own, *solver)}
-        measure = options.pop("measure", False)
+        measure, scheduler = options.pop("measure", False), options.pop("scheduler")
         given = [name for name, value in method.items() if value is not None]
         images = {name: method[name] for name in given if name in own and _flag(own[name]).image}
         with _reported(status=2):
@@ -167,25 +163,37 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
             extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
             sizes = flags.numbers("spacing", spacing) if spacing else None
             options["channels"] = _channels(options["channels"])
-            processing = Processing(call, extras, settings, spacing=sizes, **options)
+            processing = Processing(
+                call, extras, settings, spacing=sizes, on_cluster=bool(scheduler), **options
+            )
             jobs = find_jobs(inputs, output, series=_series(series), suffix=suffix)
             # A bead that lies in a folder of images is not one of them.
             beads = {file.resolve() for file in images.values() if file not in inputs}
             jobs = [job for job in jobs if job.source.resolve() not in beads]
-        with _reported(status=1):
+        with _reported(status=1), _scheduling(scheduler, processing.threads):
             table = table_path(jobs, output) if measure else None
             failures = run_jobs(jobs, processing, [path] if path else [*images.values()], table)
         raise typer.Exit(1 if failures else 0)
 
-    parameters = [
-        *map(_as_option, own.values()),
-        *shared.values(),
-        *labelling.values(),
-        *solver.values(),
-    ]
+    offered = [option for name, option in shared.items() if name != "measure" or "labels" in own]
+    parameters = [*map(_as_option, own.values()), *offered, *solver.values()]
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     vars(command)["__signature__"] = inspect.Signature(keywords)
     app.command(task.name, help=from_flags.__doc__)(command)
+
+
+def _scheduling(address: str | None, threads: int | None) -> AbstractContextManager[object]:
+    """Send lazy work to the cluster if there is one, and to local threads if not."""
+    if address is None:
+        return dask.config.set(num_workers=threads or default_threads())
+    try:
+        from distributed import Client
+
+        return Client(address)
+    except ImportError as error:
+        raise ImportError(f"--scheduler needs the distributed package: {INSTALL_ALL}") from error
+    except (OSError, ValueError) as error:
+        raise OSError(f"no Dask scheduler answers at {address} ({error})") from error
 
 
 def _flag(parameter: inspect.Parameter) -> flags.Flag:
@@ -236,7 +244,7 @@ def _reported(status: int) -> Iterator[None]:
     try:
         yield
     except (ValueError, OSError, ImportError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(f"Error: {printable(error)}", err=True)
         raise typer.Exit(status) from error
 
 

@@ -5,6 +5,7 @@ It is internal, and may change from one release to the next.
 
 from .core import checks
 from .core.axes import SPATIAL, Layout, default_axes, grey_layout
+from .core.files import Inputs
 from .core.memory import available_memory
 from .core.progress import Callback, planning
 from .core.result import ResultWarning

@@ -80,7 +80,7 @@ contributions:
     - command: napari-pam.write
       display_name: calibrated image
       layer_types: [image]
-      filename_extensions: &endings [.ome.tif, .ome.zarr, .nii.gz, .nii, .mrc]
+      filename_extensions: &endings [.ome.tif, .ome.tiff, .ome.zarr, .nii.gz, .nii, .mrc]
     - command: napari-pam.write
       display_name: calibrated labels
       layer_types: [labels]

@@ -23,9 +23,9 @@ def cli(tmp_path, monkeypatch):
 def make_image(cli):
     """Write a bright square in noise, and return its pixels."""
 
-    def make(path, axes="YX", dtype="uint8", **calibration):
+    def make(path, axes="YX", dtype="uint8", background=60, **calibration):
         sizes = {"T": 2, "C": 2, "Z": 5, "Y": 40, "X": 48, "S": 3}
-        pixels = np.random.default_rng(0).normal(60, 10, [sizes[letter] for letter in axes])
+        pixels = np.random.default_rng(0).normal(background, 10, [sizes[letter] for letter in axes])
         pixels[tuple(slice(10, 30) if letter in "YX" else slice(None) for letter in axes)] += 100
         io.write(path, pixels.astype(dtype), io.Calibration(axes, **calibration))
         return pixels.astype(dtype)

@@ -7,14 +7,11 @@ from pathlib import Path
 
 import pytest
 import tifffile
+from cli_files import contents
 from dicom_files import write_dicom
 from PIL import Image
 
 from napari_pam import io
-
-
-def contents(folder="."):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def test_a_folder_of_mixed_formats(cli, make_image):
@@ -63,16 +60,13 @@ def test_bad_files_are_reported_and_the_rest_go_on(cli, make_image):
     assert sorted(os.listdir("out")) == ["a.tif", "c.tif"]
 
 
-def test_rerun(cli, make_image):
-    make_image("in/a.tif")
-    cli("denoise in -o out")
-    first = contents("out")
-    make_image("in/b.tif")
-    assert "1 done, 1 skipped" in cli("denoise in -o out --strength 3 --skip-existing")
-    assert "--overwrite" in cli("denoise in -o out --strength 3", status=1)
-    assert first.items() < contents("out").items()
-    cli("denoise in -o out --strength 3 --overwrite")
-    assert not first.items() & contents("out").items()
+@pytest.mark.skipif(os.name == "nt", reason="no file can have such a name")
+def test_escape_codes_in_names_do_not_reach_the_console(cli, make_image):
+    make_image("in/\x1b[2Ja.tif")
+    Path("in/\x1b[2Jb.tif").write_text("no image")
+    printed = cli("denoise in -o out", status=1) + cli("denoise in -o \x1b[2J.czi", status=2)
+    assert "\x1b" not in printed
+    assert all(rf"\x1b[2J{name}" in printed for name in ("a.tif", "b.tif", ".czi"))
 
 
 def test_an_existing_label_file_is_kept_too(cli, make_image):

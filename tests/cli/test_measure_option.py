@@ -1,18 +1,13 @@
-import csv
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cli_files import rows
 
 import napari_pam as pam
 from napari_pam import io
 from napari_pam.batch import process
 from napari_pam.io.tables import as_text
-
-
-def rows(path):
-    with Path(path).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_one_table_for_a_folder_which_a_resumed_run_completes(cli, make_image):

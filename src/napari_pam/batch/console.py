@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from ..io.text import printable
 from .jobs import Job
 from .process import Processing
 from .runner import outcomes, summary
@@ -14,7 +15,7 @@ from .runner import outcomes, summary
 def run_jobs(
     jobs: Sequence[Job], processing: Processing, also_read: Sequence[Path], table: Path | None
 ) -> int:
-    """Print the course of `outcomes`, and return the number of jobs that failed."""
+    """Print each of `outcomes`, and return the number of jobs that failed."""
     # File names are not markup, and a wrapped message is hard to search for.
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     name = TextColumn("{task.description}", markup=False)
@@ -22,13 +23,16 @@ def run_jobs(
     overall = bars.add_task("All images", total=len(jobs), visible=len(jobs) > 1)
     current = bars.add_task("", total=1)
 
+    def say(line: str, style: str | None = None) -> None:
+        console.print(printable(line), style=style)
+
     def report(job: Job, done: float) -> None:
         if not done:
-            bars.reset(current, description=job.source.name)
+            bars.reset(current, description=printable(job.source.name))
         bars.update(current, completed=done)
 
     def caution(job: Job, note: str) -> None:
-        console.print(f"{job.name}: {note}", style="yellow")
+        say(f"{job.name}: {note}", "yellow")
 
     ended = []
     with bars:
@@ -36,16 +40,15 @@ def run_jobs(
             ended.append(outcome)
             job = outcome.job
             if outcome.state == "failed":
-                console.print(f"{job.name}: failed: {outcome.reason}", style="red")
+                say(f"{job.name}: failed: {outcome.reason}", "red")
             elif outcome.state == "skipped":
-                console.print(f"{job.name}: skipped, {job.output} exists")
+                say(f"{job.name}: skipped, {job.output} exists")
             else:
-                written = reversed(processing.outputs(job).values())
-                console.print(f"{job.name} -> {', '.join(map(str, written))}")
+                say(f"{job.name} -> {', '.join(map(str, reversed(outcome.written)))}")
             bars.update(current, completed=outcome.state != "failed")
             bars.advance(overall)
     failures = sum(outcome.state == "failed" for outcome in ended)
     if table and failures < len(ended):
-        console.print(f"{sum(outcome.rows for outcome in ended):,} rows -> {table}")
-    console.print(summary(ended))
+        say(f"{sum(outcome.rows for outcome in ended):,} rows -> {table}")
+    say(summary(ended))
     return failures

@@ -18,10 +18,15 @@ class Job:
     source: Path
     series: int | None
     output: Path
+    named: bool = False  # whether the user gave the output's own name, and not just its folder
 
     @property
     def name(self) -> str:
         return str(self.source) + ("" if self.series is None else f" (series {self.series})")
+
+    @property
+    def short_name(self) -> str:
+        return Path(self.name).name
 
     def companion(self, role: str, suffix: str | None = None) -> Path:
         """The name of a further output, such as cells_labels.tif beside cells.tif."""
@@ -46,7 +51,7 @@ def find_jobs(
             raise ValueError(f"there are {len(images)} images, so {output} must be a folder")
         if suffix:
             raise ValueError(f"{output} already names its format; --format is for a folder")
-        return [Job(path, index, output) for path, index in images]
+        return [Job(path, index, output, named=True) for path, index in images]
 
     if suffix:
         suffix = "." + suffix.removeprefix(".")
@@ -122,36 +127,3 @@ def _result_name(path: Path, series: int | None, suffix: str | None) -> str:
     kind = formats.by_name(path) or (formats.ZARR if formats.is_zarr(path) else formats.DICOM)
     marked = stem if series is None else f"{stem}_series{series}"
     return marked + (suffix or kind.instead or own or kind.suffixes[0])
-
-
-class Claims:
-    """Keeps outputs off the inputs, and off one another."""
-
-    def __init__(self, inputs: Iterable[Path]) -> None:
-        read = [file for path in set(inputs) for file in (*formats.files_of(path), path)]
-        self._inputs = {_identity(path): path for path in read if path.exists()}
-        self._holders = {
-            _identity(p): path for path in self._inputs.values() for p in path.resolve().parents
-        }
-        self._outputs: dict[Path, Job] = {}
-
-    def claim(self, output: Path, job: Job) -> None:
-        """Raise ValueError unless `job` is free to write `output`."""
-        place = output.resolve()
-        stores = [parent for parent in place.parents if formats.is_zarr(parent)]
-        for path in filter(Path.exists, (place, *stores)):
-            touched = self._inputs.get(_identity(path))
-            if path == place:
-                touched = touched or self._holders.get(_identity(path))
-            if touched:
-                raise ValueError(f"writing {output} would change the input {touched}")
-        if (other := self._outputs.setdefault(place, job)) != job:
-            raise ValueError(f"{output} is also the output for {other.name}")
-
-
-def _identity(path: Path) -> tuple[int, int] | str:
-    """The same under every link and, where the disk ignores case, every spelling."""
-    status = path.stat()
-    if not status.st_ino:  # SMB and exFAT may number no files, and they ignore case
-        return str(path.resolve()).casefold()
-    return status.st_dev, status.st_ino

@@ -1,7 +1,7 @@
 """Take one image from its file, through a call of the API, to its output files."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class Processing:
     call: Callable[..., Result]  # a task's call or replay, with its own options bound
     extras: tuple[str, ...] = ()  # the outputs beside the image
     settings: Settings | None = None  # those that `call` replays
-    #: Axes as they were read from one image, and as the user named them, for all that are like it.
+    #: One image's axes as read, and as the user corrected them. Others that read so follow suit.
     corrected: tuple[str, str] | None = None
     axes: str | None = None
     channels: tuple[int, ...] | None = None
@@ -46,7 +46,7 @@ class Processing:
     overwrite: bool = False
     skip_existing: bool = False
     threads: int | None = None
-    scheduler: str | None = None
+    on_cluster: bool = False
 
     def outputs(self, job: Job) -> dict[str, Path]:
         """By role. The image is last, so that it is the last to appear."""
@@ -59,16 +59,20 @@ class Processing:
         return {**extras, "image": job.output}
 
     def open(self, job: Job) -> io.Source:
-        """The image, with the axes and voxel size that the options give it."""
+        """The whole image, with the axes that the options give it."""
         source = io.describe(job.source, series=job.series, axes=self.axes)
         if self.settings and source.axes_guessed:
-            # Whoever made the settings has seen such an image, which beats a guess.
+            # The axes in the settings were chosen for such an image, and beat a guess.
             chosen = self.settings.axes
             if len(set(chosen) - {UNNAMED}) == len(chosen) == source.ndim:
                 source = io.describe(job.source, series=job.series, axes=chosen)
         if self.corrected and {*source.calibration.axes, "C"} == {*self.corrected[0], "C"}:
             axes = source.calibration.axes.translate(str.maketrans(*self.corrected))
             source = io.describe(job.source, series=job.series, axes=axes)
+        return source
+
+    def adjusted(self, source: io.Source) -> io.Source:
+        """With the channels and voxel size that the options give it."""
         if self.channels:
             source = only_channels(source, self.channels)
         if self.spacing:
@@ -82,9 +86,17 @@ class Processing:
         whole = source.calibration
         return whole.renamed(whole.axes.replace("Z", UNNAMED)) if self.each_plane else whole
 
-    def run(self, job: Job, source: io.Source, report: Callable[[float], None]) -> list[str]:
-        """Write the outputs, and return any words of caution about them."""
-        paths, dtype = self.outputs(job), self._output_type(source, job.output)
+    def run(
+        self,
+        job: Job,
+        source: io.Source,
+        made_from: Mapping[str, str],
+        kept: Mapping[str, io.Calibration],
+        report: Callable[[float], None],
+    ) -> list[str]:
+        """Write the outputs but for the roles in `kept`, and return notes for the user."""
+        paths = {role: path for role, path in self.outputs(job).items() if role not in kept}
+        dtype = self._output_type(source, job.output)
         # Find out now what would otherwise fail after hours of work.
         for path in paths.values():
             check_replaceable(path, self.overwrite)
@@ -102,7 +114,9 @@ class Processing:
             callback=lambda progress: report(progress.fraction),
         )
 
-        calibration = replace(source.calibration, settings=result.settings, labels=False)
+        calibration = replace(
+            source.calibration, settings=result.settings, labels=False, made_from=made_from
+        )
         grey = calibration.select(calibration.axes.replace("S", ""))
         images = {
             "image": (convert(result.image, dtype), calibration),
@@ -114,14 +128,18 @@ class Processing:
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,
             zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
+            threads=self.threads,
             progress=report,
         )
-        used = parse_settings(result.settings)
+        used = parse_settings(result.settings).chain[0]  # the run that saw the input
         solved = Stack.of(image, used.axes, used.spacing)
-        return [*result.notes, *(used.cautions(solved) if self.settings else ())]
+        notes = [*result.notes, *(used.cautions(solved) if self.settings else ())]
+        if any(output.settings != result.settings for output in kept.values()):
+            notes.append("The outputs that were kept have other settings than those added now.")
+        return notes
 
     def _read(self, source: io.Source) -> Array:
-        if self.scheduler:
+        if self.on_cluster:
             return source.read(lazy=True)
         # Only in memory can labels span tiles. The factor leaves room for the results.
         needed = 2 * LABELLING_BYTES * math.prod(source.shape)

@@ -1,20 +1,17 @@
 """Run the jobs one after another, and go on past those that fail."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import dask
-
 from .. import Cancelled
-from ..engine import Table, default_threads
-from ..io.errors import INSTALL_ALL
-from ..io.tables import write_tables
-from .jobs import Claims, Job
-from .process import Processing
-from .table import file_names, measure_job
+from ..engine import Inputs
+from ..io import formats
+from .jobs import Job
+from .process import LABELS, Processing
+from .provenance import earlier_outputs, fingerprint
+from .table import Measurements, measure_file
 
 # These are raised with a message for the user. Anything else needs its type to be understood.
 _EXPLAINED = (ValueError, OSError, MemoryError, ImportError)
@@ -24,7 +21,8 @@ class Outcome(NamedTuple):
     job: Job
     state: Literal["done", "skipped", "failed"]
     reason: str = ""  # of a failure
-    rows: int = 0  # that it gives to the table
+    rows: int = 0  # that it adds to the table
+    written: tuple[Path, ...] = ()
 
 
 def outcomes(
@@ -41,68 +39,67 @@ def outcomes(
     The labels of those that do not fail are measured into `table`, if that is given. `report` is
     told how much of a job is done, and may end the run by raising `Cancelled`.
     """
-    claims = Claims([*(job.source for job in jobs), *also_read])
-    names = file_names(jobs)
-    parts: list[Table] = []
+    paths = {*(job.source for job in jobs), *also_read}
+    inputs = Inputs(file for path in paths for file in formats.files_of(path))
+    owners: dict[Path, Job] = {}
     if table:
-        claims.claim(table, jobs[0])
-        # A run that is resumed writes the table anew, with the rows of both runs.
-        if table.is_dir() or (
-            table.exists() and not (processing.overwrite or processing.skip_existing)
-        ):
+        inputs.check(table)
+        if table.exists() and not (processing.overwrite or processing.skip_existing):
             raise FileExistsError(f"{table} exists; use --overwrite or --skip-existing")
+    measurements = table and Measurements(table)
 
-    def attempt(job: Job) -> Outcome:
-        outputs = processing.outputs(job).values()
-        for path in outputs:
-            claims.claim(path, job)
-        skipped = processing.skip_existing and all(path.exists() for path in outputs)
-        if not skipped:
-            source = processing.open(job)
-            for note in source.notes:
-                caution(job, note)
-            for note in processing.run(job, source, partial(report, job)):
-                caution(job, note)
-        if table:
-            parts.append(measure_job(job, processing, names[job]))
-        rows = len(parts[-1]["label"]) if table else 0
-        return Outcome(job, "skipped" if skipped else "done", rows=rows)
+    with inputs.protected():
+        try:
+            for job in jobs:
+                report(job, 0)
+                try:
+                    for path in processing.outputs(job).values():
+                        inputs.check(path)
+                        if (other := owners.setdefault(path.resolve(), job)) != job:
+                            raise ValueError(f"{path} is also the output for {other.name}")
+                    hooks = partial(report, job), partial(caution, job)
+                    outcome = _attempt(job, processing, measurements, *hooks)
+                except Cancelled:
+                    raise
+                except Exception as error:
+                    reason = str(error) if isinstance(error, _EXPLAINED) else repr(error)
+                    outcome = Outcome(job, "failed", reason)
+                yield outcome
+        finally:  # a run that is cancelled keeps the rows that it has
+            if measurements:
+                measurements.write()
 
-    with _scheduling(processing):
-        for job in jobs:
-            report(job, 0)
-            try:
-                outcome = attempt(job)
-            except Cancelled:
-                raise
-            except Exception as error:
-                reason = str(error) if isinstance(error, _EXPLAINED) else repr(error)
-                outcome = Outcome(job, "failed", reason)
-            yield outcome
-    if table and parts:
-        write_tables(table, parts)
+
+def _attempt(
+    job: Job,
+    processing: Processing,
+    measurements: Measurements | None,
+    report: Callable[[float], None],
+    caution: Callable[[str], None],
+) -> Outcome:
+    paths, whole = processing.outputs(job), processing.open(job)
+    source, made_from = processing.adjusted(whole), fingerprint(whole, job.series)
+    earlier, kept = earlier_outputs(job, processing, made_from)
+    if unrecorded := [str(paths[role]) for role, found in kept.items() if not found.made_from]:
+        caution(f"Kept unchecked, as no input is recorded in them: {', '.join(unrecorded)}.")
+    written = tuple(path for role, path in paths.items() if role not in kept)
+    if written:
+        for note in source.notes:
+            caution(note)
+        for note in processing.run(job, source, made_from, kept, report):
+            caution(note)
+
+    rows = 0
+    if measurements and str(paths[LABELS]) in unrecorded and measurements.has_rows_without_id(job):
+        caution("The table's rows of this name are kept as they are.")
+    elif measurements:
+        table = measure_file(paths[LABELS], source, processing.seen(source))
+        measurements.add(job, table, made_from, earlier.values())
+        rows = len(table["label"])
+    return Outcome(job, "done" if written else "skipped", rows=rows, written=written)
 
 
 def summary(ended: Sequence[Outcome]) -> str:
     """Such as "3 done, 1 failed"."""
     states = [outcome.state for outcome in ended]
     return ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))
-
-
-@contextmanager
-def _scheduling(processing: Processing) -> Iterator[None]:
-    """Send lazy work to the cluster if there is one, and to local threads if not."""
-    if processing.scheduler is None:
-        with dask.config.set(num_workers=processing.threads or default_threads()):
-            yield
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ImportError(f"--scheduler needs the distributed package: {INSTALL_ALL}") from error
-    try:
-        client = Client(processing.scheduler)
-    except (OSError, ValueError) as error:
-        raise OSError(f"no Dask scheduler answers at {processing.scheduler} ({error})") from error
-    with client:
-        yield

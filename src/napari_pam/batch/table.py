@@ -1,29 +1,71 @@
-"""One table of measurements for all the images of a run."""
+"""One table of measurements for all the images that runs have put into a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from .. import io, measure
 from ..engine import Table
-from ..io.tables import described
+from ..io.tables import Row, as_text, described, read_rows, write_tables
 from .jobs import Job
-from .process import LABELS, Processing
+from .provenance import Fingerprint
 
 NAME = "measurements"
 
 
 def table_path(jobs: Sequence[Job], output: Path) -> Path:
     """In the output folder, or beside an output file and named after it."""
-    return jobs[0].companion(NAME, ".csv") if jobs[0].output == output else output / f"{NAME}.csv"
+    return jobs[0].companion(NAME, ".csv") if jobs[0].named else output / f"{NAME}.csv"
 
 
-def measure_job(job: Job, processing: Processing, file: str) -> Table:
-    """The rows of one image, from its labels on disk.
+class Measurements:
+    """The rows of earlier runs stay, except those of an image that is measured again.
 
-    So lazy data is not segmented again, and an image that an earlier run has done is not left out.
+    An image is known by its `file` and its `input_id`, which older tables lack.
     """
-    source = processing.open(job)
-    stored = io.describe(processing.outputs(job)[LABELS])
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._earlier = set(map(_key, read_rows(path)))
+        self._replaced: set[tuple[str, str]] = set()
+        self._tables: list[Table] = []
+
+    def has_rows_without_id(self, job: Job) -> bool:
+        return (as_text(job.short_name), "") in self._earlier
+
+    def add(
+        self, job: Job, rows: Table, made_from: Fingerprint, earlier: Iterable[io.Calibration]
+    ) -> None:
+        """The rows of the job's `earlier` outputs are replaced too: its input may have changed."""
+        inputs = made_from, *(output.made_from for output in earlier)
+        self._replaced |= {(as_text(job.short_name), _input_id(each)) for each in inputs}
+        column = partial(np.full, len(rows["label"]), dtype=object)
+        names, ids = column(job.short_name), column(_input_id(made_from))
+        self._tables.append({"file": names, **rows, "input_id": ids})
+
+    def write(self) -> None:
+        kept = (row for row in read_rows(self._path) if _key(row) not in self._replaced)
+        if self._tables:
+            write_tables(self._path, self._tables, kept)
+
+
+def _key(row: Row) -> tuple[str, str]:
+    return row["file"], row.get("input_id", "")
+
+
+def _input_id(made_from: Fingerprint | None) -> str:
+    """With letters in front, so that no spreadsheet reads a number."""
+    return f"id{made_from['pixels'][:12]}" if made_from else ""
+
+
+def measure_file(path: Path, source: io.Source, seen: io.Calibration) -> Table:
+    """Measure the labels in `path`, on disk: lazy data is then not segmented a second time.
+
+    `seen` has the axes and voxel size with which `source` was processed.
+    """
+    stored = io.describe(path)
     # A format may have put the axes in another order, and dropped those of length 1.
     sizes = {a: n for a, n in zip(source.calibration.axes, source.shape, strict=True) if a != "S"}
     found = dict(zip(stored.calibration.axes, stored.shape, strict=True))
@@ -32,17 +74,10 @@ def measure_job(job: Job, processing: Processing, file: str) -> Table:
     order = sorted(range(stored.ndim), key=lambda k: "".join(sizes).find(list(found)[k]))
     labels = stored.read().transpose(order).reshape(tuple(sizes.values()))
 
-    seen = processing.seen(source)
     settings = stored.calibration.settings or {}
     # Settings that were made in 2D have processed a stack plane by plane, and may give its spacing.
     axes, spacing = settings.get("axes", seen.axes), settings.get("spacing", seen.spacing)
     table = measure(labels, source.read(), axes=axes, spacing=spacing)
     if "Z" in sizes and "Z" not in axes:
         table = {{"q": "z"}.get(name, name): column for name, column in table.items()}
-    return described(table, seen.axis("X").unit, file=file)
-
-
-def file_names(jobs: Sequence[Job]) -> dict[Job, str]:
-    """What the table calls each image: its file's name, or its path where names would clash."""
-    short = {job: Path(job.name).name for job in jobs}
-    return short if len(set(short.values())) == len(jobs) else {job: job.name for job in jobs}
+    return described(table, seen.axis("X").unit)

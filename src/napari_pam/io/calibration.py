@@ -12,11 +12,12 @@ import numpy as np
 from ..core.axes import SPATIAL
 from .channels import WHITE, Channel, Optics, channel_count, colour_code, completed
 from .errors import BadFile
+from .text import printable
 from .units import convert, unit_name
 
 UNNAMED = "Q"
 RECORD_KEY = "napari-pam"
-RECORD_VERSION = 2
+RECORD_VERSION = 3
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -67,6 +68,8 @@ class Calibration:
         Fields, by format name, that mean something only to an output of the same format.
     labels
         Whether the values are the numbers of objects, and not intensities.
+    made_from
+        Digests of the "pixels" and the "path" of the input, in an output of a run on files.
     """
 
     axes: str
@@ -80,6 +83,7 @@ class Calibration:
     channel_colours: tuple[str, ...] = ()
     optics: tuple[Optics, ...] = ()
     labels: bool = False
+    made_from: Mapping[str, str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         ndim = len(self.axes)
@@ -98,7 +102,7 @@ class Calibration:
         if None in colours:
             raise ValueError(f"channel colours must be like #00FF00, not {self.channel_colours}")
         others = {
-            "channel_names": tuple(map(str, self.channel_names)),
+            "channel_names": tuple(map(printable, self.channel_names)),
             "channel_colours": colours,
             "optics": tuple(Optics(**o) if isinstance(o, Mapping) else o for o in self.optics),
             "affine": None if self.affine is None else matrix(self.affine),
@@ -270,7 +274,7 @@ class Calibration:
         channels = completed(self.per_channel, stored.per_channel, count)
         labels = self.labels or stored.labels
         filled = replace(named, affine=affine, settings=stored.settings, labels=labels)
-        return filled.with_channels(channels).with_axes(axes)
+        return replace(filled, made_from=stored.made_from).with_channels(channels).with_axes(axes)
 
     def _unless_cut(self, shape: Sequence[int], now: Mapping[str, int]) -> Self:
         """Without the position along any axis whose length has changed: nobody knows it."""

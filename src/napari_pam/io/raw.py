@@ -1,6 +1,8 @@
 """Uncompressed pixels at a known place in a file, which is what most formats come down to."""
 
+import errno
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,6 +11,8 @@ import numpy as np
 
 from .limits import require_length
 from .source import Region
+
+_PIECE = 2**22
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,16 @@ class RawArray:
         return self
 
     def allocated(self) -> "RawArray":
-        """This array, once the file has been extended to hold it."""
-        with self.path.open("ab") as file:
-            file.truncate(self.end)
+        """This array, once its space on the disk is reserved.
+
+        In a sparse file, a write through the map to a full disk would kill the process (SIGBUS).
+        """
+        self.path.touch()
+        with self.path.open("r+b") as file:
+            if not _reserve(file.fileno(), self.end):
+                file.seek(self.offset)
+                for start in range(self.offset, self.end, _PIECE):
+                    file.write(bytes(min(_PIECE, self.end - start)))
         return self
 
     def read(self, region: Region) -> np.ndarray:
@@ -47,3 +58,16 @@ class RawArray:
 
     def _map(self, mode: Literal["r", "r+"]) -> np.memmap:
         return np.memmap(self.path, self.dtype, mode, self.offset, self.shape, self.order)
+
+
+def _reserve(descriptor: int, length: int) -> bool:
+    """False where that takes writing zeros: on macOS and Windows, and on some file systems."""
+    if not hasattr(os, "posix_fallocate"):
+        return False
+    try:
+        os.posix_fallocate(descriptor, 0, length)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
+        return False
+    return True

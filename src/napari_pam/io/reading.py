@@ -12,7 +12,7 @@ from .calibration import UNNAMED, Calibration
 from .errors import BadFile, explaining
 from .limits import LARGEST_IMAGE
 from .notes import Assumption
-from .source import Array, SeveralSeries, Source
+from .source import Array, SeveralSeries, Source, stamps_of
 
 
 def describe(
@@ -39,8 +39,11 @@ def describe(
     path = _existing(path)
     module = formats.for_reading(path).module()
     with explaining(path):
+        stamps = stamps_of(formats.files_of(path) | ({path} if path.is_file() else set()))
         source: Source = module.describe(path, series)
         _check_image(source)
+    coarser = tuple(replace(level, stamps=level.stamps or stamps) for level in source.coarser)
+    source = replace(source, stamps=source.stamps or stamps, coarser=coarser)
     source = replace(source, dtype=source.dtype.newbyteorder("="))
     return _guess_axes(source) if axes is None else _set_axes(source, axes.upper())
 

@@ -1,7 +1,8 @@
 """An image file whose header has been read, and whose pixels have not."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import ClassVar
@@ -16,6 +17,9 @@ from .errors import BadFile, explaining
 
 LAZY_ABOVE = 2**26  # values, not bytes: a result is float32 however small the input's type
 BLOCK_BYTES = 2**22  # small, since a whole block is read for each sample of the noise
+
+#: The size and modification time of some files.
+Stamps = Mapping[Path, tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Source:
         The image's own, in a file that can hold several.
     coarser
         The further levels of a pyramid.
+    stamps
+        Of the files that the header was read from. Once one has changed, reading is an error.
     """
 
     path: Path
@@ -50,6 +56,7 @@ class Source:
     axes_guessed: bool = False
     name: str = ""
     coarser: tuple["Source", ...] = field(default=(), repr=False)
+    stamps: Stamps = field(default_factory=dict, repr=False)
 
     #: Any thread or process may index this at any time, so a tile can read its own overlap.
     thread_safe: ClassVar[bool] = True
@@ -71,7 +78,11 @@ class Source:
         region = tuple(i if isinstance(i, slice) else slice(i, i + 1 or None) for i in index)
         region += (slice(None),) * (self.ndim - len(region))
         with explaining(self.path):
-            pixels = np.asarray(self.load(region), dtype=self.dtype)
+            try:
+                pixels = np.asarray(self.load(region), dtype=self.dtype)
+            finally:  # afterwards, to notice a change during the read too
+                if stamps_of(self.stamps) != self.stamps:
+                    raise BadFile("it has been changed or removed since it was opened")
         return pixels[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
 
     def read(self, *, lazy: bool | None = None) -> Array:
@@ -90,6 +101,16 @@ class Source:
         blocks = _grow(smallest, self.shape, self.calibration.axes, self.dtype.itemsize)
         meta = np.empty((0,) * self.ndim, self.dtype)
         return da.from_array(self, blocks, name=False, fancy=False, meta=meta)
+
+
+def stamps_of(files: Iterable[Path]) -> Stamps:
+    """Of those that exist."""
+    stamps = {}
+    for file in files:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            status = file.stat()
+            stamps[file] = status.st_size, status.st_mtime_ns
+    return stamps
 
 
 def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) -> tuple[int, ...]:

@@ -9,7 +9,6 @@ import dask
 import numpy as np
 from dask.callbacks import Callback
 
-from ..core.threads import default_threads
 from .raw import RawArray
 from .source import Array
 from .target import Target, ZarrArray
@@ -23,7 +22,7 @@ LazyJobs = Sequence[tuple["da.Array", Target]]
 Report = Callable[[float], None]
 
 
-def store(jobs: Jobs, scratch: Path, report: Report) -> None:
+def store(jobs: Jobs, scratch: Path, threads: int, report: Report) -> None:
     """Fill each target from its array. All Dask arrays are computed as one graph."""
     lazy: list[tuple[da.Array, Target]] = []
     for data, target in jobs:
@@ -35,14 +34,10 @@ def store(jobs: Jobs, scratch: Path, report: Report) -> None:
         return
     scheduler = dask.base.get_scheduler()
     if client := getattr(scheduler, "__self__", None):  # a distributed Client's `get`
-        _on_cluster(lazy, client, scratch, report)
+        if copies := _on_cluster(lazy, client, scratch, report):
+            _on_this_machine(copies, None, threads, lambda fraction: None)
     else:
-        _on_this_machine(lazy, scheduler, report)
-
-
-def local_threads() -> int:
-    """How many threads may work on an output: the command line tells Dask its `--threads`."""
-    return dask.config.get("num_workers", None) or default_threads()
+        _on_this_machine(lazy, scheduler, threads, report)
 
 
 def _graph(jobs: LazyJobs) -> object:
@@ -53,7 +48,7 @@ def _graph(jobs: LazyJobs) -> object:
 
 
 def _on_this_machine(
-    jobs: LazyJobs, scheduler: Callable[..., object] | None, report: Report
+    jobs: LazyJobs, scheduler: Callable[..., object] | None, threads: int, report: Report
 ) -> None:
     def after_task(
         key: object, value: object, graph: object, state: Mapping[str, Sized], worker: object
@@ -62,14 +57,14 @@ def _on_this_machine(
         report(done / (done + sum(len(state[kind]) for kind in ("waiting", "ready", "running"))))
 
     # Dask's own pool would go on writing after a failure, into a folder that is being removed.
-    pool = ThreadPoolExecutor(local_threads())
+    pool = ThreadPoolExecutor(threads)
     options = {"scheduler": scheduler} if scheduler else {"scheduler": "threads", "pool": pool}
     with pool, Callback(posttask=after_task):
         dask.compute(_graph(jobs), **options)
 
 
-def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report) -> None:
-    """Let the workers write Zarr only, and copy from there into any single file.
+def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report) -> LazyJobs:
+    """Let the workers write Zarr only, and return the copies from there into single files.
 
     Machines that write to one file over a network overwrite each other's pages.
     """
@@ -102,5 +97,4 @@ def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report)
             report(1 - len(pending) / total)
     finally:
         client.cancel(list(pending))
-    if copies:
-        _on_this_machine(copies, None, lambda fraction: None)
+    return copies

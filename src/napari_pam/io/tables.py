@@ -3,18 +3,23 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from ..core.files import drafted
+from .text import printable
 from .units import UNITS
-from .writing import drafted
 
-#: Each small write would let go of the GIL and snatch it back, so that no other thread gets a turn.
+Row = Mapping[str, str]
+
+#: Many small writes would each release and retake the GIL, which starves the other threads.
 BUFFER = 1 << 22
-#: So many become Python's numbers at a time.
+#: Rows are converted to Python objects in batches of this many.
 ROWS = 1024
 
 _MONTH = "(jan|feb|mar|march|apr|april|may|june?|july?|aug|sept?|oct|nov|dec)"
@@ -26,8 +31,8 @@ _NOT_TEXT = re.compile(
 
 
 def as_text(name: str) -> str:
-    """`name`, behind an apostrophe if a spreadsheet would take it for anything but text."""
-    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+    """`name` made printable, behind an apostrophe if a spreadsheet would not read it as text."""
+    return "'" * bool(_NOT_TEXT.fullmatch(name)) + printable(name)
 
 
 def described(
@@ -43,17 +48,33 @@ def described(
     }
 
 
-def write_tables(path: str | PathLike[str], tables: Sequence[Mapping[str, np.ndarray]]) -> None:
-    """Write the rows of all `tables`, whole or not at all. What a row lacks is left empty."""
-    header = list(dict.fromkeys(name for table in tables for name in table))
+def write_tables(
+    path: str | PathLike[str],
+    tables: Sequence[Mapping[str, np.ndarray]],
+    earlier: Iterable[Row] = (),
+) -> None:
+    """Write the `earlier` rows and then all `tables`, whole or not at all. Gaps are left empty."""
+    earlier = iter(earlier)
+    first = list(islice(earlier, 1))
+    header = {name: printable(name) for table in (*first, *tables) for name in table}
     with drafted(Path(path)) as draft:
         # Without the byte-order mark, Excel garbles µm.
-        with draft.open("w", BUFFER, "utf-8-sig", errors="replace", newline="") as file:
-            writer = csv.DictWriter(file, header)
-            writer.writeheader()
-            for table in tables:
-                writer.writerows(_rows(table))
+        with draft.open("w", BUFFER, "utf-8-sig", newline="") as file:
+            rows = chain([header], first, earlier, *map(_rows, tables))
+            csv.DictWriter(file, header).writerows(rows)
         draft.replace(path)
+
+
+def read_rows(path: Path) -> Iterator[Row]:
+    """The rows of a run's table as text, or none if there is no such file."""
+    try:
+        with suppress(FileNotFoundError), path.open(encoding="utf-8-sig", newline="") as file:
+            for row in csv.DictReader(file, restval=""):
+                if "file" not in row or None in row:
+                    raise ValueError("it has other columns")
+                yield row
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"cannot add rows to {path} ({error}); move it away first") from None
 
 
 def _rows(table: Mapping[str, np.ndarray]) -> Iterator[dict[str, object]]:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..core.threads import thread_map
 from .calibration import Calibration
 from .source import Region
 
@@ -22,6 +23,7 @@ class Layout:
     calibration: Calibration
     blocks: tuple[int, ...] | None = None
     zarr_format: int = 3
+    threads: int = 1
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -43,11 +45,22 @@ class ZarrArray:
     """A target opened for each block, so that a late task cannot revive a removed store."""
 
     path: Path
+    threads: int = 1
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
+        """Chunk by chunk: given several, Zarr goes on writing the others after one has failed."""
         import zarr
 
-        zarr.open_array(self.path, mode="r+")[region] = values
+        array = zarr.open_array(self.path, mode="r+")
+        corner = np.array([part.start or 0 for part in region])
+
+        def write(index: tuple[int, ...]) -> None:
+            start = np.multiply(index, array.chunks)
+            chunk = values[tuple(map(slice, start, start + array.chunks))]
+            array[tuple(map(slice, corner + start, corner + start + chunk.shape))] = chunk
+
+        counts = [-(-n // side) for n, side in zip(values.shape, array.chunks, strict=True)]
+        thread_map(write, list(np.ndindex(*counts)), self.threads)
 
 
 def in_order(axes: str, order: str) -> str | None:

@@ -2,15 +2,17 @@
 
 import math
 import os
-import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import dask
 import numpy as np
 
+from ..core.files import drafted, require_unused
+from ..core.threads import default_threads
 from . import formats, sidecar
 from .calibration import Calibration
 from .channels import channel_count
@@ -32,7 +34,8 @@ def write(
 
     Values are stored as they are, or refused if the format has no such type. Axes are reordered
     where the format prescribes an order. A Dask array is computed block by block on the active
-    scheduler. If anything fails, `path` is left as it was.
+    scheduler. If anything fails, `path` is left as it was. Labels of a type that the format lacks
+    get a narrower one, if their values fit.
     """
     write_together({Path(path): (data, calibration)}, overwrite=overwrite, zarr_format=zarr_format)
 
@@ -42,6 +45,7 @@ def write_together(
     *,
     overwrite: bool = False,
     zarr_format: int = 3,
+    threads: int | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> None:
     """Write several images in one pass, so that the work they share is done once.
@@ -49,13 +53,16 @@ def write_together(
     They get their names in the order given, and only after all have been written. `progress` is
     told how much of the lazy work is done.
     """
+    threads = threads or dask.config.get("num_workers", None) or default_threads()
     plans = {}
     for path, (data, calibration) in images.items():
         check_replaceable(path, overwrite)
+        data = _narrowed(data, formats.for_writing(path)) if calibration.labels else data
         layout = plan(path, data.shape, data.dtype, calibration)
         data = _arranged(data, calibration.axes, layout.calibration.axes)
         blocks = getattr(data, "chunksize", None)
-        plans[path] = data, replace(layout, blocks=blocks, zarr_format=zarr_format)
+        plans[path] = data, replace(layout, blocks=blocks, zarr_format=zarr_format, threads=threads)
+        path.parent.mkdir(parents=True, exist_ok=True)
 
     with ExitStack() as folders:
         drafts = {path: folders.enter_context(drafted(path)) for path in plans}
@@ -66,7 +73,7 @@ def write_together(
                 jobs.append((data, files.enter_context(kind.module().create(drafts[path], layout))))
                 if kind.has_sidecar:
                     sidecar.save(drafts[path], layout.record)
-            store(jobs, next(iter(drafts.values())).parent, progress)
+            store(jobs, next(iter(drafts.values())).parent, threads, progress)
         for path in drafts:
             check_replaceable(path, overwrite)  # it may have appeared during a long run
         for path, draft in drafts.items():
@@ -102,6 +109,7 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
 
 
 def check_replaceable(path: Path, overwrite: bool) -> None:
+    require_unused(path)
     if path.is_dir() and not formats.is_zarr(path) and any(path.iterdir()):
         raise FileExistsError(f"{path} is a folder of other files, and is never replaced")
     if os.path.lexists(path) and not overwrite:
@@ -112,26 +120,24 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
         raise FileExistsError(f"{beside} is another program's; use --overwrite to replace it")
 
 
+def _narrowed(labels: Array, kind: formats.Format) -> Array:
+    """`labels` in a type that the format has. NumPy's default, int64, is not one of TIFF's."""
+    if kind.holds(labels.dtype) or labels.dtype.kind not in "iu":
+        return labels
+    labels = labels[...]
+    low, high = map(int, dask.compute(labels.min(), labels.max()))
+    for name in ("int32", "uint32", "uint16", "int16"):
+        if name in kind.dtypes and np.iinfo(name).min <= low and high <= np.iinfo(name).max:
+            return labels.astype(name)
+    raise ValueError(f"{kind.name} cannot hold labels from {low} to {high}; OME-Zarr can")
+
+
 def _arranged(data: Array, axes: str, stored: str) -> Array:
     kept = [letter for letter in axes if letter in stored]
     data = data[tuple(slice(None) if letter in stored else 0 for letter in axes)]
     data = data.transpose([kept.index(letter) for letter in stored])
     # Equal blocks, so that no two tasks share a Zarr chunk.
-    if isinstance(data, np.ndarray) or not hasattr(data, "chunksize"):
-        return data
-    return data.rechunk(data.chunksize)
-
-
-@contextmanager
-def drafted(path: Path) -> Iterator[Path]:
-    """The same file name in a hidden folder beside it: one disk, so that renaming is atomic."""
-    parent = path.absolute().parent
-    parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(".partial", ".", parent, ignore_cleanup_errors=True) as folder:
-        # Workers may run as another user, who can write wherever the parent lets them.
-        with suppress(OSError):  # SMB and exFAT have no permissions to set
-            os.chmod(folder, parent.stat().st_mode | 0o700)
-        yield Path(folder, path.name)
+    return data.rechunk(data.chunksize) if hasattr(data, "chunksize") else data
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -2,9 +2,9 @@
 
 import json
 import os
-import uuid
 from pathlib import Path
 
+from ..core.files import drafted
 from ..core.schema import parse_json
 from ..core.types import Json
 
@@ -22,12 +22,6 @@ def load_settings(path: str | os.PathLike[str]) -> Json:
 
 def save_settings(settings: Json, path: str | os.PathLike[str]) -> None:
     """Write a settings file, whole or not at all."""
-    text = json.dumps(settings, indent=2) + "\n"
-    draft = Path(path).with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8")
+    with drafted(Path(path)) as draft:
+        draft.write_text(json.dumps(settings, indent=2) + "\n", encoding="utf-8")
         draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)

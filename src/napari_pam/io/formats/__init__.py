@@ -110,11 +110,14 @@ def for_writing(path: Path) -> Format:
 
 
 def files_of(path: Path) -> frozenset[Path]:
-    """All the files that are read when `path` is: an OME-TIFF may be one of a set."""
-    if by_name(path) in (TIFF, COMPANION):
-        with suppress(ValueError, OSError), explaining(path):  # reading it will say what is wrong
+    """All the files that are read when `path` is. A Zarr store counts as one."""
+    with suppress(ValueError, OSError), explaining(path):  # reading it will say what is wrong
+        if path.is_dir() and not is_zarr(path):
+            inside = list(path.iterdir())
+            return frozenset(filter(is_dicom, inside)) or frozenset(filter(by_name, inside))
+        if by_name(path) in (TIFF, COMPANION):  # an OME-TIFF may be one of a set
             return TIFF.module().files_of(path)
-    return frozenset([path.resolve()])
+    return frozenset([path])
 
 
 def zarr_format(path: Path) -> int | None:

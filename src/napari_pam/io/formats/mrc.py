@@ -107,7 +107,7 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
 @contextmanager
 def create(path: Path, layout: Layout) -> Iterator[Target]:
     with zipping(path) as plain:
-        pixels = _start(plain, layout)
+        pixels = _start(plain, layout).allocated()
         yield pixels
         with mrcfile.mmap(plain, "r+") as file:
             header = file.header

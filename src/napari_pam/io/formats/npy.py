@@ -33,4 +33,4 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
 @contextmanager
 def create(path: Path, layout: Layout) -> Iterator[Target]:
     offset = npy.open_memmap(path, "w+", layout.dtype, layout.shape).offset
-    yield RawArray(path, offset, layout.shape, layout.dtype)
+    yield RawArray(path, offset, layout.shape, layout.dtype).allocated()

@@ -7,6 +7,7 @@ from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...engine import Settings, Task, load_settings
+from ..files.destination import ask_path
 from ..running.worker import EXPLAINED
 from .fields import wrapped
 
@@ -58,8 +59,8 @@ class SettingsFile(QObject):
 
     def _ask_to_save(self) -> None:
         window, name = self.buttons.native, f"{self._task.name}.json"
-        if path := QFileDialog.getSaveFileName(window, "Save settings", name, FILTER)[0]:
-            self.save_requested.emit(path)
+        if path := ask_path(window, "Save settings", name, {FILTER: ".json"}):
+            self.save_requested.emit(str(path))
 
     def _ask_to_load(self) -> None:
         if path := QFileDialog.getOpenFileName(self.buttons.native, "Load settings", "", FILTER)[0]:

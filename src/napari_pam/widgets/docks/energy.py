@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.utils.events import Event
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 # isort: split
 import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
@@ -18,6 +18,7 @@ import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 from .. import versions
 from ..controls.fields import Note, choice
 from ..docking import PLUGIN, soon
+from ..files.destination import CSV, ask_path
 from ..running.trace import Trace, write_csv
 from .profile import Profile
 
@@ -213,8 +214,7 @@ class EnergyPlot(QWidget):
         self.export_button.enabled = self.clear_button.enabled = bool(self.curves)
 
     def _export(self) -> None:
-        path, _ = QFileDialog.getSaveFileName(self, "Save the energy curves", "energy.csv", "*.csv")
-        if not path:
+        if not (path := ask_path(self, "Save the energy curves", "energy.csv", CSV)):
             return
         try:
             write_csv(list(self.curves), path)

@@ -137,7 +137,7 @@ class FolderDialog(QDialog):
         self.progress.setValue(round(1000 * (len(ended) + course.fraction) / (course.total or 1)))
         number = min(len(ended) + 1, course.total)
         self.status.say(f"{number} of {course.total}: {course.current}" * bool(course.total))
-        lines = [f"✗ {_name(o.job)} failed: {o.reason}" for o in ended if o.state == "failed"]
+        lines = [f"✗ {o.job.short_name} failed: {o.reason}" for o in ended if o.state == "failed"]
         lines += course.cautions
         if len(lines) != self.problems.count():
             self.problems.clear()
@@ -170,10 +170,10 @@ def _work(
     def report(job: Job, fraction: float) -> None:
         if stop():
             raise Cancelled
-        course.current, course.fraction = _name(job), fraction
+        course.current, course.fraction = job.short_name, fraction
 
     def caution(job: Job, note: str) -> None:
-        course.cautions.append(f"{_name(job)}: {getattr(note, 'fact', note)}")
+        course.cautions.append(f"{job.short_name}: {getattr(note, 'fact', note)}")
 
     if target.exists() and target.samefile(source):
         raise ValueError("The results need a folder of their own.")
@@ -184,10 +184,6 @@ def _work(
     for outcome in outcomes(jobs, processing, (), table, report=report, caution=caution):
         course.fraction = 0
         course.ended.append(outcome)
-
-
-def _name(job: Job) -> str:
-    return Path(job.name).name
 
 
 def _described(processing: Processing) -> str:

@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from ...engine import Array, Table
 from ...io.tables import described, write_tables
@@ -18,6 +18,7 @@ from ...io.units import UNITS
 from ..controls.fields import Note, wrapped
 from ..controls.table import TableView
 from ..docking import soon
+from ..files.destination import CSV, ask_path
 from ..layers.numbering import features
 from ..layers.tally import Index, Tally, tally_of
 from ..layers.view import data_point, world_point
@@ -110,8 +111,8 @@ class Measurements(QWidget):
     def _ask_to_export(self) -> None:
         if tally := tally_of(self.layer):
             name = f"{tally.name} measurements.csv"
-            if path := QFileDialog.getSaveFileName(self, "Export the table", name, "*.csv")[0]:
-                self.export(path if Path(path).suffix else f"{path}.csv")
+            if path := ask_path(self, "Export the table", name, CSV):
+                self.export(path)
 
     def _on_active(self) -> None:
         active: Layer | None = self._viewer.layers.selection.active

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine import Array
+from ...engine import Array, Inputs
 from ...io import Calibration, Source, describe, formats, list_series
 from ...io.channels import COLOURS, channel_count
+from ...io.text import printable
 from ..layers.calibration import CALIBRATION
 from ..layers.channels import ORIGIN, Origin
+from .inputs import OF_A_LAYER
 
 LayerData = tuple["Array | list[Array]", dict[str, object], str]
 Paths = str | Sequence[str]
@@ -64,6 +66,7 @@ def _layers(source: Source, index: int | None) -> Iterator[LayerData]:
     name = f"{formats.split_name(source.path)[0]} {series}".strip()
     for note in source.notes:
         _warn(f"{name}: {getattr(note, 'fact', note)}")
+    Inputs(source.stamps, OF_A_LAYER).protect_for(source)  # which only a lazy array keeps alive
     levels = [source.read()]
     if not isinstance(levels[0], np.ndarray):
         levels += [level.read(lazy=True) for level in source.coarser]
@@ -150,4 +153,4 @@ def _layer(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    warnings.warn(printable(message), stacklevel=2)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import napari
 import numpy as np
 from napari.layers import Labels, Layer
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ... import io
 from ...engine import Json, parse_settings
@@ -14,8 +15,9 @@ from ...io import formats
 from ...io.calibration import Axis
 from ...io.channels import Channel
 from ..layers.calibration import CALIBRATION
-from ..layers.geometry import source_path
-from ..layers.results import source_of
+from ..layers.results import input_path, source_of
+from .destination import ask_path
+from .inputs import require_no_input
 
 FILTERS = {
     "OME-TIFF (*.ome.tif)": ".ome.tif",
@@ -28,18 +30,15 @@ FILTERS = {
 
 def ask_where(parent: QWidget, source: Layer, role: str) -> Path | None:
     """By default beside the source's file, and named after it."""
-    path = Path(source_path(source) or source.name.replace("/", " "))
+    path = Path(input_path(source) or source.name.replace("/", " "))
     name = path.with_name(f"{formats.split_name(path)[0]}_{role}.ome.tif")
-    text, kind = QFileDialog.getSaveFileName(parent, "Save", str(name), ";;".join(FILTERS))
-    return Path(text + FILTERS.get(kind, ".ome.tif") * (not Path(text).suffix)) if text else None
+    return ask_path(parent, "Save", str(name), FILTERS)
 
 
 def save_results(path: Path, layers: Sequence[Layer]) -> None:
     """Write one layer, or those of the channels of one image. A worker may call this."""
-    sources = [source for source in map(source_of, layers) if source is not None]
-    for file in filter(None, map(source_path, sources)):
-        if path.exists() and Path(file).exists() and path.samefile(file):
-            raise ValueError(f"{path.name} is the input, which is never changed.")
+    viewer = napari.current_viewer()
+    require_no_input(path, [*layers, *(viewer.layers if viewer else ())])
     first = layers[0]
     data, calibration = first.data, first.metadata[CALIBRATION]
     settings = first.metadata["settings"]
@@ -50,7 +49,8 @@ def save_results(path: Path, layers: Sequence[Layer]) -> None:
         calibration = calibration.with_axes([*axes[:axis], Axis("C"), *axes[axis:]])
         calibration = calibration.with_channels(list(map(_channel, layers)))
         settings = _joined([layer.metadata["settings"] for layer in layers], axis)
-    calibration = replace(calibration, settings=settings, labels=isinstance(first, Labels))
+    labels = isinstance(first, Labels)
+    calibration = replace(calibration, settings=settings, labels=labels, made_from=None)
     io.write(path, data, calibration, overwrite=True)
 
 

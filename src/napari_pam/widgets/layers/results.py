@@ -15,6 +15,7 @@ from ...engine import Array
 from .. import versions
 from . import heap
 from .channels import other_channels
+from .geometry import source_path
 from .outputs import Output
 from .subject import Subject
 
@@ -33,6 +34,8 @@ class Made:
     edited: bool = False
     checksum: int | None = None
     script: str = ""
+    #: The file at the start of the runs that led to it, whose layer may be gone by now.
+    file: str | None = None
 
 
 _made: weakref.WeakKeyDictionary[Layer, Made] = weakref.WeakKeyDictionary()
@@ -48,6 +51,11 @@ def register(layer: Layer, record: Made) -> None:
 
 def source_of(layer: Layer) -> Image | None:
     return _made[layer].source() if layer in _made else None
+
+
+def input_path(layer: Layer) -> str | None:
+    """The file that a layer was opened or computed from."""
+    return _made[layer].file if layer in _made else source_path(layer)
 
 
 def results_of(source: Layer | None, task: str, layers: Iterable[Layer]) -> dict[str, Layer]:
@@ -118,6 +126,7 @@ class Results:
             stands_in,
             checksum=output.checksum,
             script=script,
+            file=input_path(source),
         )
         if stands_in:
             # Additive layers would be summed, and any would show through in 3D.

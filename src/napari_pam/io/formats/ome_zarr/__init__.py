@@ -21,7 +21,7 @@ from ...calibration import RECORD_KEY, Calibration
 from ...channels import Channel, colour_code
 from ...errors import BadFile
 from ...limits import require_length
-from ...source import Region, Source, choose_series
+from ...source import Region, Source, choose_series, stamps_of
 from ...target import Layout, Target, ZarrArray, in_order
 from . import ngff, pyramid
 
@@ -51,8 +51,10 @@ def describe(path: Path, series: int | None) -> Source:
 
 
 def _source(path: Path, array: zarr.Array, calibration: Calibration) -> Source:
-    load = partial(_load, path / array.path)
-    return Source(path, array.shape, np.dtype(array.dtype), calibration, load, array.chunks)
+    folder, dtype = path / array.path, np.dtype(array.dtype)
+    stamps = stamps_of([folder / "zarr.json", folder / ".zarray"])
+    load = partial(_load, folder)
+    return Source(path, array.shape, dtype, calibration, load, array.chunks, stamps=stamps)
 
 
 def _load(path: Path, region: Region) -> np.ndarray:
@@ -106,13 +108,13 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
     layout = replace(layout, calibration=_colour_as_channels(layout))
     group = zarr.open_group(path, mode="w", zarr_format=3 if layout.zarr_format == 3 else 2)
     finest = _create_level(path / "0", layout, layout.shape)
-    yield ZarrArray(path / "0")
+    yield ZarrArray(path / "0", 1 if layout.blocks else layout.threads)
 
     array, levels = finest, [layout.calibration]
     for factors in pyramid.halvings(layout.shape, layout.calibration):
         shape = [-(-length // factor) for length, factor in zip(array.shape, factors, strict=True)]
         fine, array = array, _create_level(path / str(len(levels)), layout, shape)
-        pyramid.fill(array, fine, factors, layout.calibration.labels)
+        pyramid.fill(array, fine, factors, layout)
         levels.append(levels[-1].coarsened(factors))
     ome = ngff.attributes(levels, _ranges(finest, layout.calibration), layout.zarr_format)
     group.update_attributes({**ome, RECORD_KEY: json.loads(layout.record)})

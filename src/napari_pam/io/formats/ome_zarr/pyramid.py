@@ -1,7 +1,6 @@
 """The coarser levels by which a viewer shows a large image, each made from the one before."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 
 import numpy as np
 import zarr
@@ -9,7 +8,7 @@ import zarr
 from ....core.axes import SPATIAL
 from ....core.threads import thread_map
 from ...calibration import Calibration
-from ...storing import local_threads
+from ...target import Layout
 
 #: No side of the last level is longer.
 SMALLEST = 256
@@ -27,15 +26,15 @@ def halvings(shape: Sequence[int], calibration: Calibration) -> Iterator[tuple[i
         lengths, steps = -(-lengths // factors), steps * factors
 
 
-def fill(coarse: zarr.Array, fine: zarr.Array, factors: Sequence[int], labels: bool) -> None:
+def fill(coarse: zarr.Array, fine: zarr.Array, factors: Sequence[int], layout: Layout) -> None:
     """Chunk by chunk, so that the memory needed does not grow with the image."""
 
     def fill_chunk(index: tuple[int, ...]) -> None:
         sides = np.multiply(coarse.chunks, factors).tolist()
         region = tuple(slice(k * n, (k + 1) * n) for k, n in zip(index, sides, strict=True))
-        coarse.blocks[index] = _halved(np.asarray(fine[region]), factors, labels)
+        coarse.blocks[index] = _halved(np.asarray(fine[region]), factors, layout.calibration.labels)
 
-    thread_map(fill_chunk, list(product(*map(range, coarse.cdata_shape))), local_threads())
+    thread_map(fill_chunk, list(np.ndindex(coarse.cdata_shape)), layout.threads)
 
 
 def _halved(pixels: np.ndarray, factors: Sequence[int], labels: bool) -> np.ndarray:

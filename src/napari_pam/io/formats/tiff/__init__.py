@@ -124,4 +124,4 @@ def create(path: Path, layout: Layout) -> Iterator[Target]:
     assert written is not None  # uncompressed pixels are contiguous
     if as_ome:
         ome.add_objective(path, layout.calibration)
-    yield RawArray(path, written[0], layout.shape, layout.dtype)
+    yield RawArray(path, written[0], layout.shape, layout.dtype).allocated()
