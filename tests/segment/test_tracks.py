@@ -46,7 +46,20 @@ def test_a_series_of_nothing():
     ).labels.any()
 
 
-def test_without_the_tracker_nothing_is_solved(monkeypatch, movie):
-    monkeypatch.setitem(sys.modules, "laptrack", None)
-    with pytest.raises(ImportError, match=r"napari-pam\[track\]"):
-        pam.segment(movie[0], axes="TYX", link=True, callback=lambda step: step.iteration > 0)
+def test_daughters_have_their_mother_as_parent_track(scenes):
+    frames = [[(32, 40, 11)]] * 2 + [[(32, 40 - x, 8), (32, 40 + x, 8)] for x in (11, 14, 16)]
+    image = scenes.noisy(np.sign([scenes.balls((64, 80), *balls) for balls in frames]))
+    features = pam.segment(image, axes="TYX", labels="objects", link=True).features
+    assert features["label"].tolist() == [1, 1, 2, 3, 2, 3, 2, 3]
+    assert features["parent_track"].tolist() == [0, 0, 1, 1, 1, 1, 1, 1]
+
+
+def test_only_settings_that_link_by_centres_need_laptrack(monkeypatch, scenes, movie):
+    image, truth = movie
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "laptrack", None)
+        settings = pam.segment(image, axes="TYX", labels="objects", link=True).settings
+        del settings["labels"]["linker"]
+        with pytest.raises(ImportError, match=r"napari-pam\[track\]"):
+            pam.replay(image, settings, callback=lambda step: step.iteration > 0)
+    scenes.assert_matched(pam.replay(image, settings).labels, truth, 0.85)

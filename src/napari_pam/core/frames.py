@@ -1,6 +1,6 @@
 """Label images, a frame at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,9 @@ from .axes import Layout
 from .progress import CancelCheck, cancellable
 from .types import Array
 
-#: From a frame's index in the stack, and that frame of some arrays, to its labels.
+#: A frame's place in the stack.
+Index = tuple[int, ...]
+#: From a frame's index, and that frame of some arrays, to its labels.
 FrameFunction = Callable[..., np.ndarray]
 
 
@@ -32,6 +34,18 @@ def map_frames(
     stacks = [stack.rechunk(chunks) for stack in map(da.asarray, stacks)]
     meta = np.empty((0,) * len(chunks), np.int32)
     return layout.restore(da.map_blocks(partial(_block, function, lead), *stacks, meta=meta))
+
+
+def renumbered(
+    labels: Array, tables: Mapping[Index, np.ndarray], layout: Layout, check_cancel: CancelCheck
+) -> Array:
+    """Each frame's table begins with two rows: 0 and its labels, sorted, and their new numbers."""
+    return map_frames(partial(_look_up, tables), layout, [labels], check_cancel)
+
+
+def _look_up(tables: Mapping[Index, np.ndarray], index: Index, labels: np.ndarray) -> np.ndarray:
+    old, new = tables[index][:2]
+    return new.astype(np.int32)[np.searchsorted(old, labels)]
 
 
 def _block(

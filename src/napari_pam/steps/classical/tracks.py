@@ -1,13 +1,12 @@
 """Linking the labels of a time series, with laptrack's assignment method (Jaqaman et al. 2008)."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...core.axes import SPATIAL, Layout
-from ...core.frames import map_frames
+from ...core.frames import Index, renumbered
 from ...core.label_sums import LabelSums
 from ...core.progress import CancelCheck, cancellable
 from ...core.types import Array
@@ -18,8 +17,6 @@ from ..merging.frame import ball_radius
 REACH = 1.5
 #: The frames in a row from which it may be missing.
 GAP = 1
-
-Index = tuple[int, ...]
 
 
 def tracker() -> Any:
@@ -47,15 +44,8 @@ def linked(labels: Array, layout: Layout, check_cancel: CancelCheck) -> Array:
     for members in cancellable(series.values(), check_cancel):
         tracks = _track(list(members.values()), layout.steps)
         for (index, found), track in zip(members.items(), tracks, strict=True):
-            numbers[index] = np.r_[0, found.names], np.r_[0, track].astype(np.int32)
-    return map_frames(partial(_renumbered, numbers), layout, [labels], check_cancel)
-
-
-def _renumbered(
-    numbers: dict[Index, tuple[np.ndarray, np.ndarray]], index: Index, labels: np.ndarray
-) -> np.ndarray:
-    old, new = numbers[index]
-    return new[np.searchsorted(old, labels)]
+            numbers[index] = np.array([np.r_[0, found.names], np.r_[0, track]])
+    return renumbered(labels, numbers, layout, check_cancel)
 
 
 def _track(frames: list[LabelSums], steps: tuple[float, ...]) -> list[np.ndarray]:

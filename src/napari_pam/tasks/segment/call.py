@@ -76,8 +76,8 @@ def segment(
         Each grows into one label, which keeps its number (for points, the row's, from 1). What no
         seed reaches is 0. Seeds without a C axis, or with only the spatial ones, serve all frames.
     link
-        Whether an object keeps its number along the T axis. This needs laptrack, and it segments
-        a lazy series once straight away.
+        Whether an object keeps its number along the T axis. The daughters of a division get new
+        ones, and a `parent_track` in `features`. A lazy series is segmented once straight away.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, or 50 with `model`.

@@ -105,7 +105,8 @@ def _label_settings(
     if method is None:
         return None
     keep_specks = min_size is not None and method in SIZED
-    return LabelSettings(method, least, 1.0, keep_specks, diameter, link=bool(link))
+    chosen = LabelSettings(method, least, 1.0, keep_specks, diameter)
+    return replace(chosen, link=True, linker="overlap") if link else chosen
 
 
 def _polarity(stack: Stack, channel: int, wanted: str, contrast: Contrast, method: str) -> str:

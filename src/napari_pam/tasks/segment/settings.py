@@ -25,6 +25,7 @@ from ...solver.transform import IntensityTransform, Scaling
 from ...steps.classical import steps as classical
 from ...steps.classical.steps import SIGNS
 from ...steps.labels import Cut, GrowSeeds
+from ...steps.link import Link
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
 from ..settings import TALLIES, Channel, Settings
@@ -34,6 +35,8 @@ from .opponents import OpponentScaling
 from .seeds import seed_image
 
 METHODS = ("regions", "objects", "cells")
+#: New settings link by overlap. Those of version 2 replay as they ran, by centres.
+LINKERS = {"overlap": Link(), "centres": classical.LinkCentres()}
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
 LEAST_HALO, MOST_HALO = 32, 128
 #: For objects and cells: their diameter, and the longest side of a voxel, in smallest voxels.
@@ -52,9 +55,11 @@ class LabelSettings:
     #: Whether the labels grew from seeds. Those are data, like the image, and are not stored.
     seeded: bool = optional(False, since=2)
     link: bool = optional(False, since=2)
+    linker: str = optional("centres", since=3)
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
+        checks.choice("linker", self.linker, LINKERS)
         checks.count("min_size", self.min_size)
         checks.number("merge", self.merge)
         if self.diameter is not None:
@@ -129,7 +134,7 @@ class SegmentSettings(Settings):
         if labels.seeded:
             yield GrowSeeds()
         if labels.link and "T" in self.axes:  # settings for a series serve a single frame too
-            yield classical.LinkCentres()
+            yield LINKERS[labels.linker]
 
     def merged(self, merge: float) -> Self:
         return replace(self, labels=self.labels and replace(self.labels, merge=merge))
@@ -149,7 +154,7 @@ class SegmentSettings(Settings):
                 "these labels grew from seeds, which settings do not hold: pass them to replay "
                 "as seeds=, or choose them in the dock"
             )
-        if self.labels.link and "T" in self.axes:
+        if self.labels.link and self.labels.linker == "centres" and "T" in self.axes:
             from ...steps.classical.tracks import tracker
 
             tracker()  # or its absence would show only after the solve
