@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 import napari_pam as pam
 from napari_pam.engine import Cache, Stack, parse_settings
 from napari_pam.steps.classical.steps import Survey
+from napari_pam.steps.outlines.steps import Predict
 
 
 def cached(image, settings, cache, callback=None):
@@ -13,17 +14,22 @@ def cached(image, settings, cache, callback=None):
 
 
 @pytest.mark.parametrize("method", ["objects", "cells"])
-def test_only_a_new_image_or_diameter_repeats_the_survey(scenes, tissue, method, monkeypatch):
+@pytest.mark.parametrize(("network", "step"), [("auto", Predict), (None, Survey)])
+def test_only_a_new_image_or_diameter_repeats_the_search(
+    scenes, tissue, method, network, step, monkeypatch
+):
     image = scenes.noisy() if method == "objects" else tissue((96, 128), 16)[0]
     calls = [
         (image, {"detail": 0.1}),
-        (image, {"detail": 5, "min_size": 40}),
+        (image, {"detail": 5, "min_size": None if network else 40}),
         (image, {"diameter": 9}),
         (image[::-1], {"diameter": 9}),
     ]
-    expected = [pam.segment(pixels, labels=method, **options) for pixels, options in calls]
-    cache, surveys, run = Cache(), [], Survey.run
-    monkeypatch.setattr(Survey, "run", lambda *given: surveys.append(1) or run(*given))
+    expected = [
+        pam.segment(pixels, labels=method, network=network, **options) for pixels, options in calls
+    ]
+    cache, surveys, run = Cache(), [], step.run
+    monkeypatch.setattr(step, "run", lambda *given: surveys.append(1) or run(*given))
     for (pixels, _), result, count in zip(calls, expected, [1, 1, 2, 3], strict=True):
         assert_array_equal(cached(pixels, result.settings, cache).labels, result.labels)
         assert len(surveys) == count

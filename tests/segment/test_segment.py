@@ -50,13 +50,14 @@ def test_any_type_and_order_and_the_input_is_not_changed(scenes, method, dtype):
     scenes.assert_found(pam.segment(image, labels=method).labels, scenes.shapes())
 
 
-def test_the_label_method_changes_nothing_else(scenes):
+def test_without_a_network_the_label_method_changes_nothing_else(scenes):
     bare = pam.segment(scenes.noisy(), labels=None)
     assert bare.labels is None
     assert bare.settings["labels"] is None
     assert np.all(np.diff(bare.energy) < 0)
     for method in "regions", "objects", "cells":
-        assert_array_equal(pam.segment(scenes.noisy(), labels=method).edge_field, bare.edge_field)
+        labelled = pam.segment(scenes.noisy(), labels=method, network=None)
+        assert_array_equal(labelled.edge_field, bare.edge_field)
 
 
 @pytest.mark.parametrize("colour", [False, True])
@@ -78,8 +79,12 @@ def test_the_labels_do_not_depend_on_the_unit_of_the_model(scenes):
 def test_frames_share_parameters_and_channels_do_not(scenes, method):
     frames = np.array([scenes.noisy(seed=k) for k in range(2)])
     result = pam.segment(np.stack([frames, 5 - 900 * frames], -1), axes="TYXC", labels=method)
-    first, second = (c["scaling"]["data_range"] for c in result.settings["channels"])
-    assert second == pytest.approx(900 * first)
+    first, second = result.settings["channels"]
+    if method == "regions":
+        ranges = first["scaling"]["data_range"], second["scaling"]["data_range"]
+        assert ranges[1] == pytest.approx(900 * ranges[0])
+    else:
+        assert (first["polarity"], second["polarity"]) == ("bright", "dark")
     for t, c in np.ndindex(2, 2):
         scenes.assert_found(result.labels[t, ..., c], scenes.shapes())
         assert result.labels[t, ..., c].max() == (4 if method == "regions" else 3)

@@ -30,6 +30,7 @@ def segment(
     diameter: float | None = None,
     seeds: ArrayLike | None = None,
     link: bool = False,
+    network: str | None = "auto",
     **solver: Unpack[SolverKeywords],
 ) -> Result:
     """Split an image into smooth regions and the edges between them, and label them.
@@ -70,7 +71,7 @@ def segment(
         Whether objects, or the walls of cells, are "bright" or "dark". "auto" looks at the image.
     diameter
         Of a typical object or cell, in pixels (of the finest axis). By default it is found in
-        each frame.
+        the image.
     seeds
         A label image, or points as rows of pixel indices, such as the nuclei of another channel.
         Each grows into one label, which keeps its number (for points, the row's, from 1). What no
@@ -78,9 +79,13 @@ def segment(
     link
         Whether an object keeps its number along the T axis. The daughters of a division get new
         ones, and a `parent_track` in `features`. A lazy series is segmented once straight away.
+    network
+        Objects and cells are outlined with the help of a small network, which was trained on
+        generated images. "auto" takes the newest, unless `model` is given. None is the classical
+        method, whose labels do not follow the edge field.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
-        `proximal`. By default 12 iterations are run, or 50 with `model`.
+        `proximal`. By default 12 iterations are run, 4 with a network, or 50 with `model`.
 
     Returns
     -------
@@ -122,6 +127,7 @@ def segment(
         polarity=polarity,
         diameter=diameter,
         link=link,
+        network=network,
         **solver,
     )
     result = plan(detail).run(stack, threads, callback, seeds)

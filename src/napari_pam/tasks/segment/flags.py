@@ -15,6 +15,10 @@ def from_flags(
     polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of objects or walls.")],
     diameter: Annotated[float | None, Flag("Of a typical object or cell, in pixels.")],
     link: Annotated[bool | None, Flag("Keep each object's number through time.", switch=True)],
+    network: Annotated[
+        Literal["auto", "none"] | None,
+        Flag("For objects and cells. none is the classical method.", advanced=True),
+    ],
     alpha: Annotated[
         float | None, Flag("The model's α. Give it with --lam and --epsilon.", advanced=True)
     ],
@@ -34,5 +38,7 @@ def from_flags(
         model=model_from(MumfordShah, alpha=alpha, lam=lam, epsilon=epsilon),
         data_range=positive("data_range", data_range),
     )
+    if network == "none":
+        keywords["network"] = None
     method = None if labels == "none" else labels or "regions"
     return Arguments(keywords | {"labels": method}, labels=method is not None)

@@ -13,12 +13,18 @@ from ...solver.options import Options, SolverKeywords
 from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.classical.steps import SIGNS
-from .settings import METHODS, LabelSettings, SegmentChannel, SegmentSettings
+from ...steps.outlines.steps import NETWORKS
+from .settings import METHODS, LabelSettings, OutlineChannel, SegmentChannel, SegmentSettings
 from .survey import Contrast
 
 #: The edges of the automatic model have settled after these. A stop rule would halt each tile at
 #: a different iteration, and leave seams.
 AUTOMATIC = Options(sweeps=4, max_iter=12, tol=0, accelerate=True, proximal=False)
+#: With a network s starts close to its end. u is smoothed over √(2α) = 8 voxels.
+LEARNED = Options(sweeps=4, max_iter=4, tol=0, proximal=False)
+ALPHA, EPSILON = 30.0, 0.25
+#: A network has nothing to see in planes with a shorter side.
+LEAST_SIDE = 4
 #: A given model may be far stiffer, as the paper's is.
 GIVEN_MODEL = Options(max_iter=50, tol=0, accelerate=True)
 #: The fewest points in a label, unless the caller says otherwise.
@@ -38,6 +44,7 @@ def plan_segment(
     polarity: str = "auto",
     diameter: float | None = None,
     link: bool = False,
+    network: str | None = "auto",
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], SegmentSettings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
@@ -48,30 +55,39 @@ def plan_segment(
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
-    options = (GIVEN_MODEL if model else AUTOMATIC).but(solver)
+    network = _network(stack, network, labels, model)
+    options = (GIVEN_MODEL if model else LEARNED if network else AUTOMATIC).but(solver)
+    chosen, layout = chosen and replace(chosen, network=network), stack.layout
 
-    layout = stack.layout
-    contrasts = [
-        Contrast.of(stack, channel) for channel in cancellable(range(layout.channels), check_cancel)
-    ]
-    polarities = [
-        _polarity(stack, channel, polarity, contrast, labels) if labels in SIZED else None
-        for channel, contrast in enumerate(contrasts)
-    ]
+    def learned(channel: int, network: str) -> Callable[[float], OutlineChannel]:
+        from ...steps.outlines.survey import survey  # it needs SciPy, which is slow to import
 
-    def channel(contrast: Contrast, polarity: str | None, detail: float) -> SegmentChannel:
+        cells, size = labels == "cells", chosen.diameter if chosen else None
+        found = survey(stack, channel, cells, network, polarity, size, check_cancel)
+        return lambda detail: OutlineChannel(
+            model=MumfordShah(ALPHA, 4 * ALPHA * EPSILON / detail, EPSILON),
+            data_range=data_range,
+            **vars(found),
+        )
+
+    def classical(channel: int) -> Callable[[float], SegmentChannel]:
+        contrast = Contrast.of(stack, channel)
+        sign = _polarity(stack, channel, polarity, contrast, labels) if labels in SIZED else None
         # Given parameters are for the plain intensities.
         knee = None if model or data_range else contrast.knee
         own = knee or contrast.scaling
         width = data_range or own.data_range
-        return SegmentChannel(
+        return lambda detail: SegmentChannel(
             model=registered(model) if model else contrast.model(detail, own.data_range, width),
             scaling=Scaling(own.offset, width) if model else replace(own, data_range=width),
             label_scaling=contrast.scaling,
             noise=contrast.noise,
-            polarity=polarity,
+            polarity=sign,
             knee=knee is not None,
         )
+
+    indices = cancellable(range(layout.channels), check_cancel)
+    channels = [learned(k, network) if network else classical(k) for k in indices]
 
     def settings(detail: float) -> SegmentSettings:
         detail = checks.number("detail", detail)
@@ -81,10 +97,23 @@ def plan_segment(
             solver=options,
             detail=detail,
             labels=chosen,
-            channels=tuple(channel(*c, detail) for c in zip(contrasts, polarities, strict=True)),
+            channels=tuple(channel(detail) for channel in channels),
         )
 
     return settings
+
+
+def _network(
+    stack: Stack, wanted: str | None, method: str | None, model: MumfordShah | None
+) -> str | None:
+    checks.choice("network", wanted, ("auto", *NETWORKS, None))
+    applies = method in SIZED and model is None
+    if wanted == "auto":
+        sides = sorted((1, *stack.layout.frame_shape))
+        return NETWORKS[-1] if applies and sides[-2] >= LEAST_SIDE else None
+    if wanted and not applies:
+        raise checks.BadValue("network", "is for objects or cells, and chooses its own model")
+    return wanted
 
 
 def _label_settings(

@@ -26,6 +26,8 @@ from ...steps.classical import steps as classical
 from ...steps.classical.steps import SIGNS
 from ...steps.labels import Cut, GrowSeeds
 from ...steps.link import Link
+from ...steps.outlines import steps as outlines
+from ...steps.outlines.appearance import Appearance
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
 from ..settings import TALLIES, Channel, Settings
@@ -56,10 +58,14 @@ class LabelSettings:
     seeded: bool = optional(False, since=2)
     link: bool = optional(False, since=2)
     linker: str = optional("centres", since=3)
+    #: The weights that outline objects or cells. Without them, the classical method does.
+    network: str | None = optional(None, since=3)
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.choice("linker", self.linker, LINKERS)
+        networks = () if self.method == "regions" else outlines.NETWORKS
+        checks.choice("network", self.network, (*networks, None))
         checks.count("min_size", self.min_size)
         checks.number("merge", self.merge)
         if self.diameter is not None:
@@ -86,16 +92,39 @@ class SegmentChannel(Channel):
 
 
 @dataclass(frozen=True, kw_only=True)
+class OutlineChannel(Channel):
+    """A channel whose objects or cells a network outlines, with their `Appearance`."""
+
+    model: MumfordShah
+    polarity: str
+    size: float
+    stain: tuple[float, ...]
+    data_range: float | None  # by default, each frame's own
+
+    def __post_init__(self) -> None:
+        checks.number("size", self.appearance.size, most=MOST_LENGTH)
+        if self.data_range is not None:
+            checks.number("data_range", self.data_range)
+
+    @property
+    def appearance(self) -> Appearance:
+        return Appearance(self.polarity, self.size, self.stain)
+
+
+@dataclass(frozen=True, kw_only=True)
 class SegmentSettings(Settings):
     task = "segment"
 
     detail: float = 1.0
     labels: LabelSettings | None
-    channels: tuple[SegmentChannel, ...]
+    channels: tuple[SegmentChannel | OutlineChannel, ...]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.number("detail", self.detail)
+        learned = bool(self.labels and self.labels.network)
+        if any(isinstance(channel, OutlineChannel) != learned for channel in self.channels):
+            raise checks.BadValue("labels.network", "goes with a size and a stain in each channel")
         if self.labels and self.labels.method != "regions":
             if max(self.spacing) > MOST_LENGTH * min(self.spacing):
                 problem = f"has sizes that differ more than {MOST_LENGTH:,}-fold: {self.spacing}"
@@ -114,7 +143,32 @@ class SegmentSettings(Settings):
         )
         return Recipe(tuple(tuple(self._steps(c)) for c in self.channels), advice=advice)
 
-    def _steps(self, channel: SegmentChannel) -> Iterator[Step]:
+    def _steps(self, channel: SegmentChannel | OutlineChannel) -> Iterator[Step]:
+        labels = self.labels
+        if isinstance(channel, OutlineChannel):
+            yield from self._learned(channel)
+        else:
+            yield from self._classical(channel)
+        if labels is None:
+            return
+        yield Cut(labels.merge)
+        if labels.seeded:
+            yield GrowSeeds()
+        if isinstance(channel, OutlineChannel):
+            yield outlines.Judge(channel.appearance, labels.method == "cells", labels.seeded)
+        if labels.link and "T" in self.axes:  # settings for a series serve a single frame too
+            yield LINKERS[labels.linker]
+
+    def _learned(self, channel: OutlineChannel) -> Iterator[Step]:
+        labels, problem = self.labels, Problem(channel.model, channel.solver or self.solver)
+        assert labels
+        cells, specks = labels.method == "cells", labels.keep_specks
+        smallest = labels.min_size if specks else None
+        yield outlines.Predict(str(labels.network), channel.appearance, cells, smallest)
+        yield outlines.SolveOutlines(problem, cells, self.detail, channel.data_range)
+        yield outlines.Enclose(self.detail, labels.min_size, None if specks else channel.size)
+
+    def _classical(self, channel: SegmentChannel) -> Iterator[Step]:
         options, labels = channel.solver or self.solver, self.labels
         yield Solve(
             Problem(channel.model, options, channel.transform, single=True),
@@ -130,11 +184,6 @@ class SegmentSettings(Settings):
             image = channel.label_scaling, channel.noise, str(channel.polarity)
             yield classical.Survey(labels.method, labels.diameter, *image)
             yield classical.Merge(labels.method, self.detail, labels.min_size, labels.keep_specks)
-        yield Cut(labels.merge)
-        if labels.seeded:
-            yield GrowSeeds()
-        if labels.link and "T" in self.axes:  # settings for a series serve a single frame too
-            yield LINKERS[labels.linker]
 
     def merged(self, merge: float) -> Self:
         return replace(self, labels=self.labels and replace(self.labels, merge=merge))

@@ -1,0 +1,1 @@
+"""Objects and cells, bounded by an edge field that a small network guides (docs/outlines.md)."""

@@ -1,0 +1,38 @@
+"""What must be known of an image before the network can look at it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import checks
+from ..classical.steps import SIGNS
+
+#: The network does best on objects of this size, in pixels. Larger ones are shrunk to it.
+SIZE = 18.0
+#: Smaller objects are enlarged only to this size, since the work grows with the zoom squared.
+SMALL_SIZE = 15.0
+MOST_ZOOM = 3.0
+
+
+@dataclass(frozen=True)
+class Appearance:
+    """How the objects of one channel look. `survey` finds it, and the settings store it."""
+
+    polarity: str  # of the objects, or of the walls of cells
+    size: float  # about the width of a typical one, in smallest voxels
+    stain: tuple[float, ...]  # the weight of each colour in the grey image
+
+    def __post_init__(self) -> None:
+        checks.choice("polarity", self.polarity, SIGNS)
+        checks.number("size", self.size)
+        if not (np.isfinite(self.stain).all() and any(self.stain)):
+            raise checks.BadValue("stain", f"must be finite and not all 0, not {self.stain}")
+
+    @property
+    def zoom(self) -> float:
+        return min(min(max(self.size, SMALL_SIZE), SIZE) / self.size, MOST_ZOOM)
+
+    def signal(self, colours: np.ndarray) -> np.ndarray:
+        """The grey image of (colours, ...), in which what is sought is bright."""
+        weights = SIGNS[self.polarity] * np.array(self.stain, np.float32)
+        return np.sum([w * colour for w, colour in zip(weights, colours, strict=True)], axis=0)

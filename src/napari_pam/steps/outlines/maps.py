@@ -1,0 +1,125 @@
+"""The network's answer for a frame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+
+from ...core.sampling import robust_range
+from ...nn import Network, Runner, Window, each_window
+from ...solver.transform import Scaling, as_real
+from ..classical.padding import padding
+from . import inputs
+from .zooming import as_planes, resampled, zoomed
+
+#: The most that the image's own pixels add to the log odds of the foreground.
+SHARPENING = 5.0
+#: The network finds no object that is narrower, in zoomed pixels.
+NARROWEST = 5.0
+
+
+class Maps(NamedTuple):
+    """float32 arrays of a frame's shape."""
+
+    foreground: np.ndarray  # the log odds of lying in an object; NaN where there is no image
+    depth: np.ndarray  # 0 on an object's outline, and 1 at its deepest point
+    contact: np.ndarray  # the probability of lying where two objects touch
+
+
+def scaling_of(frame: np.ndarray) -> Scaling:
+    """The range of a frame of shape (colours, ...), from a sample of its points."""
+    some = frame.flat[:: frame.size >> 14 | 1]
+    return Scaling(*robust_range(as_real(some).astype(np.float64)))
+
+
+def normalised(frame: np.ndarray) -> np.ndarray:
+    """A frame's colours as float32 in units of its range, with NaN for missing data and padding."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        colours = scaling_of(frame).encode(frame).astype(np.float32, copy=False)
+    colours[:, ~(np.abs(colours) < 1e9).all(axis=0)] = np.nan  # the features must stay finite
+    if (padded := padding(colours.mean(axis=0))) is not None:
+        colours[:, padded] = np.nan
+    return colours
+
+
+@dataclass(frozen=True)
+class Zoomed:
+    """A signal as the network takes it: planes at its scale, with a range of about 0 to 1."""
+
+    planes: np.ndarray
+    z_step: float | None  # the distance between the planes of a volume
+
+    def answer(self, run: Runner, cells: bool, z: int, region: tuple[slice, ...]) -> np.ndarray:
+        """The network's outputs for a region of one plane."""
+        seen = inputs.features(self.planes[:, *region], z, self.z_step)
+        return run(seen, inputs.conditions(cells, self.z_step))
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Applies a network to planes or volumes in which what is sought is bright."""
+
+    network: Network
+    cells: bool
+    steps: tuple[float, ...]
+    threads: int
+    tell: Callable[..., None]  # is told the share that is done, if known, and cancels by raising
+
+    def predict(self, signal: np.ndarray, zoom: float) -> Maps:
+        planes, steps = as_planes(signal, self.steps)
+        small, z_step = zoomed(planes, steps, zoom, self.tell)
+        seen = Zoomed(inputs.stretched(small, small), z_step)
+        outputs = np.empty((3, *small.shape), np.float32)
+
+        def work(window: Window, run: Runner) -> None:
+            found = seen.answer(run, self.cells, window.plane[0], window.outer)
+            outputs[:, *window.plane, *window.inner] = found[:3, *window.trim]
+
+        def enlarged(values: np.ndarray) -> np.ndarray:
+            full = np.empty_like(signal)
+            as_planes(full, self.steps)[0][...] = resampled(values, planes.shape, self.tell)
+            return full
+
+        each_window(self.network, small.shape, work, threads=self.threads, tell=self.tell)
+        expit(outputs[1:], out=outputs[1:])
+        foreground, depth, contact = map(enlarged, outputs)
+        if zoom < 1 and not self.cells:
+            squares = zoomed(planes**2, steps, zoom, self.tell)[0]
+            slope, middle = map(enlarged, _discriminant(small, squares, outputs[0]))
+            most = SHARPENING * (1 - zoom)
+            foreground += np.clip(slope * (signal - middle), -most, most)
+        foreground[np.isnan(signal)] = np.nan
+        return Maps(foreground, depth, contact)
+
+    def with_specks(self, maps: Maps, signal: np.ndarray, zoom: float, width: float) -> Maps:
+        """`maps` with the separate objects, down to this `width`, that their `zoom` has hidden."""
+        closer = min(2 * NARROWEST / width, 1)
+        if zoom * width > NARROWEST or closer < 2 * zoom:
+            return maps
+        fine = self.predict(signal, closer)
+        clumps = ndimage.label(fine.foreground > 0)[0]
+        known = np.unique(clumps[(maps.foreground > 0) & (maps.depth > 0.5)])
+        specks = (clumps > 0) & ~np.isin(clumps, known)
+        return Maps(*(np.where(specks, new, old) for new, old in zip(fine, maps, strict=True)))
+
+
+def _discriminant(
+    means: np.ndarray, squares: np.ndarray, log_odds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The local a and b for which a pixel's value x adds a (x − b) to the log odds of an object.
+
+    In a frame that was shrunk, this puts a crisp outline back where it is, and leaves any other.
+    """
+
+    def moments(side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        weight = side + np.float32(1e-4)
+        sums = ndimage.uniform_filter([weight, weight * means, weight * squares], 7, axes=(2, 3))
+        mean, square = sums[1:] / np.maximum(sums[0], 1e-4)
+        return mean, np.maximum(square - mean**2, 0)
+
+    (high, first), (low, second) = moments(log_odds > 2), moments(log_odds < -2)
+    step = np.maximum(high - low, 0)
+    return step / (2 * (first + second) + 0.02 * step**2 + 1e-20), (high + low) / 2

@@ -1,0 +1,1 @@
+"""Generated scenes with known objects, and the training of the outline network on them."""
