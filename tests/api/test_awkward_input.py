@@ -19,10 +19,17 @@ IMAGE = np.round(np.clip(noisy(CLEAN, 6), 0, 127))
 MODEL = pam.HebertLeahy(50, 10)
 
 
-@pytest.fixture(params=["denoise", "segment", "minimize"])
+CALLS = {
+    "denoise": pam.denoise,
+    "segment": pam.segment,
+    "minimize": partial(pam.minimize, model=MODEL, max_iter=5),
+    "deconvolve": partial(pam.deconvolve, psf=pam.GaussianPSF(0.7), max_iter=2),
+}
+
+
+@pytest.fixture(params=CALLS)
 def call(request):
-    function = getattr(pam, request.param)
-    return partial(function, model=MODEL, max_iter=5) if request.param == "minimize" else function
+    return CALLS[request.param]
 
 
 @pytest.mark.parametrize(
@@ -61,14 +68,14 @@ def test_every_container(call, tmp_path):
         np.testing.assert_array_equal(image, IMAGE)
 
 
-@pytest.mark.parametrize("function", [pam.denoise, pam.segment])
+@pytest.mark.parametrize("call", ["denoise", "segment", "deconvolve"], indirect=True)
 @pytest.mark.parametrize(
     ("scale", "offset", "dtype"),
     [(1e-14, 0, "f4"), (1e-14, 0, "f8"), (1e25, 0, "f4"), (1, 1e9, "f8"), (1, -500, "i2")],
 )
-def test_extreme_units(function, scale, offset, dtype):
-    result = function((IMAGE * scale + offset).astype(dtype)).image
-    np.testing.assert_allclose((result - offset) / scale, function(IMAGE).image, atol=0.05)
+def test_extreme_units(call, scale, offset, dtype):
+    result = call((IMAGE * scale + offset).astype(dtype)).image
+    np.testing.assert_allclose((result - offset) / scale, call(IMAGE).image, atol=0.05)
 
 
 @pytest.mark.parametrize("masked", [False, True])
@@ -111,6 +118,14 @@ def test_a_line_is_denoised():
     assert rms(pam.denoise(noisy(clean)).image - clean) < 0.04
 
 
+def test_deconvolution_takes_one_plane_but_no_side_view():
+    call = CALLS["deconvolve"]
+    np.testing.assert_allclose(call(IMAGE[None, None]).image[0, 0], call(IMAGE).image, atol=1e-3)
+    with pytest.raises(ValueError, match="drop that axis"):
+        call(IMAGE[:, None], axes="ZYX")
+
+
+@pytest.mark.parametrize("call", ["denoise", "segment", "minimize"], indirect=True)
 def test_axes_of_length_one_change_nothing(call):
     expected = call(IMAGE).image
     np.testing.assert_array_equal(call(IMAGE[None, None]).image[0, 0], expected)
