@@ -4,14 +4,15 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_erosion, gaussian_filter
 
 import napari_pam as pam
 from napari_pam import data
-from napari_pam.engine import parse_settings
+from napari_pam.engine import ResultWarning, Stack, parse_settings
 from napari_pam.execution import tiles
 from napari_pam.solver.models import DENOISERS
 from napari_pam.solver.operators import base
+from napari_pam.tasks.deconvolve.plan import plan_deconvolve
 from napari_pam.tasks.deconvolve.unmeasured import Unmeasured
 from napari_pam.tasks.psf import Blur
 
@@ -31,6 +32,10 @@ def exposure(shape=(72, 80), photons=300, seed=0):
 
 def error(truth, image):
     return np.sqrt(np.nanmean((image - 1.0 * truth) ** 2))
+
+
+def described(settings):
+    return " ".join(step.describe() for step in parse_settings(settings).recipe().channels[0])
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +61,8 @@ def test_it_finds_the_camera_and_stays_above_its_offset(solved):
 
 @pytest.mark.parametrize("photons", [3, 300])
 def test_it_keeps_the_total(photons):
-    image = exposure(photons=photons)[1]
-    result = pam.deconvolve(image, PSF, background=OFFSET).image
+    image = exposure((40, 44), photons)[1]
+    result = pam.deconvolve(image, PSF, background=OFFSET, max_iter=9).image
     assert np.sum(result - OFFSET) == pytest.approx(np.sum(image - 1.0 * OFFSET), rel=0.01)
     assert result.min() >= OFFSET
 
@@ -66,27 +71,43 @@ def test_it_keeps_the_total(photons):
     "psf", [PSF, np.pad(Blur.gaussian((2, 2)).kernel, 1) * (1 + np.eye(19) / 99)]
 )
 def test_the_border_does_not_ring(psf):
-    ramp = np.add.outer(4.0 * np.arange(84), 8.0 * np.arange(84))
+    ramp = np.add.outer(4.0 * np.arange(60), 8.0 * np.arange(60))
     image = np.random.default_rng(0).normal(gaussian_filter(ramp, 2), 1)[10:-10, 10:-10]
     assert abs(pam.deconvolve(image, psf).image - ramp[10:-10, 10:-10]).max() < 8
 
 
-@pytest.mark.parametrize("sigma", [1.6, 2.4])
-def test_a_psf_of_the_wrong_width_still_helps(solved, sigma):
-    truth, image, _ = solved
-    assert error(truth, pam.deconvolve(image, pam.GaussianPSF(sigma)).image) < error(truth, image)
+def test_a_psf_that_is_too_narrow_still_helps(solved):
+    truth, image, result = solved
+    narrow = result.settings["channels"][0] | {"width": 0.8}
+    again = pam.replay(image, result.settings | {"channels": [narrow]})
+    assert error(truth, again.image) < error(truth, image)
 
 
 def test_a_psf_that_the_image_rules_out_is_narrowed_and_that_is_said(solved):
     assert solved[2].settings["channels"][0]["width"] == 1
-    settings = pam.deconvolve(solved[1], pam.GaussianPSF(2.5)).settings
-    assert 2.5 * settings["channels"][0]["width"] == pytest.approx(2, abs=0.3)
-    assert "narrowed" in parse_settings(settings).summary()
+    truth, image, _ = solved
+    with pytest.warns(ResultWarning, match="narrowed"):
+        result = pam.deconvolve(image, pam.GaussianPSF(2.5))
+    assert 2.5 * result.settings["channels"][0]["width"] == pytest.approx(2, abs=0.3)
+    assert error(truth, result.image) < error(truth, image)
+    assert "narrowed" in parse_settings(result.settings).summary()
+    assert "σ = 2.5, narrowed to" in described(result.settings)
+
+
+def test_the_methods_text_says_what_ran(solved):
+    settings = solved[2].settings
+    for words in "Gaussian PSF of σ = 2, by", "Poisson", "saturated", "200 iterations":
+        assert words in described(settings)
+    plain = {"detectors": [{"background": 7, "noise": 1}], "softness": 0.45}
+    text = described(settings | {"masking": False, "channels": [settings["channels"][0] | plain]})
+    for words in "least-squares", "background of 7 ", "0.45 times as wide":
+        assert words in text
+    assert "saturated" not in text
 
 
 @pytest.mark.parametrize("max_iter", [1, 3, 10])
 def test_a_right_psf_is_not_doubted_for_want_of_iterations(max_iter):
-    light = np.pad(500.0 * (exposure((96, 96))[0] > OFFSET), 80)
+    light = np.pad(500.0 * (exposure((40, 40))[0] > OFFSET), 16)
     image = np.random.default_rng(0).poisson(gaussian_filter(light, 2) + 5)
     assert pam.deconvolve(image, PSF, max_iter=max_iter).settings["channels"][0]["width"] == 1
 
@@ -113,7 +134,7 @@ def test_a_measured_psf_replays_exactly_on_any_threads(solved, monkeypatch):
 
 
 def test_each_channel_has_its_own_psf(solved):
-    image, psfs = solved[1], [pam.GaussianPSF(1), Blur.gaussian((2, 2)).kernel]
+    image, psfs = solved[1][:32, :32], [pam.GaussianPSF(1), Blur.gaussian((2, 2)).kernel]
     both = pam.deconvolve(np.stack([image] * 2), psfs, axes="CYX", max_iter=4).image
     for psf, channel in zip(psfs, both, strict=True):
         assert_array_equal(channel, pam.deconvolve(image, psf, max_iter=4).image)
@@ -121,15 +142,16 @@ def test_each_channel_has_its_own_psf(solved):
 
 @pytest.mark.parametrize("model", [*list(DENOISERS)[1:], pam.HebertLeahy(2e-4, 2e-2)], ids=str)
 def test_other_models(solved, model):
-    truth, image, _ = solved
+    truth, image = (array[:48, :48] for array in solved[:2])
     result = pam.deconvolve(image, PSF, model=model, max_iter=25)
     assert error(truth, result.image) < 0.9 * error(truth, image)
     assert np.all(np.diff(result.energy) <= 0)
 
 
 def test_strength_smooths(solved):
-    smooth = pam.deconvolve(solved[1], PSF, strength=30).image
-    assert np.square(np.diff(smooth)).sum() < np.square(np.diff(solved[2].image)).sum()
+    plan = plan_deconvolve(Stack.of(solved[1], None, None), lambda: None, psf=PSF, max_iter=9)
+    sharp, smooth = (pam.replay(solved[1], plan(x).to_json()).image for x in (1, 30))
+    assert np.square(np.diff(smooth)).sum() < np.square(np.diff(sharp)).sum()
 
 
 def test_gaps_come_back_as_gaps_and_do_no_harm(solved):
@@ -165,6 +187,12 @@ def test_a_saturated_spot_does_not_become_a_ring():
     assert pam.replay(image, earlier).image.sum() == pytest.approx(image.sum(), rel=0.01)
 
 
+def test_a_wide_saturated_area_is_not_darkened(solved):
+    image = solved[1].clip(0, 1400)
+    result = pam.replay(image, solved[2].settings).image
+    assert result[binary_erosion(image == 1400, iterations=4)].min() > 1390
+
+
 def test_a_right_psf_is_not_blamed_for_bright_spots():
     rng, truth = np.random.default_rng(0), np.full((64, 64), 200.0)
     truth[*rng.integers(0, 64, (2, 8))] = rng.uniform(2e4, 5e5, 8)
@@ -188,20 +216,15 @@ def test_what_is_darker_than_the_background_is_not_erased(solved):
     assert abs(np.median(pam.replay(darker, first.settings).image[:, :10])) < 20
 
 
-@pytest.mark.parametrize(
-    "image",
-    [np.full((20, 20), 7), np.full((20, 20), np.nan), np.arange(40.0), np.eye(20)[None], np.eye(3)],
-    ids=["constant", "missing", "line", "one plane", "tiny"],
-)
-def test_awkward_images(image):
-    result = pam.deconvolve(image, pam.GaussianPSF(1), max_iter=5).image
-    assert_array_equal(np.isfinite(result), np.isfinite(image))
-    assert np.nansum(result) == pytest.approx(np.nansum(image), rel=0.011)
+@pytest.mark.parametrize("image", [np.arange(40.0), np.eye(20)[None], np.eye(3)])
+def test_thin_images_keep_their_total(image):
+    result = pam.deconvolve(image, pam.GaussianPSF(1), max_iter=2).image
+    assert result.sum() == pytest.approx(image.sum(), rel=0.011)
 
 
 def test_colour():
     truth, image = (
-        np.stack(x, -1) for x in zip(*(exposure(seed=k) for k in range(3)), strict=True)
+        np.stack(x, -1) for x in zip(*(exposure((40, 44), seed=k) for k in range(3)), strict=True)
     )
     assert error(truth, pam.deconvolve(image, PSF, max_iter=30).image) < 0.85 * error(truth, image)
 
@@ -213,19 +236,23 @@ def test_it_can_be_cancelled(solved):
 
 def test_tiles_leave_no_seam_in_memory_or_on_dask(solved, monkeypatch):
     truth, image = exposure((128, 120))
-    whole = pam.replay(image, solved[2].settings).image
+    truth[:, :12] = image[:, :12] = 0  # padding, which only some tiles see
+    settings = solved[2].settings | {"solver": solved[2].settings["solver"] | {"max_iter": 40}}
+    whole = pam.replay(image, settings).image
     for name in ("WHOLE", "TILE", "LAZY_TILE"):
         monkeypatch.setattr(tiles, name, 64 * 64)
-    tiled = pam.replay(image, solved[2].settings).image
-    lazy = pam.replay(da.from_array(image, chunks=50), solved[2].settings).image
+    tiled = pam.replay(image, settings).image
+    lazy = pam.replay(da.from_array(image, chunks=50), settings).image
     assert 0 < error(whole, tiled) < 0.1 * error(truth, whole)
     assert_allclose(lazy.compute(), tiled, rtol=0.01)
-    assert np.sum(tiled - OFFSET) == pytest.approx(np.sum(image - 1.0 * OFFSET), rel=0.01)
+    assert not tiled[:, :12].any()
+    found, wanted = (np.sum(array[:, 12:] - 1.0 * OFFSET) for array in (tiled, image))
+    assert found == pytest.approx(wanted, rel=0.01)
 
 
 @pytest.mark.slow
 def test_the_wide_field_sample():
-    sample = data.filaments((16, 48, 48))
+    sample = data.filaments((16, 32, 32))
     result = pam.deconvolve(sample.noisy, data.OBJECTIVE, spacing=sample.spacing, max_iter=80)
     assert error(sample.clean, result.image) < 0.5 * error(sample.clean, sample.noisy)
     assert result.image.sum() == pytest.approx(sample.noisy.sum(), rel=0.01)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ...solver.operator_term import Light
 from ...solver.operators import Operator, Separable
 from ...solver.options import Options
 from ...solver.problem import Solution, result_type
-from ...steps.solve import Solve
+from ...steps.solve import Solve, described
 from ..psf import PSF, Blur, Sampling
 from .detector import Detector
 from .unmeasured import Unmeasured
@@ -55,14 +55,13 @@ class Imaging:
         return _blurs(self)[0]
 
     @property
-    def softening(self) -> Blur:
-        """From the solver's unknown to the result."""
-        return _blurs(self)[1]
-
-    @property
     def whole(self) -> Blur:
         """From the solver's unknown to the image."""
-        return _blurs(self)[2]
+        return _blurs(self)[1]
+
+    def softening(self, blur: Blur) -> Blur:
+        """From the solver's unknown to the result, given the microscope's blur."""
+        return Blur.gaussian([self.softness * core for core in blur.core])
 
     @property
     def depth_axis(self) -> int | None:
@@ -93,7 +92,7 @@ class Imaging:
 
 
 @lru_cache(maxsize=8)
-def _blurs(imaging: Imaging) -> tuple[Blur, Blur, Blur]:
+def _blurs(imaging: Imaging) -> tuple[Blur, Blur]:
     blur = imaging.psf.sampled(imaging.sampling)
     if not blur.profiles:
         kernel, axis, planes = blur.kernel, imaging.depth_axis, imaging.sampling.planes
@@ -105,8 +104,7 @@ def _blurs(imaging: Imaging) -> tuple[Blur, Blur, Blur]:
         blur = Blur(kernel / kernel.sum())
     if imaging.width != 1:
         blur = blur.narrowed(imaging.width)
-    softening = Blur.gaussian([imaging.softness * core for core in blur.core])
-    return blur, softening, blur.after(softening) if imaging.softness else blur
+    return blur, blur.after(imaging.softening(blur)) if imaging.softness else blur
 
 
 class Fit(NamedTuple):
@@ -159,14 +157,17 @@ class Deconvolution:
         for k, (detector, seen) in enumerate(zip(self.detectors, fit.measured(), strict=True)):
             light = solution.image[k]
             if self.imaging.softness:
-                light = Separable(self.imaging.softening.profiles).forward(light)
+                light = Separable(self.imaging.softening(self.imaging.blur).profiles).forward(light)
             light = light[fit.inside]
             counted = np.where(np.isnan(seen), np.nan, light)
-            scale = self.scales[k] if self.scales else scale_to(_total(seen), counted)
+            scale = self.scales[k] if self.scales else scale_to(total(seen), counted)
             result[k] = detector.decode(scaled(light, scale), dtype)
         edges = solution.edges[fit.inside].astype(dtype)
-        for k, masks in enumerate(fit.unmeasured):
-            result[k][masks.padding], edges[masks.padding] = image[k][masks.padding], 1
+        for k, (padding, saturated, _) in enumerate(fit.unmeasured):
+            result[k][padding], edges[padding] = image[k][padding], 1
+            if saturated.any():  # blurred again, the result must be at least as bright as that
+                predicted = self.detectors[k].decode(fit.predicted()[k], dtype)
+                result[k][saturated] += np.maximum(image[k] - predicted, 0)[saturated]
         solution = Solution(result, edges, solution.energy, solution.converged)
         return with_gaps(solution, ~np.isfinite(image))
 
@@ -195,32 +196,6 @@ class Deconvolution:
         solution = problem.invert(operator, observed, start, lights, spacing, threads, monitor)
         return Fit(solution, observed, inside, operator, unmeasured)
 
-    def scales_on(
-        self, crops: Sequence[np.ndarray], spacing: Sequence[float], threads: int, monitor: Monitor
-    ) -> tuple[float, ...]:
-        """The factors for a large frame, from crops of its whole depth.
-
-        Light crosses the sides of a crop too. That is left out, since in the frame it stays.
-        """
-        wanted, found = np.zeros((2, self.colours))
-        for crop in crops:
-            fit = self.fit(crop, spacing, threads, monitor)
-            for k, residual in enumerate(fit.measured() - fit.predicted()):
-                light = fit.solution.image[k]
-                wanted[k] += _total(residual) + self._light_in_planes(light, fit.inside)
-                found[k] += _total(light[fit.inside])
-        return tuple(scale_to(w, np.array([f])) for w, f in zip(wanted, found, strict=True))
-
-    def _light_in_planes(self, light: np.ndarray, inside: Region) -> float:
-        """How much of the light in a frame, and above and below it, lands in the frame's planes."""
-        if (axis := self.imaging.depth_axis) is None:
-            return _total(light[inside])
-        column = light[*inside[:axis], :, *inside[axis + 1 :]]
-        planes = column.sum(tuple(a for a in range(3) if a != axis), float)
-        marginal = self.imaging.whole.marginals[axis]
-        landed = np.convolve(planes, marginal)[len(marginal) // 2 :]
-        return float(landed[inside[axis]].sum())
-
     def _bytes_per_padded_point(self, dimensions: int) -> int:
         auxiliary = field_for(self.model, self.options).most_fields(self.colours, dimensions)
         return SINGLE.itemsize * (8 * self.colours + auxiliary + 1)
@@ -231,19 +206,34 @@ class Deconvolve(Solve):
     problem: Deconvolution
 
     @classmethod
-    def of(cls, problem: Deconvolution) -> "Deconvolve":
-        purpose = (
-            f"The image was deconvolved with {problem.imaging.psf.describe()} and an "
-            "edge-preserving half-quadratic penalty"
+    def of(cls, problem: Deconvolution) -> Self:
+        return cls(problem, "The image was deconvolved", problem.imaging.halo())
+
+    def describe(self) -> str:
+        problem, imaging = self.problem, self.problem.imaging
+        narrowed = f", narrowed to {imaging.width:.0%} of its width" * (imaging.width < 1)
+        photons = any(detector.gain for detector in problem.detectors)
+        backgrounds = ", ".join(f"{detector.background:.4g}" for detector in problem.detectors)
+        softened = (
+            " The result was sought among images smoothed by a Gaussian "
+            f"{imaging.softness:g} times as wide as the PSF's core."
         )
-        return cls(problem, purpose, problem.imaging.halo())
+        return (
+            f"{self.purpose} with {imaging.psf.describe()}{narrowed}, by minimising a "
+            f"{'shifted Poisson' if photons else 'least-squares'} misfit with an edge-preserving "
+            f"penalty ({described(problem.model, problem.options)})."
+            + softened * bool(imaging.softness)
+            + " Any zero padding and saturated points were left out of the misfit."
+            * problem.masking
+            + f" The light above a background of {backgrounds} was scaled to keep its total."
+        )
 
 
-def scale_to(total: float, light: np.ndarray) -> float:
-    """The factor nearest to 1 for which the sum of `scaled(light)` is within SLACK of `total`."""
-    bright = _total(np.maximum(light, 0))
-    lacking = total - _total(light)
-    lacking -= np.clip(lacking, -SLACK * abs(total), SLACK * abs(total))
+def scale_to(wanted: float, light: np.ndarray) -> float:
+    """The factor nearest to 1 for which the sum of `scaled(light)` is within SLACK of `wanted`."""
+    bright = total(np.maximum(light, 0))
+    lacking = wanted - total(light)
+    lacking -= np.clip(lacking, -SLACK * abs(wanted), SLACK * abs(wanted))
     return float(np.clip(1 + lacking / bright, *SCALES)) if bright else 1.0
 
 
@@ -252,5 +242,5 @@ def scaled(light: np.ndarray, scale: float) -> np.ndarray:
     return np.multiply(light, scale, out=light, where=light > 0)
 
 
-def _total(values: np.ndarray) -> float:
+def total(values: np.ndarray) -> float:
     return float(np.sum(values, dtype=float, where=~np.isnan(values)))

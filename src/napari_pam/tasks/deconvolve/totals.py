@@ -15,8 +15,9 @@ from ...core.axes import Layout
 from ...core.progress import CancelCheck
 from ...core.stack import Stack
 from ...core.threads import thread_count
+from ...core.types import Region
 from ...execution.step import Context, Step
-from .method import Deconvolution, scale_to, scaled
+from .method import Deconvolution, Imaging, scale_to, scaled, total
 from .unmeasured import Unmeasured
 
 #: The points in a crop. Crops are read at three places along each axis, and the brightest solved.
@@ -40,11 +41,28 @@ def with_shared_scales(
             check_cancel()
             crops.append(np.asarray(frame[:, *region]))
         crops.sort(key=lambda crop: -np.sum(crop, dtype=float, where=np.isfinite(crop)))
-        scales = method.scales_on(
-            crops[:SOLVED], layout.steps, thread_count(threads), lambda *_: check_cancel()
-        )
-        shared.append(replace(method, scales=scales))
+        wanted, found = np.zeros((2, method.colours))
+        for crop in crops[:SOLVED]:
+            fit = method.fit(crop, layout.steps, thread_count(threads), lambda *_: check_cancel())
+            for k, residual in enumerate(fit.measured() - fit.predicted()):
+                light = fit.solution.image[k]
+                wanted[k] += total(residual) + _light_in_planes(method.imaging, light, fit.inside)
+                found[k] += total(light[fit.inside])
+        shared.append(replace(method, scales=tuple(map(scale_to, wanted, found[:, None]))))
     return shared
+
+
+def _light_in_planes(imaging: Imaging, light: np.ndarray, inside: Region) -> float:
+    """How much of the light in a crop, and above and below it, lands in the crop's planes.
+
+    Light that crosses its sides is not counted as lost, since it stays in the whole frame.
+    """
+    if (axis := imaging.depth_axis) is None:
+        return total(light[inside])
+    column = light[*inside[:axis], :, *inside[axis + 1 :]]
+    planes = column.sum(tuple(a for a in range(3) if a != axis), float)
+    marginal = imaging.whole.marginals[axis]
+    return float(np.convolve(planes, marginal)[len(marginal) // 2 :][inside[axis]].sum())
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ...solver.operators import Convolution, Operator, Separable
 
 #: The most values in a kernel, and along one of its axes.
-LARGEST, LONGEST = 1 << 28, 4097
+LARGEST, LONGEST = 1 << 27, 4097
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +78,11 @@ class Blur:
         return [self.kernel.sum(tuple(b for b in axes if b != a), float) for a in axes]
 
 
-def check_size(shape: Sequence[float], largest: int = LARGEST) -> None:
-    if max(shape) > LONGEST or math.prod(shape) > largest:
+def check_size(shape: Sequence[float]) -> None:
+    if max(shape) > LONGEST or math.prod(shape) > LARGEST:
         raise ValueError(
             f"the PSF would span {' × '.join(f'{n:.4g}' for n in shape)} voxels. The limits are "
-            f"{LONGEST} along an axis and {largest:,} in all. Crop it, or check the units of the "
+            f"{LONGEST} along an axis and {LARGEST:,} in all. Crop it, or check the units of the "
             "voxel size"
         )
 

@@ -14,7 +14,7 @@ from ...core import checks
 from ...core.axes import SPATIAL, Layout
 from ...core.checks import BadValue
 from ...core.schema import Tagged, optional
-from .blur import Blur, check_size
+from .blur import LARGEST, Blur, check_size
 from .diffraction import diffraction_pattern
 
 MODALITIES = ("widefield", "confocal")
@@ -27,8 +27,6 @@ OPTICAL_LIMITS = {
     "refractive_index": (1, 2.5),
     "pinhole": (0.01, 100),
 }
-#: The most values in a Gaussian or a given kernel.
-LARGEST = 1 << 26
 #: What a `SampledPSF` can record about the array that it was made from.
 REMARKS = {
     "wrapped": "had its peak in a corner, as FFT code stores it, and was centred",
@@ -76,7 +74,7 @@ class PSF(Tagged):
         return _sampled(self, sampling)
 
     def describe(self) -> str:
-        return "a measured PSF"
+        return "a given PSF"
 
     def _blur(self, sampling: Sampling) -> Blur:
         raise NotImplementedError
@@ -119,7 +117,7 @@ class GaussianPSF(PSF):
         if len(self.sigma) not in (1, len(sampling.letters)):
             raise _other_dimensions(f"has {len(self.sigma)} values of sigma", sampling)
         widths = np.divide(self.sigma, sampling.spacing)
-        check_size([8 * width + 1 for width in widths.tolist()], LARGEST)
+        check_size([8 * width + 1 for width in widths.tolist()])
         if widths.max() < 1 / 8:
             raise ValueError(
                 f"the PSF's sigma comes to {widths.max():.3g} voxels. Is it in the units of the "
