@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 import napari_pam as pam
 from napari_pam.core.stack import Stack
-from napari_pam.estimate import specimen
+from napari_pam.estimate.survey import Survey
 
 
 def field(shape, corner, size):
@@ -80,6 +80,6 @@ def hot(shape):
 )
 @pytest.mark.parametrize("side", [32, 64, 128])
 def test_an_even_field_has_no_specimen(make, side):
-    blocks, rare = specimen.sample(Stack.of(make((1024, 1024))), 0, side**2, 64)
-    assert blocks.shape == (1, 64, side, side)
-    assert not rare.any()
+    survey = Survey.of(Stack.of(make((1024, 1024))), 0, side**2, 64)
+    assert survey.blocks.shape == (1, 64, side, side)
+    assert not survey.specimen.any()

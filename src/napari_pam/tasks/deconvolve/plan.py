@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from numbers import Real
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -14,19 +13,17 @@ from ...core.progress import CancelCheck, cancellable
 from ...core.sampling import robust_range
 from ...core.stack import Stack
 from ...core.threads import thread_count
-from ...solver.models import DENOISERS, HalfQuadratic
+from ...estimate.arguments import PerChannel, model_class, numbers_or_auto, per_channel
+from ...solver.models import HalfQuadratic
 from ...solver.options import SolverKeywords
-from ...solver.registry import registered
 from ..psf import PSF, Bead, Sampling
 from .method import Imaging
 from .settings import BlurredChannel, DeconvolveSettings
-from .survey import Survey
+from .survey import BlurredSurvey
 from .tuning import options_for, tune
 
-Item = TypeVar("Item")
 #: A `PSF`, a `Bead`, anything that makes an array, or a sequence of these.
 AnyPSF = Any
-Levels = str | float | Sequence[float]
 
 
 def plan_deconvolve(
@@ -35,36 +32,25 @@ def plan_deconvolve(
     *,
     psf: AnyPSF,
     model: str | HalfQuadratic = "hebert-leahy",
-    noise: Levels = "auto",
-    background: Levels = "auto",
+    noise: PerChannel = "auto",
+    background: PerChannel = "auto",
     data_range: float | None = None,
     threads: int | None = None,
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], DeconvolveSettings]:
     """Study the image once, and return the function from `strength` to the settings of a run."""
     layout, threads = stack.layout, thread_count(threads)
-    if isinstance(model, str):
-        kind = DENOISERS[checks.choice("model", model, DENOISERS)]
-    elif isinstance(model, HalfQuadratic):
-        kind = type(registered(model))
-    else:
-        raise TypeError(
-            f"model must be one of {', '.join(map(repr, DENOISERS))} or an instance such as "
-            f"HebertLeahy(mu, lam), not {model!r}"
-        )
+    kind = model_class(model)
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
     options = options_for(kind, solver)
-    sigmas = [
-        s if s is None else checks.number("noise", s) for s in _levels("noise", noise, layout)
-    ]
-    given = zip(
-        imaging_of(psf, layout), sigmas, _levels("background", background, layout), strict=True
-    )
+    sigmas = numbers_or_auto("noise", noise, layout.channels)
+    levels = numbers_or_auto("background", background, layout.channels, signed=True)
+    given = zip(imaging_of(psf, layout), sigmas, levels, strict=True)
 
     chosen: list[tuple[HalfQuadratic, BlurredChannel]] = []
     for c, (imaging, sigma, level) in cancellable(enumerate(given), check_cancel):
-        survey = Survey.of(stack, c, imaging.blur, sigma, level)
+        survey = BlurredSurvey.measure(stack, c, imaging.blur, sigma, level)
         if isinstance(model, str):
             best, imaging = tune(survey, kind, options, imaging, threads, check_cancel)
             detectors = survey.detectors
@@ -119,7 +105,7 @@ def imaging_of(psf: AnyPSF, layout: Layout) -> list[Imaging]:
             planes = max(depth // 2, math.ceil(4 * cores[axis]))
             imaging = Imaging(stored, sampling._replace(planes=planes))
         found.append(imaging)
-    return _for_each_channel("psf", found, layout)
+    return per_channel("psf", found, layout.channels)
 
 
 def kernels_of(psf: AnyPSF, layout: Layout) -> list[np.ndarray]:
@@ -138,24 +124,3 @@ def _each_psf(psf: AnyPSF, layout: Layout) -> Sequence[PSF | Bead]:
     bead = psf if isinstance(psf, Bead) else Bead(psf)
     each = bead.channels(dimensions) if "C" in layout.axes else [bead]
     return each if len(each) == layout.channels else [bead]
-
-
-def _levels(name: str, levels: Levels, layout: Layout) -> list[float | None]:
-    """A value for each channel, or None where it is to be measured."""
-    if isinstance(levels, str):
-        if levels != "auto":
-            raise ValueError(f"{name} must be 'auto' or a number, not {levels!r}")
-        return [None] * layout.channels
-    values = np.array(levels, object, ndmin=1).tolist()
-    for value in values:
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise ValueError(f"{name} must be 'auto' or a finite number, not {value!r}")
-    return _for_each_channel(name, [float(value) for value in values], layout)
-
-
-def _for_each_channel(name: str, values: list[Item], layout: Layout) -> list[Item]:
-    if len(values) not in (1, layout.channels):
-        raise ValueError(
-            f"{name} has {len(values)} entries, but the image has {layout.channels} channel(s)"
-        )
-    return values * (layout.channels // len(values))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
-from ...estimate import specimen
+from ...estimate.survey import Survey
 from ...noise import Noise, estimate_noise
 from ...solver.inverse import filled
 from ...solver.operator_term import Light
@@ -30,33 +30,30 @@ STIFFNESSES = np.arange(-12, 6, 0.125)
 
 
 @dataclass(frozen=True)
-class Survey:
+class BlurredSurvey(Survey):
     """Samples of one channel, and the camera that took them."""
 
-    blocks: np.ndarray  # (blocks, colours, *spatial), in which NaN is missing
-    steps: tuple[float, ...]
     power: np.ndarray  # the PSF's, at each frequency of a block's cosine transform
     detectors: tuple[Detector, ...]  # of each colour
     grain: np.ndarray  # the noise's power at each frequency, in units of the detectors' variance
     saturated: bool  # whether any of the samples were
 
     @classmethod
-    def of(
+    def measure(
         cls, stack: Stack, channel: int, blur: Blur, sigma: float | None, background: float | None
     ) -> Self:
         """With `sigma`, the noise is taken to be white and of that size."""
         points = VOLUME_BLOCK if stack.layout.dimensions == 3 else BLOCK
-        field, rare = specimen.sample(stack, channel, points, SAMPLE // points)
-        unmeasured = [Unmeasured.of(colour, colour.ndim - 1) for colour in field]
-        field = np.where([m.ignored & ~m.padding.all() for m in unmeasured], np.nan, field)
-        colours = field[:, specimen.close_up(rare)]
-        blocks = colours.swapaxes(0, 1)
-        power = power_spectrum(blur.kernel, blocks.shape[2:])
-        noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in colours]
+        survey = Survey.of(stack, channel, points, SAMPLE // points)
+        unmeasured = [Unmeasured.of(colour, colour.ndim - 1) for colour in survey.blocks]
+        field = np.where([m.ignored & ~m.padding.all() for m in unmeasured], np.nan, survey.blocks)
+        survey = replace(survey, blocks=field).close_up()
+        power = power_spectrum(blur.kernel, field.shape[2:])
+        noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in survey.blocks]
         # Only the noise at the frequencies that the PSF passes can be taken for signal.
         grain = _noise_spectrum(max(noises, key=lambda noise: noise.sigma), power.shape)
         passed = float(np.average(grain, weights=np.sqrt(power)))
-        least = 0.0 if sigma else QUIETEST * robust_range(blocks[..., ::3])[1]
+        least = 0.0 if sigma else QUIETEST * robust_range(survey.blocks[..., ::3])[1]
 
         detectors = []
         for colour, noise in zip(field, noises, strict=True):
@@ -64,7 +61,15 @@ class Survey:
             noise = noise.scaled(math.sqrt(passed)) if noise.sigma > least else Noise(least)
             detectors.append(Detector.of(noise, level, firm=background is not None))
         saturated = any(masks.saturated.any() for masks in unmeasured)
-        return cls(blocks, stack.layout.steps, power, tuple(detectors), grain / passed, saturated)
+        return cls(
+            survey.blocks,
+            survey.specimen,
+            survey.spacing,
+            power,
+            tuple(detectors),
+            grain / passed,
+            saturated,
+        )
 
     def in_units_of(self, unit: float) -> tuple[Detector, ...]:
         """Detectors for plain least squares on the intensities over `unit`."""
@@ -73,9 +78,9 @@ class Survey:
     @cached_property
     def stabilised(self) -> np.ndarray:
         """The blocks with a noise of 1 everywhere, and without gaps."""
-        pairs = zip(self.detectors, self.blocks.swapaxes(0, 1), strict=True)
+        pairs = zip(self.detectors, self.blocks, strict=True)
         stable = np.array([Light(d.bend, -math.inf).stabilised(d.encode(c)) for d, c in pairs])
-        return filled(stable, np.isnan(stable)).swapaxes(0, 1)
+        return filled(stable, np.isnan(stable))
 
     def linear_fit(self) -> tuple[float, float]:
         """The likeliest stiffness of a quadratic penalty, and the share of frequencies it keeps.
@@ -86,7 +91,7 @@ class Survey:
 
         axes = range(2, self.blocks.ndim)
         spectrum = np.square(fft.dctn(self.stabilised, axes=axes, norm="ortho")).mean((0, 1), float)
-        along = zip(spectrum.shape, self.steps, strict=True)
+        along = zip(spectrum.shape, self.spacing, strict=True)
         curvature = reduce(np.add.outer, [(2 - 2 * np.cos(_angles(n))) / h**2 for n, h in along])
         if spectrum.size == 1:
             return 1.0, 1.0

@@ -9,11 +9,14 @@ import numpy as np
 
 from ...core.progress import CancelCheck
 from ...core.threads import thread_map
-from ...solver.models import GemanYang, HalfQuadratic, HebertLeahy
+from ...estimate.arguments import pooling_for
+from ...estimate.search import descend
+from ...estimate.sure import sure
+from ...solver.models import HalfQuadratic, HebertLeahy
 from ...solver.operators import power_spectrum
-from ...solver.options import Options, SolverKeywords, given
+from ...solver.options import Options, SolverKeywords
 from .method import Deconvolution, Imaging
-from .survey import Survey
+from .survey import BlurredSurvey
 
 #: The risk is measured on so many points, with so many iterations.
 TRIAL_POINTS, TRIAL_ITERATIONS = 1 << 16, 32
@@ -27,7 +30,7 @@ STEP_PENALTY = 2e-4
 NARROWER, NARROWEST = 0.9, 0.7
 #: The fall in the risk that the first narrowing must bring, and each later one.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.006
-#: The first must also remove this share of the risk above 1, or that has another cause.
+#: The first must also remove this share of the risk, or that has another cause.
 EXPLAINED = 0.25
 #: A narrower PSF also fits better merely because it converges sooner. So it is not tried with
 #: fewer iterations than the first number, and must still win after the second.
@@ -50,14 +53,13 @@ LOWEST, HIGHEST = Steps(-4, 0, 0, 0), Steps(2, 2, 2, 1)
 
 
 def options_for(kind: type[HalfQuadratic], solver: SolverKeywords) -> Options:
-    poolable = solver.get("scheme") in (None, "sffd") and not issubclass(kind, GemanYang)
-    pooling = given(solver).get("pooling", poolable)
+    pooling = pooling_for(kind, solver)
     options = Options("sffd", 1, 200, 2e-5, pooling=pooling, accelerate=True, proximal=False)
     return options.but(solver)
 
 
 def tune(
-    survey: Survey,
+    survey: BlurredSurvey,
     kind: type[HalfQuadratic],
     options: Options,
     imaging: Imaging,
@@ -90,21 +92,19 @@ def tune(
         method = Deconvolution(model(steps), trial, softened, survey.detectors)
         return risk(method) + STEP_PENALTY * sum(step**2 for step in steps)
 
+    def improved(steps: Steps, name: str, lowest: int, highest: int) -> Steps:
+        place = descend(lambda k: cost(steps._replace(**{name: k})), lowest, highest)
+        return steps._replace(**{name: place})
+
     best = Steps()
-    for name, lowest, highest in zip(Steps._fields, LOWEST, HIGHEST, strict=True):
-        for way in (1, -1):
-            while lowest <= (place := getattr(best, name) + way) <= highest:
-                if cost(other := best._replace(**{name: place})) >= cost(best):
-                    break
-                best = other
-            if getattr(best, name):
-                break
+    for coordinate in zip(Steps._fields, LOWEST, HIGHEST, strict=True):
+        best = improved(best, *coordinate)
 
     # A PSF that is too wide turns edges into spikes, so a narrower one is tried.
     narrower = replace(imaging, width=imaging.width * NARROWER)
 
     def wins(before: float, iterations: int) -> bool:
-        enough = max(FIRST_GAIN, EXPLAINED * (before - 1)) if imaging.width == 1 else LATER_GAIN
+        enough = max(FIRST_GAIN, EXPLAINED * before) if imaging.width == 1 else LATER_GAIN
         return cost(best, narrower.width, iterations) < before - enough
 
     possible = narrower.width > NARROWEST and options.max_iter >= FEWEST_ITERATIONS
@@ -118,7 +118,7 @@ def tune(
     return model(best), replace(imaging, softness=SOFTER * best.softness)
 
 
-def first_guess(survey: Survey) -> tuple[float, float]:
+def first_guess(survey: BlurredSurvey) -> tuple[float, float]:
     """Hebert-Leahy's stiffness and height, by a rule that was fitted to blurred test images.
 
     The height grows with the share of frequencies that are kept, or noise would make false edges.
@@ -128,23 +128,18 @@ def first_guess(survey: Survey) -> tuple[float, float]:
 
 
 class PredictedRisk:
-    """Monte-Carlo SURE of the blurred result, on some blocks, in units of the noise's variance.
+    """The estimated error of the result once it is blurred again, on some blocks."""
 
-    On average, the squared error of a prediction m(f) is |m − f|² + 2 n·Jn plus a constant, where
-    J is the derivative of m and n is a draw of the noise.
-    """
-
-    def __init__(self, survey: Survey, threads: int) -> None:
+    def __init__(self, survey: BlurredSurvey, threads: int) -> None:
         from scipy import fft, ndimage
 
         self._survey, self._threads = survey, threads
         # Blocks are drawn in proportion to their contrast, where the choice matters.
-        contrast = survey.stabilised.reshape(len(survey.blocks), -1).std(axis=1) + 1e-9
-        order, count = np.argsort(contrast), max(TRIAL_POINTS // survey.blocks[0, 0].size, 1)
-        marks = (np.arange(count) + 0.5) / count * contrast.sum()
-        if len(order) > count:
-            order = order[np.unique(np.searchsorted(np.cumsum(contrast[order]), marks))]
-        self._blocks = survey.blocks[order]
+        blocks, stabilised = survey.blocks.swapaxes(0, 1), survey.stabilised.swapaxes(0, 1)
+        contrast = stabilised.reshape(len(blocks), -1).std(axis=1) + 1e-9
+        drawn = survey.draw(max(TRIAL_POINTS // blocks[0, 0].size, 1), contrast, contrast)
+        order = sorted(set(drawn), key=contrast.__getitem__)
+        self._blocks = blocks[order]
 
         axes = range(2, self._blocks.ndim)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], self._blocks.shape)
@@ -154,22 +149,23 @@ class PredictedRisk:
             np.reshape([getattr(d, name) for d in survey.detectors], (-1, *[1] * len(axes)))
             for name in ("bend", "noise")
         )
-        stable = ndimage.uniform_filter(survey.stabilised[order], 3, axes=axes)
+        stable = ndimage.uniform_filter(stabilised[order], 3, axes=axes)
         self._deviations = 1 + bends * np.maximum(stable, 0) / 2
         self._nudges = PROBE_SIZE * units * self._deviations * self._probes
 
     def __call__(self, method: Deconvolution) -> float:
-        steps = self._survey.steps
+        steps = self._survey.spacing
 
         def on_block(k: int) -> np.ndarray:
             plain = method.fit(self._blocks[k], steps, 1, None)
             as_long = replace(method.options, max_iter=len(plain.solution.energy) - 1, tol=0)
             image = self._blocks[k] + self._nudges[k]
             nudged = replace(method, options=as_long).fit(image, steps, 1, None)
-            predicted, deviation = plain.predicted(), self._deviations[k]
-            error = (predicted - plain.observed[:, *plain.inside]) / deviation
-            followed = self._probes[k] * (nudged.predicted() - predicted) / deviation
-            return error**2 + 2 / PROBE_SIZE * followed
+            predicted, observed = plain.predicted(), plain.observed[:, *plain.inside]
+            change = (nudged.predicted() - predicted) / PROBE_SIZE
+            return np.array([predicted - observed, change]) / self._deviations[k]
 
-        terms = np.array(thread_map(on_block, range(len(self._blocks)), self._threads))
-        return float(np.nansum(terms)) / max(int(np.sum(~np.isnan(terms))), 1)
+        terms = np.stack(thread_map(on_block, range(len(self._blocks)), self._threads), axis=1)
+        measured = ~np.isnan(terms).any(axis=0)
+        residual, response = np.nan_to_num(terms)
+        return sure(residual, response, self._probes, measured / max(measured.sum(), 1)).error

@@ -10,7 +10,7 @@ from ...solver.options import Options
 from ...solver.problem import Trials
 from ...steps.binning import Binning
 from ...steps.solve import stretched
-from .survey import Survey
+from .survey import NoisySurvey
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ class Candidate:
         )
         return replace(self, model=stronger(self.model, strength), binning=binning)
 
-    def run(self, trials: Trials, survey: Survey) -> np.ndarray:
+    def run(self, trials: Trials, survey: NoisySurvey) -> np.ndarray:
         """Solve an image that is already stabilised and binned."""
         return trials(self.model, self.options, stretched(survey.spacing, self.stretch))
 
-    def solve(self, image: np.ndarray, survey: Survey, threads: int) -> np.ndarray:
+    def solve(self, image: np.ndarray, survey: NoisySurvey, threads: int) -> np.ndarray:
         """The solution, still stabilised."""
         if self.binning is None:
             stable = survey.stabiliser.encode(image)

@@ -1,7 +1,7 @@
 """From an image and the caller's wishes to the settings of a run."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Unpack
@@ -13,19 +13,19 @@ from ...core.progress import CancelCheck, cancellable
 from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from ...core.threads import thread_count
+from ...estimate.arguments import PerChannel, model_class, numbers_or_auto
 from ...execution import tiles
 from ...noise.rician import rician_sigma
 from ...noise.stabiliser import EDGE_THRESHOLD
-from ...solver.models import DENOISERS, HalfQuadratic
+from ...solver.models import HalfQuadratic
 from ...solver.options import Options, SolverKeywords, given
-from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.refine import LATEST, Refinement
 from ...steps.refine.stage import LEAST_SIDE
 from .candidate import stronger
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
-from .survey import Survey
+from .survey import NoisySurvey
 from .tuning import refinement_share, tune
 
 #: From a strength to the settings of one channel, with its solver.
@@ -37,7 +37,7 @@ def plan_denoise(
     check_cancel: CancelCheck,
     *,
     model: str | HalfQuadratic = "hebert-leahy",
-    noise: str | float | Sequence[float] = "auto",
+    noise: PerChannel = "auto",
     refine: bool | Literal["auto"] = "auto",
     temporal: bool = False,
     hot_pixels: str = "auto",
@@ -54,11 +54,7 @@ def plan_denoise(
             f"temporal=True needs a time axis before Y and X, but the axes are {layout.axes!r}: "
             "name it T, as in 'TYX'"
         )
-    if not isinstance(model, str | HalfQuadratic):
-        raise TypeError(
-            f"model must be one of {', '.join(map(repr, DENOISERS))} or an instance such as "
-            f"HebertLeahy(mu, lam), not {model!r}"
-        )
+    kind = model_class(model)
     if not isinstance(refine, bool | np.bool_):
         if not isinstance(refine, str) or refine != "auto":
             raise checks.BadValue("refine", f"must be True, False or 'auto', not {refine!r}")
@@ -72,12 +68,11 @@ def plan_denoise(
         rician=checks.flag("rician", rician),
     )
     data_range = None if data_range is None else checks.number("data_range", data_range)
-    sigmas = cancellable(enumerate(_sigmas(noise, layout.channels)), check_cancel)
+    sigmas = cancellable(enumerate(numbers_or_auto("noise", noise, layout.channels)), check_cancel)
     if isinstance(model, str):
-        kind = DENOISERS[checks.choice("model", model, DENOISERS)]
         choices = [planner.tuned(*channel, kind) for channel in sigmas]
     else:
-        choices = [planner.given(*channel, registered(model), data_range) for channel in sigmas]
+        choices = [planner.given(*channel, model, data_range) for channel in sigmas]
 
     def settings(strength: float) -> DenoiseSettings:
         strength = checks.number("strength", strength)
@@ -108,7 +103,7 @@ class _Planner:
 
     def tuned(self, channel: int, sigma: float | None, kind: type[HalfQuadratic]) -> Choice:
         layout, threads, keywords = self.stack.layout, self.threads, given(self.solver)
-        survey = Survey.of(self.stack, channel, sigma, self.fill)
+        survey = NoisySurvey.measure(self.stack, channel, sigma, self.fill)
         survey, best = tune(survey, kind, self.solver, threads)
         fallback = not (survey.certain or keywords) and loses_to_a_blur(survey, best, threads)
         if fallback:
@@ -149,7 +144,9 @@ class _Planner:
         # Tiles must not stop at different iterations.
         options = (Options(tol=0) if tiled else Options()).but(self.solver)
         low, width = robust_range(sample_blocks(self.stack.led_by(""), channel, 4096, 64))
-        survey = Survey.of(self.stack, channel, sigma) if self.refine or self.rician else None
+        survey = (
+            NoisySurvey.measure(self.stack, channel, sigma) if self.refine or self.rician else None
+        )
         trust = self._trust(channel, sigma)
         rician = self._rician(survey, sigma) if survey else None
         return lambda strength: (
@@ -162,7 +159,7 @@ class _Planner:
             ),
         )
 
-    def _refinement(self, survey: Survey, strength: float, trust: float) -> Refinement | None:
+    def _refinement(self, survey: NoisySurvey, strength: float, trust: float) -> Refinement | None:
         if not (self.refine and survey.noise.sigma):
             return None
         levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
@@ -175,10 +172,10 @@ class _Planner:
 
     def _trust(self, channel: int, sigma: float | None) -> float:
         """1, or less if the caller wants clearly less removed than the image seems to hold."""
-        seen = self.refine and sigma and Survey.of(self.stack, channel, None).noise.sigma
+        seen = self.refine and sigma and NoisySurvey.measure(self.stack, channel, None).noise.sigma
         return min(1.1 * sigma / seen, 1.0) ** 2 if sigma and seen else 1.0
 
-    def _rician(self, survey: Survey, sigma: float | None) -> float | None:
+    def _rician(self, survey: NoisySurvey, sigma: float | None) -> float | None:
         if not self.rician:
             return None
         if (lowest := survey.blocks.min()) < -3 * survey.noise.sigma:
@@ -186,15 +183,3 @@ class _Planner:
                 f"rician=True is for magnitudes, but the image goes down to {lowest:g}"
             )
         return sigma or rician_sigma(survey.blocks[0], survey.noises[0])
-
-
-def _sigmas(noise: str | float | Sequence[float], channels: int) -> list[float | None]:
-    """The noise of each channel, or None where it is to be estimated."""
-    if isinstance(noise, str):
-        if noise != "auto":
-            raise ValueError(f"noise must be 'auto' or a standard deviation, not {noise!r}")
-        return [None] * channels
-    values = np.array(noise, object, ndmin=1).tolist()
-    if len(values) not in (1, channels):
-        raise ValueError(f"noise has {len(values)} values, but the image has {channels} channel(s)")
-    return [checks.number("noise", value) for value in values * (channels // len(values))]

@@ -13,7 +13,7 @@ from ...noise import Noise
 from ...solver.models import HalfQuadratic
 from ...solver.options import Options
 from .candidate import Candidate
-from .survey import Survey, mosaic
+from .survey import NoisySurvey, mosaic
 
 #: It is made on about so many points.
 POINTS = 1 << 15
@@ -25,7 +25,7 @@ SURE_ENOUGH = 2.5
 WHITE = 0.15
 
 
-def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
+def loses_to_a_blur(survey: NoisySurvey, candidate: Candidate, threads: int) -> bool:
     """Whether a light blur does clearly better, in the smoothest quarter and in the rest alike.
 
     Fine texture is hard to predict too, but unlike noise it is not everywhere.
@@ -60,7 +60,7 @@ def loses_to_a_blur(survey: Survey, candidate: Candidate, threads: int) -> bool:
     )
 
 
-def light_blur(survey: Survey, kind: type[HalfQuadratic]) -> tuple[Survey, Candidate]:
+def light_blur(survey: NoisySurvey, kind: type[HalfQuadratic]) -> tuple[NoisySurvey, Candidate]:
     """The safe choice: smoothing by about a pixel within planes, with no edges."""
     # `blur` leaves 0.64 of white noise's variance in what it takes away.
     sigmas = np.std(survey.blocks - blur(survey.blocks), axis=tuple(range(1, survey.blocks.ndim)))

@@ -23,7 +23,7 @@ from ...steps.corrections import FillHotPixels, RemoveRicianBias
 from ...steps.refine import Refine, Refinement
 from ...steps.solve import Solve
 from ..settings import Channel, Settings
-from .survey import Survey
+from .survey import NoisySurvey
 
 #: The refinement skips the planes of a tile's overlap, which leaves this share of their work.
 SPARE_PLANE = 0.25
@@ -168,7 +168,7 @@ class DenoiseSettings(Settings):
             if not isinstance(channel, TunedChannel) or not channel.noise or channel.fallback:
                 continue
             assumed = max(noise.sigma for noise in channel.noise)
-            found = Survey.of(stack, k, None).noise.sigma
+            found = NoisySurvey.measure(stack, k, None).noise.sigma
             if found > 4 * assumed or 0 < 4 * found < assumed:
                 return [
                     f"The settings are for noise of about ±{_rounded(assumed)}, but this image has "

@@ -1,9 +1,4 @@
-"""How far a denoised image is from the truth, without the truth: Monte-Carlo SURE.
-
-For Gaussian noise, the squared error of a result u(f) is on average |u − f|² + 2 n·Jn plus a
-constant, where J is the derivative of u and n is a draw of such noise (Stein). So one more run,
-on f plus a little n, tells how much noise the result still follows.
-"""
+"""The estimated error of denoising candidates, on some blocks of a survey."""
 
 import math
 from collections.abc import Callable
@@ -14,33 +9,18 @@ import numpy as np
 
 from ...core.threads import thread_map
 from ...estimate.scales import bin_planes
+from ...estimate.sure import Risk, sure
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
 from ...steps.binning import Binning
 from .candidate import Candidate
-from .survey import Survey, joint, mosaic
+from .survey import NoisySurvey, joint, mosaic
 
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
 #: Where in doubt, this share of a learned correction suits real images, which it has never seen.
 USUAL_SHARE = 0.7
-
-
-class Risk(NamedTuple):
-    """In units of the noise's variance."""
-
-    residual: float  # the mean of (u − f)²
-    followed: float  # the share of the noise that the result follows
-
-    @property
-    def error(self) -> float:
-        return self.residual + 2 * self.followed - 1
-
-    @property
-    def excess(self) -> float:
-        """The noise's true variance, of which a good filter leaves 1 − followed."""
-        return self.residual / max(1 - self.followed, 1e-3)
 
 
 class _Loaded(NamedTuple):
@@ -52,7 +32,7 @@ class _Loaded(NamedTuple):
 class MonteCarloSURE:
     """Call it with a candidate to get its risk on some of a survey's blocks."""
 
-    def __init__(self, survey: Survey, threads: int, count: int, levelled: bool) -> None:
+    def __init__(self, survey: NoisySurvey, threads: int, count: int, levelled: bool) -> None:
         """`levelled` blocks have equal means, so that their seams do not count against reach."""
         self._survey, self._threads = survey, threads
         chosen, odds = survey.representatives(count)
@@ -84,10 +64,8 @@ class MonteCarloSURE:
     def __call__(self, candidate: Candidate) -> Risk:
         if candidate not in self._risks:
             plain, nudged = self._solve(candidate)
-            self._risks[candidate] = Risk(
-                float(np.sum(np.square(plain - self._noisy) * self._weight)),
-                float(np.sum(self._probe * (nudged - plain) * self._weight)) / PROBE_SIZE,
-            )
+            response = (nudged - plain) / PROBE_SIZE
+            self._risks[candidate] = sure(plain - self._noisy, response, self._probe, self._weight)
         return self._risks[candidate]
 
     def best_share(
@@ -100,9 +78,9 @@ class MonteCarloSURE:
         )
         slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
         fall, curvature = -np.sum(slope * self._weight), np.sum(plain**2 * self._weight)
-        # An error in the noise's model misleads in proportion to the noise that is followed.
+        # An error in the noise's model misleads in proportion to the noise that is divergence.
         doubt = (
-            abs(self(candidate).followed) * (0.25 + 2 * self._survey.noise.correlation**2) + 1e-9
+            abs(self(candidate).divergence) * (0.25 + 2 * self._survey.noise.correlation**2) + 1e-9
         )
         return float((fall + USUAL_SHARE * doubt) / (curvature + doubt))
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
-from ...estimate import specimen
 from ...estimate.scales import bin_planes, blur
+from ...estimate.survey import Survey
 from ...noise import Noise, estimate_noise
 from ...noise.estimate import between_frames
 from ...noise.spikes import Spikes
@@ -26,13 +26,10 @@ STILL = 0.85
 
 
 @dataclass(frozen=True)
-class Survey:
+class NoisySurvey(Survey):
     """Samples of one channel, its noise, and the transform that stabilises it."""
 
-    blocks: np.ndarray  # (colours, blocks, *spatial), with the gaps filled
-    present: np.ndarray  # (blocks, *spatial)
-    rare: np.ndarray  # (blocks,): which hold a small specimen in an empty field
-    spacing: tuple[float, ...]
+    present: np.ndarray  # (blocks, *spatial): False at the gaps, which `blocks` has filled
     noises: tuple[Noise, ...]  # of each colour
     stabiliser: Stabiliser
     #: Of each stabilised component: the weight of its data term, and the noise that is left in it.
@@ -44,12 +41,13 @@ class Survey:
     certain: bool = False
 
     @classmethod
-    def of(cls, stack: Stack, channel: int, sigma: float | None, fill: bool = False) -> Self:
+    def measure(cls, stack: Stack, channel: int, sigma: float | None, fill: bool = False) -> Self:
         """Sample a channel. With `sigma`, its noise is taken to be white and of that size.
 
         With `fill`, hot pixels are looked for and left out.
         """
-        blocks, rare = _sample(stack, channel)
+        sample = _sample(stack, channel)
+        blocks = sample.blocks
 
         def measure() -> tuple[tuple[Noise, ...], bool]:
             return (
@@ -65,7 +63,7 @@ class Survey:
                 noises, certain = measure()
         present = np.isfinite(blocks).all(axis=0)
         filled = blocks if present.all() else fill_gaps(blocks, ~present)
-        survey = cls(filled, present, rare, stack.layout.steps, (), Stabiliser(()))
+        survey = cls(filled, sample.specimen, sample.spacing, present, (), Stabiliser(()))
         survey = replace(survey, spikes=spikes, temporal=stack.layout.temporal, certain=certain)
         return survey.assuming(noises, known=bool(sigma))
 
@@ -142,18 +140,11 @@ class Survey:
         """
         if len(self.present) <= count:
             return np.arange(len(self.present)), np.ones(len(self.present))
-        order, ends, odds = self._ranked
-        chosen = order[np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)]
-        return chosen, odds[chosen]
-
-    @cached_property
-    def _ranked(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The blocks from flat to busy, the running sum of their chances, and the odds of each."""
         values = self.blocks[0].reshape(len(self.present), -1)[:, ::7]
         odds = self.noises[0].variance(values).mean(axis=1)
         odds = odds / odds.mean() if odds.min() > 0 else np.ones(len(values))
-        order, chances = np.argsort(values.std(axis=1)), specimen.favouring(self.rare, odds)
-        return order, np.cumsum(chances[order]), odds
+        chosen = self.draw(count, values.std(axis=1), odds)
+        return chosen, odds[chosen]
 
     def keeping_mean(self, solve: Callable[[np.ndarray], np.ndarray]) -> Stabiliser:
         """The stabiliser, with the lift that keeps the samples' mean when they are solved so."""
@@ -176,9 +167,9 @@ class Survey:
         return replace(self.stabiliser, curves=tuple(curves))
 
 
-def _sample(stack: Stack, channel: int) -> tuple[np.ndarray, np.ndarray]:
+def _sample(stack: Stack, channel: int) -> Survey:
     points = BLOCK.get(stack.layout.dimensions, PLANE_BLOCK)
-    return specimen.sample(stack, channel, points, SAMPLE // points)
+    return Survey.of(stack, channel, points, SAMPLE // points)
 
 
 def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Noise, ...], bool]:
@@ -187,7 +178,7 @@ def _measure(stack: Stack, channel: int, blocks: np.ndarray) -> tuple[tuple[Nois
     certain = False
     noises = [estimate_noise(c.reshape(-1, *c.shape[1 + temporal :])) for c in blocks]
     if movie.layout.temporal and movie.layout.frame_shape[0] > 1:
-        for k, colour in enumerate(blocks if temporal else _sample(movie, channel)[0]):
+        for k, colour in enumerate(blocks if temporal else _sample(movie, channel).blocks):
             # Differences would hide that counts are sparse, and their noise would read low.
             sparse = noises[k].sigma and np.mean(colour == np.fmin.reduce(colour, axis=None)) > 0.25
             changing = between_frames(colour) if colour.shape[1] > 1 and not sparse else Noise(0.0)

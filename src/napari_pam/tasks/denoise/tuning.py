@@ -5,13 +5,15 @@ images, and the height follows it slowly. The search runs across that curve, alo
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ...estimate.arguments import pooling_for
+from ...estimate.search import line_minimum
+from ...estimate.sure import Risk
 from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
@@ -19,8 +21,8 @@ from ...steps.binning import FACTORS, STANDS_OUT, Binning
 from ...steps.refine import Refinement
 from ...steps.solve import stretched
 from .candidate import Candidate
-from .sure import MonteCarloSURE, Risk
-from .survey import Survey
+from .sure import MonteCarloSURE
+from .survey import NoisySurvey
 
 
 class ParameterPrior(NamedTuple):
@@ -56,7 +58,7 @@ LEAST_EXCESS, MOST_EXCESS = 1.15, 1.5
 #: Binning is tried for a dim image whose best height lies this far above the prior. A volume
 #: reaches further with the same sweeps, and must have run short of them.
 FAINT = 0.65
-#: It must lower the error by this share of the noise followed, which is more than chance does.
+#: It must lower the error by this share of the noise divergence, which is more than chance does.
 CLEARLY = 0.06
 #: The step between the stretches that are tried, and their limits, as logarithms.
 STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
@@ -82,7 +84,7 @@ class Search:
 
     def __init__(
         self,
-        survey: Survey,
+        survey: NoisySurvey,
         kind: type[HalfQuadratic],
         solver: SolverKeywords,
         threads: int,
@@ -114,7 +116,8 @@ class Search:
         expected = self.correlation(point)
         departure = (point.across - expected) ** 2 + (0.4 * point.along) ** 2
         return (
-            self.risk(point).error + 0.7 * min(expected, self.risk(point).followed * 4) * departure
+            self.risk(point).error
+            + 0.7 * min(expected, self.risk(point).divergence * 4) * departure
         )
 
     def correlation(self, point: Point) -> float:
@@ -128,7 +131,7 @@ class Search:
             return point._replace(**{name: value})  # type: ignore[arg-type]
 
         return moved(
-            _line_minimum(lambda v: self.cost(moved(v)), getattr(point, name), step, bounds)
+            line_minimum(lambda v: self.cost(moved(v)), getattr(point, name), step, bounds)
         )
 
     def polished(self, point: Point) -> Point:
@@ -140,11 +143,11 @@ class Search:
                 stretch=(*point.stretch[:axis], value, *point.stretch[axis + 1 :])
             )
 
-        found = _line_minimum(
+        found = line_minimum(
             lambda v: self.cost(moved(v)), point.stretch[axis], STRETCH_STEP, STRETCHES
         )
         apart = moved(math.log(APART))
-        if self.cost(apart) > self.cost(moved(found)) + 0.15 * self.risk(moved(found)).followed:
+        if self.cost(apart) > self.cost(moved(found)) + 0.15 * self.risk(moved(found)).divergence:
             return moved(found)
         return min(
             (self.best(p, "across", COARSE, HEIGHTS) for p in (moved(found), apart)), key=self.cost
@@ -153,8 +156,7 @@ class Search:
     def _options(self, point: Point, stretch: tuple[float, ...]) -> Options:
         """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
         survey, solver = self.survey, self.solver
-        poolable = solver.get("scheme") in (None, "sffd") and not issubclass(self.kind, GemanYang)
-        pooling = given(solver).get("pooling", poolable)
+        pooling = pooling_for(self.kind, solver)
         options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
         if self.correlation(point) > GRAINY:
             options = replace(options, sweeps=2, max_iter=16)
@@ -173,8 +175,8 @@ class Search:
 
 
 def tune(
-    survey: Survey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
-) -> tuple[Survey, Candidate]:
+    survey: NoisySurvey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
+) -> tuple[NoisySurvey, Candidate]:
     """The candidate of least risk, and the survey, with more noise if that read low.
 
     With any `solver` keyword the grid stays as it is, and with one about sweeps so does the work.
@@ -192,8 +194,8 @@ def tune(
     # Noise that reads low passes for a white signal, and part of it is kept. That matters in a dim
     # image, where the residual corrects it: best that of a result which is a little too smooth.
     grainy, risk = survey.noise.correlation > GRAINY, search.risk(point)
-    suspect = not (survey.certain or grainy) and risk.followed < DIM and risk.excess > 1.02
-    excess = search.risk(point._replace(across=point.across + COARSE)).excess if suspect else 1.0
+    suspect = not (survey.certain or grainy) and risk.divergence < DIM and _excess(risk) > 1.02
+    excess = _excess(search.risk(point._replace(across=point.across + COARSE))) if suspect else 1.0
     if excess > (LEAST_EXCESS if survey.noise.gain else LEAST_EXCESS**2):
         factor = math.sqrt(min(excess, MOST_EXCESS))
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
@@ -202,7 +204,7 @@ def tune(
 
     faint = (
         point.across > (TOO_FEW_SWEEPS if point.stretch else FAINT)
-        and search.risk(point).followed < DIM
+        and search.risk(point).divergence < DIM
     )
     while point.across > TOO_FEW_SWEEPS and not keywords & {"sweeps", "max_iter", "relaxation"}:
         more = search.best(
@@ -228,14 +230,19 @@ def tune(
             start = Point(0.0, 0.0, point.stretch, Binning(factor))
             coarser = search.polished(search.best(start, "across", COARSE, HEIGHTS))
             old, new = search.risk(point), search.risk(coarser)
-            if new.error > old.error - CLEARLY * old.followed:
+            if new.error > old.error - CLEARLY * old.divergence:
                 break
             point = coarser
     return survey, search.candidate(point)
 
 
+def _excess(risk: Risk) -> float:
+    """The true noise variance over the assumed: a good filter removes 1 − divergence of it."""
+    return risk.residual / max(1 - risk.divergence, 1e-3)
+
+
 def refinement_share(
-    survey: Survey, candidate: Candidate, refinement: Refinement, threads: int
+    survey: NoisySurvey, candidate: Candidate, refinement: Refinement, threads: int
 ) -> float:
     """How much of the refinement to apply: less than all, where the solver alone does better."""
     if survey.empty:
@@ -252,22 +259,3 @@ def refinement_share(
         return out
 
     return min(max(sure.best_share(candidate, correct), LEAST_SHARE), 1.0)
-
-
-def _line_minimum(
-    function: Callable[[float], float],
-    centre: float,
-    step: float,
-    bounds: tuple[float, float],
-) -> float:
-    """Walk downhill in even steps, and end on the vertex of a parabola."""
-    left, middle, right = map(function, [centre - step, centre, centre + step])
-    while left < min(middle, right) and centre - step > bounds[0]:
-        centre -= step
-        left, middle, right = function(centre - step), left, middle
-    while right < min(middle, left) and centre + step < bounds[1]:
-        centre += step
-        left, middle, right = middle, right, function(centre + step)
-    curvature = left - 2 * middle + right
-    shift = (left - right) / (2 * curvature) if curvature > 0 else (left > right) - (left < right)
-    return min(max(centre + step * min(max(shift, -1), 1), bounds[0]), bounds[1])

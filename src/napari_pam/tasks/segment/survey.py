@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.sampling import robust_range
 from ...core.stack import Stack
-from ...estimate import specimen
+from ...estimate.survey import Survey
 from ...noise import estimate_noise
 from ...solver.models import MumfordShah
 from ...solver.transform import Scaling
@@ -38,7 +38,7 @@ class Contrast:
     def of(cls, stack: Stack, channel: int) -> "Contrast":
         large = math.prod(stack.layout.frame_shape) > 1 << 19
         points = 4096 if large else 1024
-        blocks = specimen.sample(stack, channel, points, 64)[0].swapaxes(0, 1)
+        blocks = Survey.of(stack, channel, points, 64).blocks.swapaxes(0, 1)
         scaling = Scaling(*robust_range(blocks))
         values = scaling.encode(blocks)
         noise = estimate_noise(values.mean(axis=1))
