@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..core import checks
-from ..solver.models import Model
+from ..solver.models import DENOISERS, Model
 
 Kind = TypeVar("Kind", bound=Model)
 
@@ -56,6 +56,12 @@ class Arguments(NamedTuple):
         return cls({name: value for name, value in keywords.items() if value is not None})
 
 
+Noise = Annotated[str | None, Flag("Its standard deviation, or one per channel. Default: auto.")]
+Mu = Annotated[float | None, Flag("The model's μ. Give it with --lam.", advanced=True)]
+Isotropic = Annotated[
+    bool | None,
+    Flag("With --mu and --lam: one edge for all directions.", advanced=True, switch=True),
+]
 Lam = Annotated[float | None, Flag("The model's λ, the price of an edge.", advanced=True)]
 DataRange = Annotated[
     float | None, Flag("The intensity range that given parameters refer to.", advanced=True)
@@ -78,6 +84,17 @@ def numbers(name: str, text: str, *, zero: bool = False) -> tuple[float, ...]:
     if not values:
         raise ValueError(f"{spelling(name)} takes numbers with commas between them, not {text!r}")
     return tuple(checks.number(spelling(name), value, zero=zero) for value in values)
+
+
+def levels(name: str, text: str | None, *, zero: bool = False) -> tuple[float, ...] | None:
+    return None if text is None or text == "auto" else numbers(name, text, zero=zero)
+
+
+def denoiser_from(
+    name: str | None, mu: float | None, lam: float | None, isotropic: bool | None
+) -> Model | str | None:
+    kind = DENOISERS[checks.choice("--model", name or "hebert-leahy", DENOISERS)]
+    return model_from(kind, mu=mu, lam=lam, isotropic=isotropic) or name
 
 
 def model_from(kind: type[Kind], **parameters: float | None) -> Kind | None:

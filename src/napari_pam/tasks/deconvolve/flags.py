@@ -11,10 +11,14 @@ from ..flags import (
     DataRange,
     Flag,
     Header,
+    Isotropic,
     Lam,
+    Mu,
+    Noise,
     Opened,
     PerFile,
-    model_from,
+    denoiser_from,
+    levels,
     numbers,
     positive,
     spelling,
@@ -37,19 +41,14 @@ def from_flags(
     modality: Annotated[str | None, Flag("widefield or confocal. Default: the file's.")],
     pinhole: Annotated[float | None, Flag("In Airy units. Default: the file's, or 1.")],
     strength: Annotated[float | None, Flag("Above 1 is smoother, below 1 sharper.")],
-    noise: Annotated[
-        str | None, Flag("Its standard deviation, or one per channel. Default: auto.")
-    ],
+    noise: Noise,
     background: Annotated[
         str | None, Flag("The value without light, or one per channel. Default: auto.")
     ],
     model: Annotated[str | None, Flag(f"One of {', '.join(DENOISERS)}.", advanced=True)],
-    mu: Annotated[float | None, Flag("The model's μ. Give it with --lam.", advanced=True)],
+    mu: Mu,
     lam: Lam,
-    isotropic: Annotated[
-        bool | None,
-        Flag("With --mu and --lam: one edge for all directions.", advanced=True, switch=True),
-    ],
+    isotropic: Isotropic,
     data_range: DataRange,
 ) -> Arguments:
     """Undo the blur of a measured, Gaussian or optical PSF."""
@@ -80,15 +79,12 @@ def from_flags(
             pinhole=positive("pinhole", pinhole),
         )
         chosen = PerFile(partial(_optical, known))
-    kind = DENOISERS[checks.choice("--model", model or "hebert-leahy", DENOISERS)]
     return Arguments.of(
         psf=chosen,
         strength=positive("strength", strength),
-        model=model_from(kind, mu=mu, lam=lam, isotropic=isotropic) or model,
-        noise=None if noise is None or noise == "auto" else numbers("noise", noise),
-        background=None
-        if background is None or background == "auto"
-        else numbers("background", background, zero=True),
+        model=denoiser_from(model, mu, lam, isotropic),
+        noise=levels("noise", noise),
+        background=levels("background", background, zero=True),
         data_range=positive("data_range", data_range),
     )
 
