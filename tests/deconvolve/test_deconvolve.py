@@ -229,6 +229,14 @@ def test_colour():
     assert error(truth, pam.deconvolve(image, PSF, max_iter=30).image) < 0.85 * error(truth, image)
 
 
+@pytest.mark.parametrize("name", ["strength", "noise", "background", "data_range"])
+@pytest.mark.parametrize("value", [1e-20, 1e20])
+def test_values_out_of_all_proportion_are_refused(name, value):
+    value = -1 / value if name == "background" and value < 1 else value
+    with pytest.raises(ValueError, match=f"^{name} "):
+        pam.deconvolve(exposure((24, 24))[1], PSF, model=pam.HebertLeahy(1, 1), **{name: value})
+
+
 def test_it_can_be_cancelled(solved):
     with pytest.raises(pam.Cancelled):
         pam.deconvolve(solved[1], PSF, callback=lambda progress: True)

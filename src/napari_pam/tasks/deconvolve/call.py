@@ -5,7 +5,6 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from ...core import checks
 from ...core.progress import Callback, planning
 from ...core.result import Result
 from ...core.stack import Stack
@@ -13,6 +12,7 @@ from ...solver.models import HalfQuadratic
 from ...solver.options import SolverKeywords
 from ..psf import PSF, require_voxel_size
 from .plan import plan_deconvolve
+from .settings import checked_strength
 
 
 def deconvolve(
@@ -74,7 +74,7 @@ def deconvolve(
     >>> bool(np.std(result.image - clean) < np.std(blurred - clean) / 1.5)
     True
     """
-    checks.number("strength", strength)
+    checked_strength(strength)
     require_voxel_size(psf, spacing)
     stack = Stack.of(image, axes, spacing)
     plan = plan_deconvolve(

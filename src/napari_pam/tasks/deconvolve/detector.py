@@ -11,6 +11,8 @@ from ...noise import Noise
 
 #: The variance at the background is taken as at least that of so many photons.
 FEWEST_PHOTONS = 1.0
+#: Beyond these multiples of an image's range, float32 could not hold its encoded values.
+FURTHEST_BACKGROUND, LARGEST_UNIT = 1e4, 1e12
 
 
 @dataclass(frozen=True)
@@ -50,3 +52,16 @@ class Detector:
 
     def decode(self, light: np.ndarray, dtype: np.dtype) -> np.ndarray:
         return light.astype(dtype, copy=False) * self.noise + self.background
+
+
+def check_scale(sample: np.ndarray, background: float | None, **units: float | None) -> None:
+    """Refuse given levels that are out of all proportion to the image."""
+    values = sample[np.isfinite(sample)]
+    if not values.size or not (span := (high := float(values.max())) - float(values.min())):
+        return
+    if background is not None and not 0 < high - background <= FURTHEST_BACKGROUND * span:
+        problem = f"is {background:g}, but the image lies between {high - span:g} and {high:g}"
+        raise checks.BadValue("background", problem)
+    for name, unit in units.items():
+        if unit and not 1 / LARGEST_UNIT <= unit / span <= LARGEST_UNIT:
+            raise checks.BadValue(name, f"is {unit:g}, but the image's range is {span:g}")

@@ -18,7 +18,7 @@ from ...solver.models import HalfQuadratic
 from ...solver.options import SolverKeywords
 from ..psf import PSF, Bead, Sampling
 from .method import Imaging
-from .settings import BlurredChannel, DeconvolveSettings
+from .settings import BlurredChannel, DeconvolveSettings, checked_strength
 from .survey import BlurredSurvey
 from .tuning import options_for, tune
 
@@ -70,7 +70,7 @@ def plan_deconvolve(
         chosen.append((best, channel))
 
     def settings(strength: float) -> DeconvolveSettings:
-        strength = checks.number("strength", strength)
+        strength = checked_strength(strength)
         return DeconvolveSettings(
             axes=layout.axes,
             spacing=layout.spacing,

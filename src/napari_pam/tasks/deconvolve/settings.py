@@ -117,6 +117,12 @@ class DeconvolveSettings(Settings):
         return []
 
 
+def checked_strength(strength: float) -> float:
+    if not 1e-6 <= (strength := checks.number("strength", strength)) <= 1e6:
+        raise checks.BadValue("strength", f"must be between 1e-06 and 1e+06, not {strength:g}")
+    return strength
+
+
 def _listed(values: list[float], digits: int) -> str:
     rounded = [f"{float(f'{value:.{digits}g}'):g}" for value in values]
     return ", ".join(rounded[:4]) + ", …" * (len(values) > 4)

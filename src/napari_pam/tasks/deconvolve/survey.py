@@ -16,7 +16,7 @@ from ...solver.operator_term import Light
 from ...solver.operators import power_spectrum
 from ..psf import Blur
 from ..psf.bead import neighbourhood_means
-from .detector import Detector
+from .detector import Detector, check_scale
 from .unmeasured import Unmeasured
 
 #: The points that are sampled from a channel, and those in one block of an image and a volume.
@@ -47,6 +47,7 @@ class BlurredSurvey(Survey):
         survey = Survey.of(stack, channel, points, SAMPLE // points)
         unmeasured = [Unmeasured.of(colour, colour.ndim - 1) for colour in survey.blocks]
         field = np.where([m.ignored & ~m.padding.all() for m in unmeasured], np.nan, survey.blocks)
+        check_scale(survey.blocks, background, noise=sigma)
         survey = replace(survey, blocks=field).close_up()
         power = power_spectrum(blur.kernel, field.shape[2:])
         noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in survey.blocks]
@@ -61,18 +62,12 @@ class BlurredSurvey(Survey):
             noise = noise.scaled(math.sqrt(passed)) if noise.sigma > least else Noise(least)
             detectors.append(Detector.of(noise, level, firm=background is not None))
         saturated = any(masks.saturated.any() for masks in unmeasured)
-        return cls(
-            survey.blocks,
-            survey.specimen,
-            survey.spacing,
-            power,
-            tuple(detectors),
-            grain / passed,
-            saturated,
-        )
+        samples = survey.blocks, survey.specimen, survey.spacing
+        return cls(*samples, power, tuple(detectors), grain / passed, saturated)
 
     def in_units_of(self, unit: float) -> tuple[Detector, ...]:
         """Detectors for plain least squares on the intensities over `unit`."""
+        check_scale(self.blocks, None, data_range=unit)
         return tuple(replace(detector, noise=unit, gain=0.0) for detector in self.detectors)
 
     @cached_property

@@ -30,11 +30,11 @@ STEP_PENALTY = 2e-4
 NARROWER, NARROWEST = 0.9, 0.7
 #: The fall in the risk that the first narrowing must bring, and each later one.
 FIRST_GAIN, LATER_GAIN = 0.02, 0.006
-#: The first must also remove this share of the risk, or that has another cause.
-EXPLAINED = 0.25
 #: A narrower PSF also fits better merely because it converges sooner. So it is not tried with
 #: fewer iterations than the first number, and must still win after the second.
 FEWEST_ITERATIONS, CONVERGED = 10, 128
+#: The share of the risk that it must then remove, and that share if saturation slows the solver.
+EXPLAINED, EXPLAINED_IF_SATURATED = 0.1, 0.25
 
 
 class Steps(NamedTuple):
@@ -102,17 +102,14 @@ def tune(
 
     # A PSF that is too wide turns edges into spikes, so a narrower one is tried.
     narrower = replace(imaging, width=imaging.width * NARROWER)
-
-    def wins(before: float, iterations: int) -> bool:
-        enough = max(FIRST_GAIN, EXPLAINED * before) if imaging.width == 1 else LATER_GAIN
-        return cost(best, narrower.width, iterations) < before - enough
-
+    enough = FIRST_GAIN if imaging.width == 1 else LATER_GAIN
     possible = narrower.width > NARROWEST and options.max_iter >= FEWEST_ITERATIONS
-    if (
-        possible
-        and wins(cost(best), short)
-        and wins(cost(best, imaging.width, CONVERGED), CONVERGED)
-    ):
+    wins = possible and cost(best, narrower.width) < cost(best) - enough
+    if wins and imaging.width == 1:
+        before, after = (cost(best, width, CONVERGED) for width in (1.0, NARROWER))
+        share = EXPLAINED_IF_SATURATED if survey.saturated else EXPLAINED
+        wins = before - after > max(LATER_GAIN, share * before)
+    if wins:
         survey = replace(survey, power=power_spectrum(narrower.blur.kernel, block))
         return tune(survey, kind, options, narrower, threads, check_cancel)
     return model(best), replace(imaging, softness=SOFTER * best.softness)
