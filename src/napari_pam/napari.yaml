@@ -49,33 +49,16 @@ contributions:
   readers:
     - command: napari-pam.read
       accepts_directories: true
-      filename_patterns:
-        - "*.nii"
-        - "*.nii.gz"
-        - "*.dcm"
-        - "*.dicom"
-        - "*.ima"
-        - "*.mrc"
-        - "*.mrcs"
-        - "*.map"
-        - "*.rec"
-        - "*.st"
-        - "*.ali"
-        - "*.mrc.gz"
-        - "*.map.gz"
-        - "*.tif"
-        - "*.tiff"
-        - "*.btf"
-        - "*.tf8"
-        - "*.companion.ome"
-        - "*.zarr"
-        - "*.czi"
-        - "*.nd2"
-        - "*.lif"
-        - "*.png"
-        - "*.jpg"
-        - "*.jpeg"
-        - "*.npy"
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.tf8", "*.companion.ome", "*.zarr",
+        "*.czi", "*.nd2", "*.lif", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.qptiff",
+        "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz",
+        "*.png", "*.jpg", "*.jpeg", "*.npy", "*.nii", "*.nii.gz", "*.dcm", "*.dicom", "*.ima",
+        # DICOM named by a number, or without an ending. "*" would offer this reader for any file.
+        "*.[0-9]", "*[0-9][0-9]", "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]",
+        "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
+        "*[!.][!.][!.][!.][!.][!.][!.][!.]",
+      ]
   writers:
     - command: napari-pam.write
       display_name: calibrated image

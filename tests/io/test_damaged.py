@@ -145,7 +145,7 @@ def test_missing_and_unknown_files(tmp_path):
     with pytest.raises(FileNotFoundError, match="does not exist"):
         io.read(tmp_path / "a.tif")
     (tmp_path / "a.txt").write_text("notes")
-    with pytest.raises(ValueError, match="none of TIFF"):
+    with pytest.raises(ValueError, match=r"none of TIFF.*another napari plugin"):
         io.read(tmp_path / "a.txt")
 
 

@@ -3,6 +3,7 @@ import npe2
 import numpy as np
 import pytest
 from dicom_files import write_dicom
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_pam import io
@@ -10,6 +11,8 @@ from napari_pam.io import formats, source
 from napari_pam.widgets import versions
 from napari_pam.widgets.files.reader import get_reader
 from napari_pam.widgets.files.writer import write_layer
+
+MANIFEST = npe2.PluginManifest.from_distribution("napari-pam")
 
 
 def layers(path):
@@ -33,7 +36,7 @@ def test_each_series_of_a_dicom_folder_is_a_layer(tmp_path):
 
 
 def test_it_is_offered_for_every_format_and_nothing_else(tmp_path):
-    (reader,) = npe2.PluginManifest.from_distribution("napari-pam").contributions.readers
+    (reader,) = MANIFEST.contributions.readers
     patterns = tuple(pattern[1:] for pattern in reader.filename_patterns)
     assert all(suffix.endswith(patterns) for kind in formats.FORMATS for suffix in kind.suffixes)
     assert get_reader(str(tmp_path / "a.csv")) is None
@@ -69,6 +72,31 @@ def test_a_layer_is_saved_as_it_has_been_rescaled_or_mirrored(tmp_path):
     for layer in (opened, Image(opened.data, scale=(6, 2, -1))):
         write_layer(str(tmp_path / "b.nii"), *layer.as_layer_data_tuple()[:2])
         np.testing.assert_allclose(nibabel.load(tmp_path / "b.nii").affine, np.diag([-1, 2, 6, 1]))
+
+
+@pytest.mark.parametrize("colours", [(), ["#00FF00"]])
+def test_files_open_as_a_stack_and_as_labels(tmp_path, npe2pm, colours):
+    npe2pm.register(MANIFEST)
+    paths = [tmp_path / f"{k}.tif" for k in (1, 2)]
+    for k, path in enumerate(paths):
+        io.write(path, np.full((4, 6), k, "u2"), io.Calibration("YX", channel_colours=colours))
+    for given, stack in ((paths, True), (tmp_path, False)):
+        with pytest.warns(UserWarning, match="taken as"):
+            (layer,) = ViewerModel().open(
+                given, stack=stack, plugin="napari-pam", layer_type="labels"
+            )
+        assert (type(layer), layer.data[:, 0, 0].tolist()) == (Labels, [0, 1])
+        assert [layer.get_color(k) is None or layer.get_color(k)[3] == 0 for k in (0, 1)] == [1, 0]
+
+
+def test_dicom_without_an_ending_can_be_dropped(tmp_path, npe2pm):
+    npe2pm.register(MANIFEST)
+    for name in ("I1", "IM_0001", "slice_one", "1.2.840.113619.2", "Image.0012"):
+        write_dicom(tmp_path / name, np.ones((4, 6)))
+        assert list(npe2pm.iter_compatible_readers(str(tmp_path / name))), name
+        assert layers(tmp_path / name)[0].data.shape == (4, 6)
+    for name in ("a.csv", "a.h5", "a.mp4", "a.geojson"):
+        assert not list(npe2pm.iter_compatible_readers(name))
 
 
 def test_an_old_napari_is_named_as_the_cause():

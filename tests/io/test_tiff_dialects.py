@@ -1,5 +1,6 @@
 """TIFF files whose stored values or page order are not what they seem."""
 
+import struct
 import sys
 from dataclasses import replace
 
@@ -123,7 +124,7 @@ def test_ome_planes_give_the_origin_and_the_steps_and_are_kept(path, tmp_path):
 @pytest.mark.parametrize("master", [None, "0.ome.tif", "set.companion.ome"])
 def test_each_file_of_a_set_gives_all_of_it(tmp_path, master):
     write_set(tmp_path, STACK[:3], master)
-    for file in tmp_path.iterdir():
+    for file in (tmp_path, *tmp_path.iterdir()):
         data, calibration = io.read(file, lazy=True)
         assert_array_equal(data, STACK[:3])
         assert (calibration.axes, calibration.spacing) == ("ZYX", (2, 0.5, 0.5))
@@ -170,3 +171,78 @@ def test_a_missing_codec_is_named_before_any_pixel_is_read(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "imagecodecs", None)
     with pytest.raises(ImportError, match="needs the imagecodecs"):
         io.describe(path)
+
+
+def test_lsm_has_its_voxel_size_and_no_thumbnails(tmp_path):
+    stack = np.arange(2 * 3 * 4 * 6, dtype="u2").reshape(2, 3, 4, 6)
+    info = np.zeros((), np.dtype(tifffile.TIFF.CZ_LSMINFO).newbyteorder("<"))
+    sizes = {f"Dimension{a}": n for a, n in zip(["Z", "Channels", *"YX"], stack.shape, strict=True)}
+    steps = {"VoxelSizeZ": 2e-6, "VoxelSizeY": 5e-7, "VoxelSizeX": 5e-7, "DimensionTime": 1}
+    for name, value in {"MagicNumber": 67127628, "StructureSize": 512, **sizes, **steps}.items():
+        info[name] = value
+    planar = {"photometric": "minisblack", "planarconfig": "separate", "metadata": None}
+    with tifffile.TiffWriter(tmp_path / "a.lsm") as tiff:
+        for k, plane in enumerate(stack):
+            tiff.write(plane, extratags=[(34412, 1, info.nbytes, info.tobytes())][k:], **planar)
+            tiff.write(np.zeros((3, 2, 2), "u1"), subfiletype=1, **planar)
+    data, calibration = io.read(tmp_path / "a.lsm")
+    np.testing.assert_array_equal(data, stack)
+    np.testing.assert_array_equal(io.describe(tmp_path / "a.lsm")[1, 1], stack[1, 1])
+    assert (calibration.axes, calibration.spacing) == ("ZCYX", pytest.approx((2, 0.5, 0.5)))
+
+
+@pytest.mark.parametrize(("depth", "axis"), [(3, ("Z", 3, "micrometer")), (0, ("T", 2, "second"))])
+def test_stk_is_a_stack_or_a_movie(tmp_path, depth, axis):
+    stack, path = np.arange(48, dtype="u2").reshape(2, 4, 6), tmp_path / "a.stk"
+    tifffile.imwrite(
+        path, stack, truncate=True, extratags=[(33628, 4, 8, [0] * 8), (33629, 5, 1, (0, 1))]
+    )
+    end = path.stat().st_size
+    per_plane = [[depth, 1, 2458000, 2000 * k, 2458000, 0] for k in range(2)]
+    settings = [3, 1, 4, end + 80, 5, end + 80, 6, end + 88]  # calibrated, X, Y and the unit
+    content = (
+        path.read_bytes()
+        + np.array([*np.ravel(per_plane), *settings, 1, 4, 3], "<u4").tobytes()
+        + b"um\0"
+    )
+    with tifffile.TiffFile(path, is_stk=False) as tiff:
+        first, second = (tiff.pages[0].tags[code].offset for code in (33628, 33629))
+    content = bytearray(content)
+    struct.pack_into("<2I", content, first + 4, 4, end + 48)
+    struct.pack_into("<2I", content, second + 4, 2, end)
+    path.write_bytes(content.replace(b'{"shape"', b"Exposure"))
+    data, calibration = io.read(path)
+    np.testing.assert_array_equal(data, stack)
+    assert (calibration.per_axis[0][:3], calibration.axis("X")[1:3]) == (axis, (0.25, "micrometer"))
+
+
+@pytest.mark.parametrize(
+    ("name", "tags"),
+    [
+        ("a.svs", {"description": "Aperio Image Library v12\n32x32|AppMag = 20|MPP = 0.5"}),
+        (
+            "a.qptiff",
+            {"software": "PerkinElmer-QPI", "resolution": (2e4, 2e4), "resolutionunit": 3},
+        ),
+    ],
+)
+def test_a_slide_is_read_without_choosing_among_its_previews(tmp_path, name, tags):
+    slide = np.random.default_rng(0).integers(0, 255, (32, 32, 3), "u1")
+    with tifffile.TiffWriter(tmp_path / name) as tiff:
+        tiff.write(slide, tile=(16, 16), metadata=None, **tags)
+        tiff.write(slide[:5, :5], metadata=None)
+    data, calibration = io.read(tmp_path / name)
+    np.testing.assert_array_equal(data, slide)
+    assert calibration.spacing == pytest.approx((0.5, 0.5))
+    assert io.describe(tmp_path / name, series=1).shape == (5, 5, 3)
+
+
+def test_ndpi_with_its_wide_offsets(tmp_path):
+    plane = np.arange(24, dtype="u1").reshape(4, 6)
+    tags = {256: 6, 257: 4, 258: 8, 259: 1, 262: 1, 271: 0, 273: 12, 278: 4, 279: 24, 65420: 1}
+    entries = b"".join(struct.pack("<2H2I", code, 4, 1, value) for code, value in tags.items())
+    directory = struct.pack("<H", len(tags)) + entries + bytes(8 + 4 * len(tags))
+    (tmp_path / "a.ndpi").write_bytes(
+        b"II*\0" + struct.pack("<Q", 36) + plane.tobytes() + directory
+    )
+    np.testing.assert_array_equal(io.read(tmp_path / "a.ndpi")[0], plane)

@@ -1,6 +1,6 @@
 """Turn the many exceptions that decoders raise into one that names the file and the cause."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -8,21 +8,25 @@ INSTALL_ALL = 'install napari-pam with its `all` extra (pip install ".[all]" in 
 
 
 class BadFile(ValueError):
-    """Why a file cannot be read, as a clause that `explaining` puts after its name."""
+    """Why a file cannot be read. It is raised with a clause, and `explaining` adds the file."""
 
+    path: Path | None = None
+    #: If the file holds several images and none was chosen, a few words on each.
+    series: Sequence[str] = ()
 
-class ReadError(ValueError):
-    """The whole sentence."""
+    def __str__(self) -> str:
+        return f"cannot read {self.path or 'the file'}: {self.args[0]}"
 
 
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
     try:
-        yield
-    except (ReadError, ImportError, MemoryError, PermissionError):
-        raise
+        try:
+            yield
+        except (BadFile, ImportError, MemoryError, PermissionError):
+            raise
+        except Exception as error:
+            raise BadFile(f"it is truncated, damaged or of another format ({error})") from error
     except BadFile as error:
-        raise ReadError(f"cannot read {path}: {error}") from None
-    except Exception as error:
-        reason = f"it is truncated, damaged or of another format ({error})"
-        raise ReadError(f"cannot read {path}: {reason}") from error
+        error.path = error.path or path
+        raise

@@ -1,5 +1,6 @@
 """Open an image of any format, and settle what its header leaves open."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,18 +13,19 @@ from .calibration import UNNAMED, Calibration
 from .errors import BadFile, explaining
 from .limits import LARGEST_IMAGE
 from .notes import Assumption
-from .source import Array, SeveralSeries, Source, stamps_of
+from .source import Array, Source, stamps_of
+
+#: A file or a folder, or several files that are to be stacked.
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
-def describe(
-    path: str | PathLike[str], *, series: int | None = None, axes: str | None = None
-) -> Source:
+def describe(path: Paths, *, series: int | None = None, axes: str | None = None) -> Source:
     """Read an image's shape, type and calibration, and none of its pixels.
 
     Parameters
     ----------
     path
-        A file, a Zarr store or a folder of DICOM files.
+        A file or a Zarr store. The files of a folder or a list are stacked.
     series
         Which image to take from a file that holds several.
     axes
@@ -36,11 +38,12 @@ def describe(
     ImportError
         If the format's library is not installed.
     """
-    path = _existing(path)
-    module = formats.for_reading(path).module()
-    with explaining(path):
-        stamps = stamps_of(formats.files_of(path) | ({path} if path.is_file() else set()))
-        source: Source = module.describe(path, series)
+    paths = [*map(_existing, [path] if isinstance(path, str | PathLike) else path)]
+    kind, listed = formats.for_reading(*paths), [paths] * (len(paths) > 1)
+    where = paths[0].parent if listed else paths[0]
+    with explaining(where):
+        stamps = stamps_of({*filter(Path.is_file, paths)}.union(*map(formats.files_of, paths)))
+        source: Source = kind.module().describe(where, series, *listed)
         _check_image(source)
     coarser = tuple(replace(level, stamps=level.stamps or stamps) for level in source.coarser)
     source = replace(source, stamps=source.stamps or stamps, coarser=coarser)
@@ -49,7 +52,7 @@ def describe(
 
 
 def read(
-    path: str | PathLike[str],
+    path: Paths,
     *,
     series: int | None = None,
     axes: str | None = None,
@@ -60,15 +63,14 @@ def read(
     return source.read(lazy=lazy), source.calibration
 
 
-def list_series(path: str | PathLike[str]) -> list[str]:
+def list_series(path: Paths) -> list[str]:
     """A few words on each image in a file, in the order in which `series` counts them."""
-    path = _existing(path)
-    module = formats.for_reading(path).module()
-    with explaining(path):
-        try:
-            source = module.describe(path, None)
-        except SeveralSeries as several:
-            return several.labels
+    try:
+        source = describe(path)
+    except BadFile as error:
+        if error.series:
+            return list(error.series)
+        raise
     return [source.name or str(source.shape)]
 
 

@@ -125,20 +125,6 @@ def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) 
     return tuple(block)
 
 
-class SeveralSeries(BadFile):
-    """The file holds the images that `labels` describe, and none of them was chosen."""
-
-    def __init__(self, labels: Sequence[str], wanted: int | None) -> None:
-        listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
-        listing += "; ..." * (len(labels) > 8)
-        problem = "" if wanted is None else f"there is no series {wanted}: "
-        super().__init__(
-            f"{problem}it holds {len(labels)} series ({listing}). "
-            "Choose one with --series N, or take each with --series all"
-        )
-        self.labels = list(labels)
-
-
 def choose_series(labels: Sequence[str], series: int | None) -> int:
     """The index of the image to read from a file that may hold several."""
     if not labels:
@@ -147,4 +133,12 @@ def choose_series(labels: Sequence[str], series: int | None) -> int:
         return 0
     if series is not None and 0 <= series < len(labels):
         return series
-    raise SeveralSeries(labels, series)
+    listing = "; ".join(f"{i}: {label}" for i, label in enumerate(labels[:8]))
+    listing += "; ..." * (len(labels) > 8)
+    problem = "" if series is None else f"there is no series {series}: "
+    error = BadFile(
+        f"{problem}it holds {len(labels)} series ({listing}). "
+        "Choose one with --series N, or take each with --series all"
+    )
+    error.series = labels
+    raise error

@@ -3,7 +3,8 @@
 Each has a module here, imported on first use along with its library. The module has
 
 ``describe(path, series) -> Source``
-    Reads the header, and checks that the pixels it promises are there.
+    Reads the header, and checks that the pixels are all there. DICOM's and the folder's also
+    take a list of files.
 
 and, if the format can be written,
 
@@ -68,7 +69,10 @@ CZI = Format("CZI", "czi", (".czi",), instead=".ome.tif")
 ND2 = Format("ND2", "nd2", (".nd2",), instead=".ome.tif")
 LIF = Format("LIF", "lif", (".lif",), instead=".ome.tif")
 COMPANION = Format("OME companion", "tiff", (".companion.ome",), instead=".ome.tif")
-FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM, CZI, ND2, LIF, COMPANION)
+_INSTRUMENTS = (".lsm", ".stk", ".svs", ".ndpi", ".qptiff")
+DIALECT = Format("LSM, STK, SVS, NDPI, QPTIFF", "tiff", _INSTRUMENTS, instead=".ome.tif")
+FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM, CZI, ND2, LIF, DIALECT, COMPANION)
+FOLDER = Format("Stacked", "folder", ())
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -92,13 +96,23 @@ def identify(path: Path) -> Format | None:
     return DICOM if any(map(is_dicom, path.iterdir())) else None
 
 
-def for_reading(path: Path) -> Format:
+def for_reading(*paths: Path) -> Format:
+    """The format of a file or folder, or the one that stacks several files."""
+    if len(paths) != 1:
+        if not paths:
+            raise ValueError("there are no files to read")
+        return DICOM if {*map(for_reading, paths)} == {DICOM} else FOLDER
+    (path,) = paths
     if kind := identify(path):
         return kind
+    if path.is_dir() and files_of(path):
+        return FOLDER
     names = ", ".join(kind.name for kind in FORMATS)
-    if path.is_dir():
-        raise ValueError(f"cannot read {path}: the folder holds no images, or only separate ones")
-    raise ValueError(f"cannot read {path}: it is none of {names}")
+    verb = "holds no images in" if path.is_dir() else "is none of"
+    raise ValueError(
+        f"cannot read {path}: it {verb} {names}. "
+        "If another napari plugin can open it, the docks work on that plugin's layer"
+    )
 
 
 def for_writing(path: Path) -> Format:
@@ -113,7 +127,7 @@ def files_of(path: Path) -> frozenset[Path]:
     """All the files that are read when `path` is. A Zarr store counts as one."""
     with suppress(ValueError, OSError), explaining(path):  # reading it will say what is wrong
         if path.is_dir() and not is_zarr(path):
-            inside = list(path.iterdir())
+            inside = [file for file in path.iterdir() if not file.name.startswith(".")]
             return frozenset(filter(is_dicom, inside)) or frozenset(filter(by_name, inside))
         if by_name(path) in (TIFF, COMPANION):  # an OME-TIFF may be one of a set
             return TIFF.module().files_of(path)

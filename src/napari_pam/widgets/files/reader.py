@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine import Array, Inputs
 from ...io import Calibration, Source, describe, formats, list_series
-from ...io.channels import COLOURS, channel_count
+from ...io.channels import COLOURS, WHITE, channel_count
 from ...io.text import printable
 from ..layers.calibration import CALIBRATION
 from ..layers.channels import ORIGIN, Origin
@@ -20,22 +20,25 @@ Paths = str | Sequence[str]
 
 MOST_SERIES = 16  # a plate has thousands
 MOST_CHANNELS = 32  # more are a spectrum, and get a slider
-_COLORMAPS = {code: name for name, code in COLOURS.items()}
 _UNCOLOURED = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """The function that opens `path`, or None to leave it to another plugin."""
-    return read_layers if all(formats.identify(one) for one in _listed(path)) else None
+    try:
+        formats.for_reading(*_listed(path))
+    except ValueError:
+        return None
+    return read_layers
 
 
 def read_layers(path: Paths) -> list[LayerData]:
-    """The layers of each file. Of its several series, only the first is visible."""
+    """The layers of a file, or of several as a stack. Only the first series is visible."""
+    paths = _listed(path)
     return [
         (data, options | {"visible": k == 0}, kind)
-        for one in _listed(path)
-        for k, (source, series) in enumerate(_sources(one))
-        for data, options, kind in _layers(source, series)
+        for k, (source, series) in enumerate(_sources(paths))
+        for data, options, kind in _layers(source, series, len(paths) == 1)
     ]
 
 
@@ -43,14 +46,14 @@ def _listed(path: Paths) -> list[Path]:
     return [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
 
 
-def _sources(path: Path) -> list[tuple[Source, int | None]]:
+def _sources(paths: list[Path]) -> list[tuple[Source, int | None]]:
     """Each series that can be read, and its number if there are several."""
-    count, sources, errors = len(list_series(path)), [], []
+    count, sources, errors = len(list_series(paths)), [], []
     if count > MOST_SERIES:
-        _warn(f"{path.name} holds {count} images; the first {MOST_SERIES} are opened.")
+        _warn(f"{paths[0].name} holds {count} images; the first {MOST_SERIES} are opened.")
     for index in range(min(count, MOST_SERIES)):
         try:
-            source = describe(path, series=index)
+            source = describe(paths, series=index)
             sources.append((source, index if count > 1 else None))
         except ValueError as error:
             errors.append(error)
@@ -61,7 +64,8 @@ def _sources(path: Path) -> list[tuple[Source, int | None]]:
     return sources
 
 
-def _layers(source: Source, index: int | None) -> Iterator[LayerData]:
+def _layers(source: Source, index: int | None, whole: bool) -> Iterator[LayerData]:
+    """`whole` says whether reading the source's path gives this image, and not more files."""
     series = "" if index is None else source.name or f"series {index}"
     name = f"{formats.split_name(source.path)[0]} {series}".strip()
     for note in source.notes:
@@ -73,12 +77,17 @@ def _layers(source: Source, index: int | None) -> Iterator[LayerData]:
     stored = source.calibration.axes
     axes = _display_order(stored, source.shape)
     levels = [level.transpose([stored.index(a) for a in axes]) for level in levels]
-    in_order = axes.replace("C", "") == stored.replace("C", "")
+    in_order = whole and axes.replace("C", "") == stored.replace("C", "")
     origin = Origin(source.path, index, stored.find("C"), in_order=in_order)
     calibration, named = source.calibration.select(axes), not source.axes_guessed
     if "C" not in axes or channel_count(stored, source.shape) > MOST_CHANNELS:
         yield _layer(
-            levels, calibration, name, "gray", named, replace(origin, in_order=axes == stored)
+            levels,
+            calibration,
+            name,
+            "gray",
+            named,
+            replace(origin, in_order=whole and axes == stored),
         )
     else:
         yield from channel_layers(levels, calibration, name, origin, series, named)
@@ -148,7 +157,9 @@ def _layer(
         return data, options, "labels"
     if len(calibration.channel_colours) == 1:
         (colour,) = calibration.channel_colours
-    look = {} if rgb else {"colormap": _COLORMAPS.get(colour, colour)}
+    # With layer_type="labels" this goes to Labels, which takes a list of colours but no name.
+    colour = COLOURS.get(colour, colour)
+    look = {} if rgb or colour == WHITE else {"colormap": ["black", colour]}
     return data, {**options, **look, "rgb": rgb}, "image"
 
 

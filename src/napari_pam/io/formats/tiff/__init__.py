@@ -1,4 +1,4 @@
-"""TIFF in its dialects: plain, ImageJ's hyperstacks, OME-TIFF and ScanImage's."""
+"""TIFF in its dialects: plain, ImageJ's hyperstacks, OME-TIFF, and those of instruments."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from ...calibration import Calibration
 from ...raw import RawArray
 from ...source import Region, Source, choose_series
 from ...target import Layout, Target
-from . import checks, imagej, ome, samples, scanimage, tags
+from . import checks, imagej, instruments, ome, samples, scanimage
 from .sets import files_of, open_set
 
 __all__ = ["arrange", "create", "describe", "files_of"]
@@ -26,7 +26,8 @@ def describe(path: Path, series: int | None) -> Source:
     with open_set(path) as tiff:
         checks.require_whole_file(tiff)
         labels = [f"{image.name} {image.axes} {image.shape}".strip() for image in tiff.series]
-        index = choose_series(labels, series)
+        only = series is None and instruments.has_one_image(tiff)
+        index = choose_series(labels, 0 if only else series)
         image = tiff.series[index]
         checks.require_whole_series(tiff, image)
         checks.require_codecs(path, image.keyframe)
@@ -54,7 +55,7 @@ def _calibration(
         return ome.read(tiff, index, axes)
     if tiff.imagej_metadata:
         return imagej.read(tiff.imagej_metadata, image, axes), ()
-    return tags.assemble(axes, tags.pixel_size(image.keyframe)), ()
+    return instruments.read(tiff, image, axes)
 
 
 def _stored(
