@@ -14,7 +14,7 @@ from .core.threads import default_threads
 from .core.types import Array, Json, Region
 from .execution.recipe import Recipe
 from .execution.step import Cache
-from .measuring import Measurer, Table, join_tables
+from .measuring import Measurer, Table, join_tables, with_features
 from .solver.models import DENOISERS
 from .solver.options import SCHEMES, Options
 from .solver.problem import result_type

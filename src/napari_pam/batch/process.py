@@ -124,7 +124,7 @@ class Processing:
         }
         if result.labels is not None:
             images[LABELS] = result.labels, replace(grey, labels=True)
-        write_together(
+        written = write_together(
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,
             zarr_format=self.zarr_format or formats.zarr_format(job.source) or 3,
@@ -133,7 +133,7 @@ class Processing:
         )
         used = parse_settings(result.settings).chain[0]  # the run that saw the input
         solved = Stack.of(image, used.axes, used.spacing)
-        notes = [*result.notes, *(used.cautions(solved) if self.settings else ())]
+        notes = [*result.notes, *written, *(used.cautions(solved) if self.settings else ())]
         if any(output.settings != result.settings for output in kept.values()):
             notes.append("The outputs that were kept have other settings than those added now.")
         return notes

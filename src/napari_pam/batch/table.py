@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import io, measure
 from ..engine import Table
+from ..io.resampling import Grid
 from ..io.tables import Row, as_text, described, read_rows, write_tables
 from .jobs import Job
 from .provenance import Fingerprint
@@ -69,14 +70,19 @@ def measure_file(path: Path, source: io.Source, seen: io.Calibration) -> Table:
     # A format may have put the axes in another order, and dropped those of length 1.
     sizes = {a: n for a, n in zip(source.calibration.axes, source.shape, strict=True) if a != "S"}
     found = dict(zip(stored.calibration.axes, stored.shape, strict=True))
+    labels, positions = stored.read(), source.calibration.slice_positions
+    if positions and (grid := Grid(positions)).shape(sizes).items() >= found.items():
+        labels = grid.undo(labels, stored.calibration.axes)  # the format needed a regular grid
+        found = dict(zip(found, labels.shape, strict=True))
     if any(sizes.get(a, 1) != found.get(a, 1) for a in sizes | found):
         raise ValueError(f"the labels that exist are of another image: their axes are {found}")
     order = sorted(range(stored.ndim), key=lambda k: "".join(sizes).find(list(found)[k]))
-    labels = stored.read().transpose(order).reshape(tuple(sizes.values()))
+    labels = labels.transpose(order).reshape(tuple(sizes.values()))
 
     settings = stored.calibration.settings or {}
     # Settings that were made in 2D have processed a stack plane by plane, and may give its spacing.
     axes, spacing = settings.get("axes", seen.axes), settings.get("spacing", seen.spacing)
+    spacing = seen.spacing if seen.slice_positions and "Z" in axes else spacing
     table = measure(labels, source.read(), axes=axes, spacing=spacing)
     if "Z" in sizes and "Z" not in axes:
         table = {{"q": "z"}.get(name, name): column for name, column in table.items()}

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .slices import thicknesses
+
 #: Points that are summed at a time, so that temporary arrays stay in cache.
 SLAB = 1 << 16
 
@@ -19,7 +21,8 @@ class LabelSums:
     covariance: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray) -> "LabelSums":
+    def of(cls, labels: np.ndarray, slices: np.ndarray | None = None) -> "LabelSums":
+        """With the positions of the `slices` of a ZYX frame, points count by their thickness."""
         if labels.min() < 0:
             raise ValueError(f"labels must not be negative, but one is {labels.min()}")
         names = np.unique(np.concatenate([_distinct(labels[slab]) for slab in slabs(labels)]))
@@ -28,6 +31,10 @@ class LabelSums:
         for slab, inside, rows in labelled_points(labels, names):
             terms = np.array([np.ones(len(rows)), *np.nonzero(inside)], float)
             terms[1] += slab.start
+            if slices is not None:
+                z, terms[1] = terms[1].astype(int), 0
+                terms[1:] += slices[z].T
+                terms *= np.sqrt(thicknesses(slices))[z]  # the products below square it
             for j, k in zip(*np.triu_indices(len(terms)), strict=True):
                 np.add.at(sums[j, k], rows, terms[j] * terms[k])
         for j, k in zip(*np.triu_indices(len(sums), 1), strict=True):
@@ -45,7 +52,7 @@ def slabs(labels: np.ndarray) -> Iterator[slice]:
 
 
 def _distinct(labels: np.ndarray) -> np.ndarray:
-    """`np.unique` holds the GIL, and so is given little: the first value of each run in a slab."""
+    """`np.unique` of only the first value of each run, since it holds the GIL while it sorts."""
     flat = labels.reshape(-1)
     return np.unique(flat[np.r_[True, flat[1:] != flat[:-1]]])
 
@@ -53,7 +60,7 @@ def _distinct(labels: np.ndarray) -> np.ndarray:
 def labelled_points(
     labels: np.ndarray, names: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """Each slab, where it is labelled, and the row of each such point."""
+    """Each slab, its mask of labelled points, and each such point's index in `names`."""
     for slab in slabs(labels):
         inside = labels[slab] > 0
         yield slab, inside, np.searchsorted(names, labels[slab][inside])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..core.axes import SPATIAL
+from ..core.slices import Spacing
 from .channels import WHITE, Channel, Optics, channel_count, colour_code, completed
 from .errors import BadFile
 from .text import printable
@@ -70,6 +71,8 @@ class Calibration:
         Whether the values are the numbers of objects, and not intensities.
     made_from
         Digests of the "pixels" and the "path" of the input, in an output of a run on files.
+    slice_positions
+        For uneven or tilted slices, the (z, y, x) of each one's first voxel, in steps of `scale`.
     """
 
     axes: str
@@ -84,6 +87,7 @@ class Calibration:
     optics: tuple[Optics, ...] = ()
     labels: bool = False
     made_from: Mapping[str, str] | None = field(default=None, compare=False)
+    slice_positions: Matrix = ()
 
     def __post_init__(self) -> None:
         ndim = len(self.axes)
@@ -101,7 +105,13 @@ class Calibration:
         colours = tuple(map(colour_code, self.channel_colours))
         if None in colours:
             raise ValueError(f"channel colours must be like #00FF00, not {self.channel_colours}")
+        slices = matrix(self.slice_positions) if set(SPATIAL) <= set(self.axes) else ()
+        if slices and not _are_slice_positions(np.array(slices)):
+            raise ValueError(
+                "slice positions must be several finite (z, y, x), with z rising from 0"
+            )
         others = {
+            "slice_positions": slices,
             "channel_names": tuple(map(printable, self.channel_names)),
             "channel_colours": colours,
             "optics": tuple(Optics(**o) if isinstance(o, Mapping) else o for o in self.optics),
@@ -163,10 +173,12 @@ class Calibration:
         if not any(axis.calibrated for axis in spatial):
             return None
         x = self.axis("X")
-        return tuple(
+        spacing = Spacing(
             x.scale if x.unit and not axis.calibrated else convert(axis.scale, axis.unit, x.unit)
             for axis in spatial
         )
+        spacing.slice_positions = self.slice_positions
+        return spacing if self.slice_positions else tuple(spacing)
 
     def with_spacing(self, spacing: Sequence[float]) -> Self:
         """Replace the voxel size by `spacing`, taken to be in X's unit."""
@@ -194,6 +206,8 @@ class Calibration:
             else 1
             for letter in "XYZ"
         ]
+        if not np.allclose(stretch, stretch[0], rtol=1e-3):  # no mere change of unit
+            spaced = replace(spaced, slice_positions=())
         if np.allclose(stretch, 1, rtol=1e-6, atol=0):
             return spaced
         return spaced._reindexed(np.diag([*stretch, 1]))
@@ -223,6 +237,8 @@ class Calibration:
             ]
         )
         was = [dict(zip(axes, self.axes, strict=True)).get(letter, letter) for letter in "XYZ"]
+        if was != list("XYZ"):
+            named = replace(named, slice_positions=())
         if was == list("XYZ") or sorted(was) != list("XYZ"):
             return named
         return named._reindexed(np.eye(4)[:, [*map("XYZ".index, was), 3]])
@@ -274,15 +290,22 @@ class Calibration:
         channels = completed(self.per_channel, stored.per_channel, count)
         labels = self.labels or stored.labels
         filled = replace(named, affine=affine, settings=stored.settings, labels=labels)
-        return replace(filled, made_from=stored.made_from).with_channels(channels).with_axes(axes)
+        slices = stored.respaced(axes).slice_positions
+        filled = replace(filled, made_from=stored.made_from, slice_positions=slices)
+        return filled.with_channels(channels).with_axes(axes)
 
     def _unless_cut(self, shape: Sequence[int], now: Mapping[str, int]) -> Self:
-        """Without the position along any axis whose length has changed: nobody knows it."""
+        """Without the origin of any axis whose length has changed, since the crop is unknown."""
         cut = {a for a, length in zip(self.axes, shape, strict=True) if now.get(a, 1) != length}
         kept = replace(self, affine=None) if cut & set(SPATIAL) else self
         return kept.with_axes(
             [axis._replace(origin=0.0) if axis.letter in cut else axis for axis in self.per_axis]
         )
+
+
+def _are_slice_positions(rows: np.ndarray) -> bool:
+    usable = len(rows) > 1 and rows.shape[1] == 3 and np.isfinite(rows).all()
+    return bool(usable and rows[0, 0] == 0 and (np.diff(rows[:, 0]) > 0).all())
 
 
 def matrix(rows: Iterable[Iterable[float]]) -> Matrix:

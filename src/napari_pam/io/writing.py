@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -17,6 +18,7 @@ from . import formats, sidecar
 from .calibration import Calibration
 from .channels import channel_count
 from .limits import require_disk
+from .resampling import as_stored
 from .source import Array
 from .storing import store
 from .target import Layout
@@ -35,9 +37,12 @@ def write(
     Values are stored as they are, or refused if the format has no such type. Axes are reordered
     where the format prescribes an order. A Dask array is computed block by block on the active
     scheduler. If anything fails, `path` is left as it was. Labels of a type that the format lacks
-    get a narrower one, if their values fit.
+    get a narrower one, if their values fit. Uneven or tilted slices are resampled, with a warning,
+    unless the format can list their positions.
     """
-    write_together({Path(path): (data, calibration)}, overwrite=overwrite, zarr_format=zarr_format)
+    images = {Path(path): (data, calibration)}
+    for note in write_together(images, overwrite=overwrite, zarr_format=zarr_format):
+        warnings.warn(note, stacklevel=2)
 
 
 def write_together(
@@ -47,17 +52,19 @@ def write_together(
     zarr_format: int = 3,
     threads: int | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
-) -> None:
+) -> list[str]:
     """Write several images in one pass, so that the work they share is done once.
 
     They get their names in the order given, and only after all have been written. `progress` is
-    told how much of the lazy work is done.
+    told how much of the lazy work is done. Returns notes for the user.
     """
     threads = threads or dask.config.get("num_workers", None) or default_threads()
-    plans = {}
+    plans, notes = {}, []
     for path, (data, calibration) in images.items():
         check_replaceable(path, overwrite)
         data = _narrowed(data, formats.for_writing(path)) if calibration.labels else data
+        data, calibration, note = as_stored(path, data, calibration)
+        notes += [note] * bool(note)
         layout = plan(path, data.shape, data.dtype, calibration)
         data = _arranged(data, calibration.axes, layout.calibration.axes)
         blocks = getattr(data, "chunksize", None)
@@ -78,6 +85,7 @@ def write_together(
             check_replaceable(path, overwrite)  # it may have appeared during a long run
         for path, draft in drafts.items():
             _publish(draft, path)
+    return notes
 
 
 def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibration) -> Layout:

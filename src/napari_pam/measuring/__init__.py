@@ -1,6 +1,8 @@
 """A table of the labels: how large each is, where, of what shape and how bright."""
 
+from ..core.types import Table
 from .call import measure
-from .table import Measurer, Table, join_tables
+from .features import with_features
+from .table import Measurer, join_tables
 
-__all__ = ["Measurer", "Table", "join_tables", "measure"]
+__all__ = ["Measurer", "Table", "join_tables", "measure", "with_features"]

@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike
 
 from ..core.axes import Layout, default_axes, grey_layout
 from ..core.stack import Stack, as_array, named_axes
-from .table import Measurer, Table
+from ..core.types import Table
+from .table import Measurer
 
 
 def measure(
@@ -27,7 +28,8 @@ def measure(
         or channels (C) that they lack.
     axes, spacing
         As they were given to `segment`. If `axes` has no letter for the image's one extra axis,
-        that is taken for its channels.
+        that is taken for its channels. A file's `Calibration.spacing` also carries the positions of
+        uneven or tilted slices, which are then used.
 
     Returns
     -------
@@ -61,33 +63,32 @@ def measure(
     if array.dtype.kind not in "biu":
         raise TypeError(f"labels must be whole numbers, not of dtype {array.dtype}")
     axes = named if axes is None else axes
+    positions = getattr(spacing, "slice_positions", ())
     if image is None:
         if isinstance(axes, str) and len(axes) > array.ndim:
             axes = axes.upper().replace("S", "")
-        layout = Layout.of(array.shape, _grey(array.ndim) if axes is None else axes, spacing)
+        layout = Layout.of(
+            array.shape, default_axes([1] * array.ndim) if axes is None else axes, spacing
+        )
         if "S" in layout.axes:
             raise ValueError(f"labels have no colours, but their axes are {layout.axes!r}")
-        return Measurer(array, layout).table()
+        return Measurer(array, layout, positions=positions).table()
 
     image = as_array(image)
     stack = Stack.of(image, _image_axes(array.shape, image.shape, axes), spacing)
     fitting = [grey_layout(stack.layout, without) for without in ("S", "SC")]
     for layout in fitting:
         if layout.shape == array.shape:
-            return Measurer(array, layout, stack).table()
+            return Measurer(array, layout, stack, positions=positions).table()
     raise ValueError(
         f"labels of shape {array.shape} do not fit an image of shape {image.shape} with axes "
         f"{stack.layout.axes!r}: they should have shape {fitting[0].shape}"
     )
 
 
-def _grey(count: int) -> str:
-    return default_axes([1] * count)
-
-
 def _image_axes(labels: tuple[int, ...], image: tuple[int, ...], axes: str | None) -> str | None:
     """`axes` or the default, with a letter for an axis that only the image has."""
-    own = _grey(len(labels)) if axes is None else axes
+    own = default_axes([1] * len(labels)) if axes is None else axes
     if image == labels:
         return own
     places = [k for k in range(len(image)) if image[:k] + image[k + 1 :] == labels]

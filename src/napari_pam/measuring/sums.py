@@ -13,24 +13,37 @@ import numpy as np
 from ..core.label_sums import labelled_points, slabs
 
 
-def intensities(labels: np.ndarray, names: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """Rows for the count, sum, minimum and maximum of the finite values under each label."""
-    totals = np.tile([[0], [0], [np.nan], [np.nan]], len(names))
+def intensities(
+    labels: np.ndarray, names: np.ndarray, image: np.ndarray, thickness: np.ndarray
+) -> np.ndarray:
+    """Five rows on the finite values under each label, given the `thickness` of each slice.
+
+    They are the volume, the integral, the plain sum, the minimum and the maximum.
+    """
+    totals = np.tile([[0], [0], [0], [np.nan], [np.nan]], len(names))
     for slab, inside, rows in labelled_points(labels, names):
         values = image[slab][inside].astype(float)
+        weights = np.repeat(thickness[slab], inside.reshape(len(inside), -1).sum(axis=1))
         finite = np.isfinite(values)
-        rows, values = rows[finite], values[finite]
-        np.add.at(totals[0], rows, 1.0)
-        for total, reduction in zip(totals[1:], (np.add, np.fmin, np.fmax), strict=True):
+        rows, values, weights = rows[finite], values[finite], weights[finite]
+        np.add.at(totals[0], rows, weights)
+        np.add.at(totals[1], rows, weights * values)
+        for total, reduction in zip(totals[2:], (np.add, np.fmin, np.fmax), strict=True):
             reduction.at(total, rows, values)
     return totals
 
 
-def surfaces(labels: np.ndarray, names: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+def surfaces(
+    labels: np.ndarray, names: np.ndarray, spacing: np.ndarray, slices: np.ndarray | None
+) -> np.ndarray:
     """The perimeter or surface area of each label, from how often lines cross it (Crofton)."""
-    ways = np.array([w for w in product((-1, 0, 1), repeat=labels.ndim) if w > (0,) * labels.ndim])
-    lengths = np.linalg.norm(ways * spacing, axis=1)
-    weights = _shares(ways * spacing / lengths[:, None]) * math.prod(spacing) / lengths
+    offsets = np.array([*product((-1, 0, 1), repeat=labels.ndim)][3**labels.ndim // 2 + 1 :])
+    if slices is None:  # a line leaves a label as often as it enters it, so one sense will do
+        weights = np.tile(2 * _weights(offsets, np.diag(spacing)), (len(labels), 1))
+    else:  # each gap between two slices has a lattice of its own
+        gaps = np.pad(np.diff(slices, axis=0), [(1, 1), (0, 0)], "edge")
+        each = [_weights(offsets, np.array([gap, (0, 1, 0), (0, 0, 1)]) * spacing) for gap in gaps]
+        offsets, weights = np.vstack([offsets, -offsets]), np.hstack([each[1:], each[:-1]])
     total = np.zeros(len(names))
     for slab in slabs(labels):
         before, after = slab.start == 0, slab.stop == len(labels)
@@ -38,13 +51,24 @@ def surfaces(labels: np.ndarray, names: np.ndarray, spacing: np.ndarray) -> np.n
         block = np.pad(labels[slab.start - (not before) : slab.stop + 1], margins)
         here = labels[slab]
         inside = here > 0
-        for way, weight in zip(ways, weights, strict=True):
+        for offset, weight in zip(offsets, weights[slab].T, strict=True):
             there = block[
-                tuple(slice(1 + w, n - 1 + w) for w, n in zip(way, block.shape, strict=True))
+                tuple(slice(1 + k, n - 1 + k) for k, n in zip(offset, block.shape, strict=True))
             ]
-            # A line leaves a label as often as it enters it.
-            np.add.at(total, np.searchsorted(names, here[inside & (here != there)]), 2 * weight)
+            crossed = np.flatnonzero(inside & (here != there))
+            rows = np.searchsorted(names, here.take(crossed))
+            np.add.at(total, rows, weight[crossed // here[0].size])
     return total * (math.pi / 2 if labels.ndim == 2 else 2)
+
+
+def _weights(offsets: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The area that a line along each offset stands for, times that direction's share of all.
+
+    `edges` has a voxel's edges as rows, and is triangular.
+    """
+    lines = offsets @ edges
+    lengths = np.linalg.norm(lines, axis=1)
+    return _shares(lines / lengths[:, None]) * math.prod(np.diag(edges)) / lengths
 
 
 def _shares(directions: np.ndarray) -> np.ndarray:

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from ..core.axes import SPATIAL, Layout
 from ..core.label_sums import LabelSums
+from ..core.slices import Positions, fitting_slices, thicknesses
 from ..core.stack import Stack
-from ..core.types import Array
+from ..core.types import Array, Table
 from .sums import intensities, surfaces
 
 #: Columns of equal length, by name.
-Table = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,15 +26,12 @@ class Measurer:
     image: Stack | None = None
     #: Further channels, by the ending of their columns' names.
     others: Mapping[str, Stack] = field(default_factory=dict)
+    #: The position of each slice, if they are not on a regular grid.
+    positions: Positions = ()
 
-    @property
-    def index_names(self) -> list[str]:
-        """The columns that say which frame a row is of."""
-        letters = [a.lower() for a in self.layout.axes if a not in SPATIAL]
-        return [
-            f"{a}{letters[:k].count(a)}" if letters.count(a) > 1 else a
-            for k, a in enumerate(letters)
-        ]
+    @cached_property
+    def slices(self) -> np.ndarray | None:
+        return fitting_slices(self.positions, self.layout.axes, self.layout.shape)
 
     def indices(self) -> list[tuple[int, ...]]:
         return list(np.ndindex(self.layout.stack_shape))
@@ -46,15 +44,26 @@ class Measurer:
 
     def frame(self, index: tuple[int, ...], labels: np.ndarray) -> Table:
         """The rows for the `labels` of the frame at `index`."""
-        sums = LabelSums.of(labels)
-        where = zip(self.index_names, index, strict=True)
+        labels = self._in_order(labels)
+        sums = LabelSums.of(labels, self.slices)
+        where = zip(self.layout.index_names, index, strict=True)
         table = {name: np.full(len(sums.names), k) for name, k in where}
-        table |= _geometry(labels, sums, self.layout)
+        table |= _geometry(labels, sums, self.layout, self._frame_axes, self.slices)
         if self.image is not None:
             table |= self._brightness(index, labels, sums.names, self.image, "")
         for name, other in self.others.items():
             table |= self._brightness(index, labels, sums.names, other, f"_{name}")
         return table
+
+    @property
+    def _frame_axes(self) -> list[int]:
+        """The axes of a frame in the order in which they are measured: ZYX for slice positions."""
+        axes = self.layout.frame_axes
+        return [*axes] if self.slices is None else [*map(self.layout.axes.index, SPATIAL)]
+
+    def _in_order(self, frame: np.ndarray) -> np.ndarray:
+        order = [[*self.layout.frame_axes].index(k) for k in self._frame_axes]
+        return frame if self.slices is None else frame.transpose(order)
 
     def _brightness(
         self, index: tuple[int, ...], labels: np.ndarray, names: np.ndarray, image: Stack, end: str
@@ -66,10 +75,10 @@ class Measurer:
         colours = np.asarray(
             image.frames[(*at, ..., slice(layout.colours), *[slice(None)] * labels.ndim)]
         )
-        # By channel and colour.
-        totals = np.array(
-            [intensities(labels, names, x) for x in colours.reshape(-1, *labels.shape)]
-        ).reshape(layout.channels, layout.colours, 4, len(names))
+        thickness = np.ones(len(labels)) if self.slices is None else thicknesses(self.slices)
+        frames = map(self._in_order, colours.reshape(-1, *self.layout.frame_shape))
+        totals = np.array([intensities(labels, names, frame, thickness) for frame in frames])
+        totals = totals.reshape(layout.channels, layout.colours, 5, len(names))
 
         mine = totals if own is None or layout.channels == 1 else totals[[index[own]]]
         groups = {end: mine}
@@ -80,13 +89,13 @@ class Measurer:
             groups |= {f"{end}_{mark}{k}": totals[[k]] for k in range(layout.channels)}
         table: dict[str, np.ndarray] = {}
         for ending, group in groups.items():
-            count, total = group[:, :, :2].sum(axis=(0, 1))
-            total = np.where(count > 0, total, np.nan)
+            volume, integral, total = group[:, :, :3].sum(axis=(0, 1))
+            volume[volume == 0] = np.nan
             table |= {
-                f"mean_intensity{ending}": total / np.maximum(count, 1),
-                f"sum_intensity{ending}": total,
-                f"min_intensity{ending}": np.fmin.reduce(group[:, :, 2], axis=(0, 1)),
-                f"max_intensity{ending}": np.fmax.reduce(group[:, :, 3], axis=(0, 1)),
+                f"mean_intensity{ending}": integral / volume,
+                f"sum_intensity{ending}": np.where(volume > 0, total, np.nan),
+                f"min_intensity{ending}": np.fmin.reduce(group[:, :, 3], axis=(0, 1)),
+                f"max_intensity{ending}": np.fmax.reduce(group[:, :, 4], axis=(0, 1)),
             }
         return table
 
@@ -97,19 +106,21 @@ def join_tables(tables: Iterable[Table]) -> Table:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _geometry(labels: np.ndarray, sums: LabelSums, layout: Layout) -> Table:
-    spacing = np.array([1.0, *layout.frame_axes.values()][-labels.ndim :])
+def _geometry(
+    labels: np.ndarray, sums: LabelSums, layout: Layout, axes: list[int], slices: np.ndarray | None
+) -> Table:
+    spacing = np.array([1.0, *map(layout.frame_axes.get, axes)][-labels.ndim :])
     solid, size = labels.ndim == 3, sums.count * math.prod(spacing)
     table = {"label": sums.names, "volume" if solid else "area": size, "size": size}
     centroids = (sums.centroid * spacing).T[-len(layout.spacing) :]
-    for k, centroid in sorted(dict(zip(layout.frame_axes, centroids, strict=True)).items()):
+    for k, centroid in sorted(dict(zip(axes, centroids, strict=True)).items()):
         table[f"centroid_{layout.axes[k].lower()}"] = centroid
 
     # The axes of the ellipse or ellipsoid that has the same second moments.
-    spreads = np.linalg.eigvalsh(sums.covariance * np.outer(spacing, spacing)).clip(0)
-    minor, *_, major = 2 * np.sqrt((labels.ndim + 2) * spreads.T)
+    variances = np.linalg.eigvalsh(sums.covariance * np.outer(spacing, spacing)).clip(0)
+    minor, *_, major = 2 * np.sqrt((labels.ndim + 2) * variances.T)
     diameter = (6 * size / math.pi) ** (1 / 3) if solid else np.sqrt(4 * size / math.pi)
-    surface = surfaces(labels, sums.names, spacing)
+    surface = surfaces(labels, sums.names, spacing, slices)
     table |= {
         "equivalent_diameter": diameter,
         "major_axis_length": major,
@@ -126,6 +137,6 @@ def _geometry(labels: np.ndarray, sums: LabelSums, layout: Layout) -> Table:
             "perimeter": surface,
             "circularity": np.minimum((math.pi * diameter / surface) ** 2, 1),
         }
-    rims = [labels.take([0, -1], k).ravel() for k, n in enumerate(labels.shape) if n > 1]
-    table["touches_border"] = np.isin(sums.names, np.concatenate(rims or [labels.ravel()]))
+    faces = [labels.take([0, -1], k).ravel() for k, n in enumerate(labels.shape) if n > 1]
+    table["touches_border"] = np.isin(sums.names, np.concatenate(faces or [labels.ravel()]))
     return table

@@ -16,6 +16,7 @@ from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
 from ..errors import BadFile
 from ..gzipped import is_zipped, require_room, zipping
 from ..raw import RawArray
+from ..resampling import without_shear
 from ..source import Region, Source, choose_series
 from ..target import Layout, Target, in_order
 from ..units import convert, unit_name
@@ -125,7 +126,7 @@ def _header(layout: Layout) -> nibabel.Nifti1Header:
     header.set_data_shape([sizes.get(letter, 1) for letter in letters])
     header.set_xyzt_units(_SPACE_CODES.get(space or ""), _TIME_CODES.get(time or ""))
     own = dict(calibration.header.get("nifti", {"sform_code": _ALIGNED, "qform_code": _ALIGNED}))
-    upright = _without_shear(affine)
+    upright = without_shear(affine)  # all that a qform can state
     if not np.allclose(upright, affine, atol=1e-4 * min(steps)):
         # ITK takes no sheared sform, and then needs a qform to fall back on.
         own["qform_code"] = own["qform_code"] or own["sform_code"]
@@ -141,11 +142,3 @@ def _header(layout: Layout) -> nibabel.Nifti1Header:
     record = _RECORD_PREFIX + layout.record.encode()
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", record))
     return header
-
-
-def _without_shear(affine: np.ndarray) -> np.ndarray:
-    """The first slice where it is, and the others square above it: all that a qform can say."""
-    directions, lengths = np.linalg.qr(affine[:3, :3])
-    upright = affine.copy()
-    upright[:3, :3] = directions * np.diag(lengths)
-    return upright

@@ -45,7 +45,8 @@ class Tally:
         self._colour_slider = axes.find("S") if not (rgb and axes.endswith("S")) else -1
         self._last_first = rgb and not axes.endswith("S")
         self._renamed = {"q": "z"} if subject.each_plane else {}
-        self._measurer = Measurer(np.empty(0), self.layout, image, others)
+        positions = subject.calibration.slice_positions
+        self._measurer = Measurer(np.empty(0), self.layout, image, others, positions)
         self._frames: dict[Index, tuple[int, Table]] = {}
 
     def attach(self, layer: Labels) -> None:
@@ -58,7 +59,7 @@ class Tally:
     @property
     def index_names(self) -> list[str]:
         """The columns that say which frame a row is of."""
-        return [self._renamed.get(name, name) for name in self._measurer.index_names]
+        return [self._renamed.get(name, name) for name in self.layout.index_names]
 
     def layer_axes(self) -> list[int]:
         """The layer's axis for each of the labels' own."""

@@ -32,7 +32,7 @@ def describe(path: Path, series: int | None, files: Sequence[Path] = ()) -> Sour
     found = _scan(files or _files(path))
     labels = [f"{name or frames[0].path.name}, {len(frames)} planes" for name, frames in found]
     name, frames = found[choose_series(labels, series)]
-    frames, sizes, affine, notes = stack(frames)
+    frames, sizes, geometry, notes = stack(frames)
 
     first = frames[0]
     plane = [Axis(a, step, "mm") for a, step in zip("YX", first.spacing or (0, 0), strict=True)]
@@ -42,7 +42,7 @@ def describe(path: Path, series: int | None, files: Sequence[Path] = ()) -> Sour
     planes = [frame.plane for frame in frames]
     dtype = np.result_type(*{plane.dtype for plane in planes})
     pixels = Patchwork.stack(planes, [*sizes.values()], first.shape, dtype, partial(decode, dtype))
-    return pixels.source(path, Calibration.of(axes, affine=affine), notes, name)
+    return pixels.source(path, Calibration.of(axes, **geometry), notes, name)
 
 
 def _files(path: Path) -> list[Path]:

@@ -4,18 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydicom.valuerep import DT
 
 from ...calibration import UNNAMED, Axis
 from ...errors import BadFile
+from ...notes import Assumption
 from ...steps import regular_axis
 from .frames import Frame
 
 _LPS_TO_RAS = np.diag([-1, -1, 1, 1])
 _SAME_PLACE = 1e-3  # millimetres
+_ON_GRID = 0.05  # voxels, within which slices count as even and not tilted
 _COUNTERS = ("TemporalPositionIdentifier", "TemporalPositionIndex", "EchoNumbers", "InstanceNumber")
 #: The elements that may time a frame, the most exact first, and their unit.
 _CLOCKS = {
@@ -34,7 +36,7 @@ _STAMPS = [
 class Stack(NamedTuple):
     frames: list[Frame]  # with the last axis changing fastest
     sizes: dict[Axis, int]  # the axes before YX
-    affine: np.ndarray | None
+    geometry: dict[str, Any]  # the fields of a calibration that place the voxels
     notes: tuple[str, ...]
 
 
@@ -43,26 +45,41 @@ def stack(frames: Sequence[Frame]) -> Stack:
     first = frames[0]
     if any(frame.position is None for frame in frames):
         axis, notes = _unplaced_axis(frames)
-        return Stack(frames, {axis: len(frames)} if len(frames) > 1 else {}, None, notes)
+        return Stack(frames, {axis: len(frames)} if len(frames) > 1 else {}, {}, notes)
 
     positions = np.array([frame.position for frame in frames])
     order = _by_depth(positions @ first.normal)
     positions = positions[order[0]]
-    depth, notes = regular_axis("Z", positions @ first.normal, "millimeter")
-    time, more = _time_axis([frames[k] for k in order[:, 0]])
+    depth, uneven = regular_axis("Z", positions @ first.normal, "millimeter")
+    time, notes = _time_axis([frames[k] for k in order[:, 0]])
 
     step = first.normal * (first.number("SliceThickness", 0) or 1)
+    (along_row, along_column), (height, width) = first.directions, first.spacing or (1, 1)
+    geometry = {}
     if len(positions) > 1:
         span = positions[-1] - positions[0]
         step = span * depth.scale / (span @ first.normal)
-        tilt = math.degrees(math.acos(min(1, depth.scale / float(np.linalg.norm(step)))))
-        if tilt > 0.5:
-            notes += (f"The gantry is tilted by {tilt:.1f}°; the affine holds the shear.",)
-    (along_row, along_column), (height, width) = first.directions, first.spacing or (1, 1)
+        to_voxels = [first.normal / depth.scale, along_column / height, along_row / width]
+        voxels = (positions - positions[0]) @ np.transpose(to_voxels)
+        if abs(voxels - np.outer(range(len(voxels)), (1, 0, 0))).max() > _ON_GRID:
+            geometry["slice_positions"] = voxels.round(6)
+            tilt = math.degrees(math.acos(min(1, depth.scale / np.linalg.norm(step))))
+            notes = _geometry_note(np.diff(voxels[:, 0]) * depth.scale, bool(uneven), tilt) + notes
     affine = np.eye(4)
     affine[:3] = np.transpose([along_row * width, along_column * height, step, positions[0]])
+    geometry["affine"] = _LPS_TO_RAS @ affine
     sizes = {axis: n for axis, n in zip((time, depth), order.shape, strict=True) if n > 1}
-    return Stack([frames[k] for k in order.flat], sizes, _LPS_TO_RAS @ affine, notes + more)
+    return Stack([frames[k] for k in order.flat], sizes, geometry, notes)
+
+
+def _geometry_note(gaps: np.ndarray, uneven: bool, tilt: float) -> tuple[str, ...]:
+    facts = [f"unevenly spaced ({gaps.min():.3g} to {gaps.max():.3g} mm)"] * uneven
+    facts += [f"tilted by {tilt:.1f}°"] * (tilt > 0.5)
+    fact = (
+        f"The slices are {' and '.join(facts)}. They are shown and filtered as an upright stack "
+        f"with steps of {np.median(gaps):.3g} mm, and measured at their true positions."
+    )
+    return (Assumption(fact, "--spacing", "for another, even step"),) * bool(facts)
 
 
 def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:

@@ -174,13 +174,16 @@ def _plane_fields(layout: Layout) -> list[Mapping[str, object]]:
         return [kept["planes"].get(_key(index), {}) for index in indices]
 
     axes = [calibration.axis(letter) for letter in _PLACES]
-    if not any(axis.origin for axis in axes):
+    if not (calibration.slice_positions or any(axis.origin for axis in axes)):
         return []
     planes: list[dict[str, object]] = [{} for _ in indices]
-    for letter, scale, unit, origin in axes:
-        for plane, index in zip(planes, indices, strict=True):
+    for plane, index in zip(planes, indices, strict=True):
+        voxel: dict[str, float] = {**index}
+        if calibration.slice_positions:
+            voxel |= zip("ZYX", calibration.slice_positions[index["Z"]], strict=True)
+        for letter, scale, unit, origin in axes:
             if unit:
-                plane[_PLACES[letter]] = origin + scale * index.get(letter, 0)
+                plane[_PLACES[letter]] = origin + scale * voxel.get(letter, 0)
                 plane[f"{_PLACES[letter]}Unit"] = UNITS[unit].symbol
     return [*planes]
 
