@@ -93,7 +93,7 @@ class Grid:
     def undo(self, data: Array, axes: str) -> Array:
         """The acquired slices of `data`, each from the middle one of the planes that it fills."""
         spatial = [axes.index(letter) for letter in "ZYX"]
-        planes = np.moveaxis(data, spatial, (0, 1, 2))
+        planes = data.transpose(*spatial, *(k for k in range(data.ndim) if k not in spatial))
         height, width = planes.shape[1:3] - self.shifts.max(axis=0)
         bounds = self.bounds - self.bounds[0]
         places = zip((bounds[:-1] + bounds[1:] - 1) // 2, self.shifts, strict=True)

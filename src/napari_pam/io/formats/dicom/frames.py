@@ -72,7 +72,7 @@ class Frame:
         types = self._value("FrameType") or self._value("ImageType") or ""
         ge = self.header.get(_GE_COMPONENT)
         component = str(ge.value) if ge else self.text("ComplexImageComponent")
-        return (*np.atleast_1d(types).tolist(), component)
+        return (*np.array(types, ndmin=1).tolist(), component)
 
     @property
     def echo(self) -> float:

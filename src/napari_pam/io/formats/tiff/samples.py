@@ -100,7 +100,7 @@ def _load_mapped(
     source: Source, convert: Callable[[np.ndarray], np.ndarray], axis: int, region: Region
 ) -> np.ndarray:
     if axis == source.ndim:
-        return convert(source[region[:axis]])[(..., *region[axis:])]
+        return convert(source[region[:axis]])[(slice(None),) * axis + region[axis:]]
     stored = np.moveaxis(source[(*region[:axis], slice(None), *region[axis + 1 :])], axis, -1)
     return np.moveaxis(convert(stored)[..., region[axis]], -1, axis)
 
