@@ -141,14 +141,15 @@ def test_a_confocal_psf_is_the_excitation_times_the_emission_through_the_pinhole
 
 
 def test_a_pinhole_rejects_the_light_that_wide_field_keeps():
-    spacing = 0.3, 0.12, 0.12
-    wide = kernel(GREEN, "ZYX", spacing)
-    confocal = kernel(pam.OpticalPSF(1.2, 0.52, 1.33, "confocal"), "ZYX", spacing)
+    sampling = Sampling("ZYX", (0.3, 0.12, 0.12), 6)
+    wide = GREEN.sampled(sampling).kernel
+    confocal = pam.OpticalPSF(1.2, 0.52, 1.33, "confocal").sampled(sampling).kernel
     for found, least, most in ((wide, 0.95, 1.05), (confocal, 0, 0.15)):
         planes = found.sum(axis=(1, 2))[len(found) // 2 :]
         assert least < planes[4] / planes[0] < most
     assert Blur(confocal).core[2] < Blur(wide).core[2]
-    assert_allclose(kernel(GREEN, "XYZ", spacing[::-1]), wide.T, atol=1e-12)
+    turned = GREEN.sampled(Sampling("XYZ", (0.12, 0.12, 0.3), 6)).kernel
+    assert_allclose(turned, wide.T, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -192,6 +193,8 @@ def test_impossible_optics_are_named():
         pam.OpticalPSF(1e-9, 0.5, 1.0)
     with pytest.raises(ValueError, match="pinhole must be between"):
         pam.OpticalPSF(1.4, 0.5, 1.515, "confocal", 1e9)
+    with pytest.raises(ValueError, match="only for the modality confocal"):
+        pam.OpticalPSF(1.4, 0.5, 1.515, pinhole=2)
     with pytest.raises(ValueError, match="limits are 4097"):
         GREEN.sampled(Sampling("ZYX", (1e-9, 0.1, 0.1)))
     with pytest.raises(ValueError, match="wider than the image"):

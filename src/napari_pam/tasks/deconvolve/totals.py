@@ -93,7 +93,7 @@ class KeepTotals(Step):
         return (image,)
 
     def memory(self, layout: Layout, itemsize: int) -> int:
-        return layout.colours * itemsize
+        return (layout.colours + 2) * itemsize  # its copy of the image, and the masks
 
 
 def _regions(shape: tuple[int, ...], depth_axis: int | None) -> list[tuple[slice, ...]]:

@@ -21,11 +21,12 @@ class Unmeasured(NamedTuple):
     @classmethod
     def of(cls, image: np.ndarray, dimensions: int, search: bool = True) -> Self:
         """For one colour of a frame, or of several blocks. The last `dimensions` are spatial."""
-        if not search:
-            return cls(*[np.broadcast_to(False, image.shape)] * 3)
         axes = tuple(range(image.ndim - dimensions, image.ndim))
-        padding, saturated = _padding(image, axes), _saturated(image, axes)
-        return cls(padding, saturated, _dilated(padding, 1, axes) | saturated)
+        if search:
+            padding, saturated = _padding(image, axes), _saturated(image, axes)
+            if padding.any() or saturated.any():
+                return cls(padding, saturated, _dilated(padding, 1, axes) | saturated)
+        return cls(*[np.broadcast_to(False, image.shape)] * 3)  # these take no memory
 
 
 def _padding(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
