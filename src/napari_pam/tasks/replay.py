@@ -24,6 +24,7 @@ def replay(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     seeds: ArrayLike | None = None,
+    strokes: ArrayLike | None = None,
 ) -> Result:
     """Run `settings` on an image, estimating nothing.
 
@@ -40,11 +41,14 @@ def replay(
     axes, spacing
         Of this image, where they differ from the recorded ones. Settings that were made in 2D
         stay 2D: a stack is then processed plane by plane. Settings for one channel serve all.
-    seeds
+    seeds, strokes
         As for `segment`. Settings do not hold them.
     """
     entries = settings if isinstance(settings, list | tuple) and settings else [settings]
     chain = [link for entry in entries for link in parse_settings(entry).chain]
+    if strokes is not None and (seeds is not None or not chain[-1].painted):
+        raise ValueError("strokes need the settings of a run that followed strokes, and no seeds")
+    seeds = seeds if strokes is None else strokes
     axes = named_axes(image) if axes is None else axes
     return run_chain(as_array(image), chain, axes, spacing, threads, callback, seeds)
 

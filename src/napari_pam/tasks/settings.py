@@ -76,6 +76,11 @@ class Settings(schema.Tagged, ABC):
     def makes_labels(self) -> bool:
         return False
 
+    @property
+    def painted(self) -> bool:
+        """Whether their labels follow strokes, which `run` takes in the place of seeds."""
+        return False
+
     @abstractmethod
     def recipe(self) -> Recipe:
         """The steps that they stand for, apart from those of `after`."""

@@ -12,6 +12,7 @@ from ...core.stack import Stack
 from ...solver.models import MumfordShah
 from ...solver.options import SolverKeywords
 from .plan import plan_segment
+from .settings import STROKES
 
 
 def segment(
@@ -31,6 +32,7 @@ def segment(
     seeds: ArrayLike | None = None,
     link: bool = False,
     network: str | None = "auto",
+    strokes: ArrayLike | None = None,
     **solver: Unpack[SolverKeywords],
 ) -> Result:
     """Split an image into smooth regions and the edges between them, and label them.
@@ -83,6 +85,9 @@ def segment(
         Objects and cells are outlined with the help of a small network, which was trained on
         generated images. "auto" takes the newest, unless `model` is given. None is the classical
         method, whose labels do not follow the edge field.
+    strokes
+        A label image of a few painted lines, 0 elsewhere, with two classes or more. The labels are
+        then its classes, and every point gets one. `detail` above 1 gives a less smooth outline.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, 4 with a network, or 50 with `model`.
@@ -116,6 +121,10 @@ def segment(
     >>> int(segment(image, labels="objects").labels.max())
     2
     """
+    if strokes is not None:
+        if seeds is not None or labels not in ("regions", STROKES):
+            raise ValueError("strokes say what the labels are, so give neither seeds nor labels")
+        labels, seeds = STROKES, strokes
     stack = Stack.of(image, axes, spacing)
     plan = plan_segment(
         stack,

@@ -14,7 +14,16 @@ from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.classical.steps import SIGNS
 from ...steps.outlines.steps import NETWORKS
-from .settings import METHODS, LabelSettings, OutlineChannel, SegmentChannel, SegmentSettings
+from .settings import (
+    METHODS,
+    SIZED,
+    STROKES,
+    LabelSettings,
+    OutlineChannel,
+    SegmentChannel,
+    SegmentSettings,
+    StrokeChannel,
+)
 from .survey import Contrast
 
 #: The edges of the automatic model have settled after these. A stop rule would halt each tile at
@@ -29,8 +38,9 @@ LEAST_SIDE = 4
 GIVEN_MODEL = Options(max_iter=50, tol=0, accelerate=True)
 #: The fewest points in a label, unless the caller says otherwise.
 MIN_SIZE = 16
-#: The methods that look for things of a typical size and a polarity.
-SIZED = ("objects", "cells")
+#: For strokes, on intensities in units of the typical slope near the outline.
+PAINTED = Options(sweeps=4, max_iter=2, tol=0, proximal=False, relaxation=1.7)
+PAINTED_MODEL = MumfordShah(0.5, 0.4, 0.2)
 
 
 def plan_segment(
@@ -48,7 +58,12 @@ def plan_segment(
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], SegmentSettings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
-    checks.choice("labels", labels, (*METHODS, None))
+    if labels == STROKES:
+        idle = {"model": model, "data_range": data_range, "min_size": min_size, "link": link}
+        for name in filter(idle.get, idle):
+            raise checks.BadValue(name, "does not apply to strokes")
+    else:
+        checks.choice("labels", labels, (*METHODS, None))
     checks.choice("polarity", polarity, ("auto", *SIGNS))
     if not isinstance(model, MumfordShah | None):
         raise TypeError(f"model must be None or a MumfordShah(alpha, lam, epsilon), not {model!r}")
@@ -56,7 +71,8 @@ def plan_segment(
         data_range = checks.number("data_range", data_range)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
     network = _network(stack, network, labels, model)
-    options = (GIVEN_MODEL if model else LEARNED if network else AUTOMATIC).but(solver)
+    usual = GIVEN_MODEL if model else LEARNED if network else AUTOMATIC
+    options = (PAINTED if labels == STROKES else usual).but(solver)
     chosen, layout = chosen and replace(chosen, network=network), stack.layout
 
     def learned(channel: int, network: str) -> Callable[[float], OutlineChannel]:
@@ -87,7 +103,11 @@ def plan_segment(
         )
 
     indices = cancellable(range(layout.channels), check_cancel)
-    channels = [learned(k, network) if network else classical(k) for k in indices]
+    channels: list[Callable[[float], StrokeChannel | SegmentChannel | OutlineChannel]]
+    if labels == STROKES:
+        channels = [lambda detail: StrokeChannel(model=PAINTED_MODEL)] * layout.channels
+    else:
+        channels = [learned(k, network) if network else classical(k) for k in indices]
 
     def settings(detail: float) -> SegmentSettings:
         detail = checks.number("detail", detail)

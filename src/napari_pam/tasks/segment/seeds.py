@@ -1,5 +1,6 @@
-"""The caller's seeds, checked and made into a label image."""
+"""The caller's seeds or strokes, checked and made into a label image."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -10,38 +11,63 @@ from ...core.checks import BadValue, label_numbers
 from ...core.frames import map_frames
 from ...core.stack import as_array
 from ...core.types import Array
+from ...steps.strokes.step import NO_CLASS, ONE_CLASS
 
 
 def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
     """A label image or some points, as a label image of the shape of `layout`."""
-    try:
-        if np.size(seeds) == 0:
-            raise ValueError("there are none")
-        given = as_array(seeds)
-    except (TypeError, ValueError) as error:
-        raise BadValue("seeds", f"must be a label image or points: {error}") from None
-    axes = layout.axes
-    choices = [
-        [k for k, letter in enumerate(axes) if letter in kept]
-        for kept in (axes, axes.replace("C", ""), SPATIAL)
-    ]
-    shapes = [tuple(layout.shape[k] for k in kept) for kept in choices]
-    for kept, shape in zip(choices, shapes, strict=True):
-        if given.shape == shape:
-            if given.dtype.kind == "f":
-                raise BadValue("seeds", f"must be whole numbers, not of dtype {given.dtype}")
-            if isinstance(given, np.ndarray):
-                label_numbers("seeds", given)
-            spread = tuple(slice(None) if k in kept else None for k in range(len(axes)))
-            return np.broadcast_to(given[spread], layout.shape)
-    for kept, shape in zip(choices, shapes, strict=True):
+    given = _array("seeds", seeds, "a label image or points")
+    if (image := _label_image("seeds", given, layout)) is not None:
+        return image
+    for kept, shape in _shapes(layout):
         if given.shape[1:] == (len(kept),):
             return _painted(_indices(np.asarray(given), shape), kept, layout, lazy)
     raise BadValue(
         "seeds",
-        f"must be a label image of shape {layout.shape}, or points of shape (n, {len(axes)}) for "
-        f"the axes {axes}, not an array of shape {given.shape}",
+        f"must be a label image of shape {layout.shape}, or points of shape "
+        f"(n, {len(layout.axes)}) for the axes {layout.axes}, not an array of shape {given.shape}",
     )
+
+
+def stroke_image(strokes: ArrayLike | None, layout: Layout) -> Array:
+    """A label image with two classes or more, in the shape of `layout`."""
+    if strokes is None:
+        raise ValueError("these labels follow strokes, which settings do not hold: pass strokes=")
+    given = _array("strokes", strokes, "a label image")
+    if (image := _label_image("strokes", given, layout)) is None:
+        raise BadValue("strokes", f"must have the shape {layout.shape}, not {given.shape}")
+    if isinstance(given, np.ndarray) and len(classes := np.unique(given[given != 0])) < 2:
+        raise ValueError(ONE_CLASS if len(classes) else NO_CLASS)
+    return image
+
+
+def _array(name: str, given: ArrayLike, wanted: str) -> Array:
+    try:
+        if np.size(given) == 0:
+            raise ValueError("there are none")
+        return as_array(given)
+    except (TypeError, ValueError) as error:
+        raise BadValue(name, f"must be {wanted}: {error}") from None
+
+
+def _shapes(layout: Layout) -> Iterator[tuple[list[int], tuple[int, ...]]]:
+    """The axes that a label image may have, and its shape: all, all but C, or the spatial ones."""
+    for letters in layout.axes, layout.axes.replace("C", ""), SPATIAL:
+        kept = [k for k, letter in enumerate(layout.axes) if letter in letters]
+        yield kept, tuple(layout.shape[k] for k in kept)
+
+
+def _label_image(name: str, given: Array, layout: Layout) -> "Array | None":
+    """`given` spread over the axes that it lacks, or None if its shape does not fit."""
+    for kept, shape in _shapes(layout):
+        if given.shape == shape:
+            if given.dtype.kind == "f":
+                raise BadValue(name, f"must be whole numbers, not of dtype {given.dtype}")
+            if isinstance(given, np.ndarray):
+                label_numbers(name, given)
+            spread = tuple(slice(None) if k in kept else None for k in range(len(layout.axes)))
+            return np.broadcast_to(given[spread], layout.shape)
+    return None
 
 
 def _indices(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

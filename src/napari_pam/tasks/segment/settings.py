@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from ...core.result import Result
 from ...core.schema import optional
 from ...core.stack import Stack
 from ...execution.eager import resume
-from ...execution.recipe import LABELS, Outcome, Recipe
+from ...execution.recipe import DOUBT, LABELS, Outcome, Recipe
 from ...execution.run import run
 from ...execution.step import Cache, Step, Values
 from ...solver.models import MumfordShah
@@ -30,13 +30,18 @@ from ...steps.outlines import steps as outlines
 from ...steps.outlines.appearance import Appearance
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
+from ...steps.strokes.step import FollowStrokes
 from ..settings import TALLIES, Channel, Settings
 from .findings import doubts_of, features_of
 from .knee import Knee
 from .opponents import OpponentScaling
-from .seeds import seed_image
+from .seeds import seed_image, stroke_image
 
 METHODS = ("regions", "objects", "cells")
+#: The methods that look for things of a typical size and a polarity.
+SIZED = ("objects", "cells")
+#: The method that `strokes=` chooses. It takes them in the place of seeds.
+STROKES = "strokes"
 #: New settings link by overlap. Those of version 2 replay as they ran, by centres.
 LINKERS = {"overlap": Link(), "centres": classical.LinkCentres()}
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
@@ -62,9 +67,9 @@ class LabelSettings:
     network: str | None = optional(None, since=3)
 
     def __post_init__(self) -> None:
-        checks.choice("method", self.method, METHODS)
+        checks.choice("method", self.method, (*METHODS, STROKES))
         checks.choice("linker", self.linker, LINKERS)
-        networks = () if self.method == "regions" else outlines.NETWORKS
+        networks = outlines.NETWORKS if self.method in SIZED else ()
         checks.choice("network", self.network, (*networks, None))
         checks.count("min_size", self.min_size)
         checks.number("merge", self.merge)
@@ -112,12 +117,19 @@ class OutlineChannel(Channel):
 
 
 @dataclass(frozen=True, kw_only=True)
+class StrokeChannel(Channel):
+    """All else follows from the strokes."""
+
+    model: MumfordShah = field(metadata={"since": 3})
+
+
+@dataclass(frozen=True, kw_only=True)
 class SegmentSettings(Settings):
     task = "segment"
 
     detail: float = 1.0
     labels: LabelSettings | None
-    channels: tuple[SegmentChannel | OutlineChannel, ...]
+    channels: tuple[StrokeChannel | SegmentChannel | OutlineChannel, ...]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -125,12 +137,20 @@ class SegmentSettings(Settings):
         learned = bool(self.labels and self.labels.network)
         if any(isinstance(channel, OutlineChannel) != learned for channel in self.channels):
             raise checks.BadValue("labels.network", "goes with a size and a stain in each channel")
-        if self.labels and self.labels.method != "regions":
+        if any(isinstance(channel, StrokeChannel) != self.painted for channel in self.channels):
+            raise checks.BadValue(
+                "channels", "hold a model alone for strokes, and only for strokes"
+            )
+        if self.labels and self.labels.method in SIZED:
             if max(self.spacing) > MOST_LENGTH * min(self.spacing):
                 problem = f"has sizes that differ more than {MOST_LENGTH:,}-fold: {self.spacing}"
                 raise checks.BadValue("spacing", f"{problem}. Are they in one unit?")
             for k, channel in enumerate(self.channels):
-                checks.choice(f"channels[{k}].polarity", channel.polarity, SIGNS)
+                checks.choice(f"channels[{k}].polarity", getattr(channel, "polarity", None), SIGNS)
+
+    @property
+    def painted(self) -> bool:
+        return self.labels is not None and self.labels.method == STROKES
 
     @property
     def makes_labels(self) -> bool:
@@ -143,8 +163,11 @@ class SegmentSettings(Settings):
         )
         return Recipe(tuple(tuple(self._steps(c)) for c in self.channels), advice=advice)
 
-    def _steps(self, channel: SegmentChannel | OutlineChannel) -> Iterator[Step]:
+    def _steps(self, channel: StrokeChannel | SegmentChannel | OutlineChannel) -> Iterator[Step]:
         labels = self.labels
+        if isinstance(channel, StrokeChannel):
+            yield FollowStrokes(Problem(channel.model, channel.solver or self.solver), self.detail)
+            return
         if isinstance(channel, OutlineChannel):
             yield from self._learned(channel)
         else:
@@ -198,6 +221,12 @@ class SegmentSettings(Settings):
     ) -> Result:
         if self.labels is None:
             return super().run(stack, threads, callback, seeds, cache)
+        if self.painted:
+            given = {"seeds": stroke_image(seeds, grey_layout(stack.layout))}
+            outcome = run(
+                stack, self.recipe(), threads, callback, given=given, keep=(*TALLIES, DOUBT)
+            )
+            return replace(self.result(outcome), notes=tuple(doubts_of(stack.layout, outcome)))
         if self.labels.seeded and seeds is None:
             raise ValueError(
                 "these labels grew from seeds, which settings do not hold: pass them to replay "

@@ -1,0 +1,1 @@
+"""Classes that spread from painted strokes."""

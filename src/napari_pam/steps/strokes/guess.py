@@ -1,0 +1,92 @@
+"""A first guess at each point's class, from its distance to the strokes and from its look."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import softmax
+from skimage.measure import label
+
+from ...core.progress import CancelCheck
+from ..merging.filters import depth
+from .canvas import Canvas, face_counts, indicator, leaders, relative
+from .looks import evenly, likeness
+from .paths import Paths
+
+#: The cost of a path that is one gap long, where classes look alike: a part that is paid for
+#: any doubt, and one that grows with its square. SHARPNESS turns likeness into probability.
+DOUBT_COST, UNLIKE_COST, SHARPNESS = 0.3, 0.3, 1.0
+#: Distances under this are not told apart.
+NEAR = 0.03
+#: The weight of a point's look beside the logarithm of its distance.
+LOOK = 1.3
+#: In a volume, strokes lie on few planes, and their shape says more than a voxel's look does.
+#: Distance counts this much more there, and the look this much less.
+IN_VOLUMES = 2.0
+#: A class that is nearest to this share of the border is the outside. Nobody paints all of it,
+#: least of all above and below a volume's strokes. So no point counts as further from it than
+#: REACH times the distance at which other classes come to its nearest strokes.
+OUTSIDE, REACH = 0.6, 0.7
+#: Points within so many gaps of a stroke, whose class leads by this margin, refine its look.
+AROUND, SURE = 1.5, 0.3
+
+
+class Guess(NamedTuple):
+    field: np.ndarray
+    samples: list[np.ndarray]  # of each class's look
+    outside: int  # the class that holds most of the border
+
+
+def first_guess(canvas: Canvas, check_cancel: CancelCheck) -> Guess:
+    """Guess from the pixels under the strokes, and again with those of their surroundings."""
+    image, paths = canvas.image, Paths(canvas.image, canvas.steps)
+    painted = [evenly(image[:, *points]) for points in canvas.strokes]
+    field, _, outside = _guess(canvas, paths, painted, check_cancel)
+    leader, margin = leaders(without_islands(canvas, field, outside))
+    distance = depth(~canvas.mask(canvas.points), canvas.steps, check_cancel)
+    leader[(margin < SURE) | (distance > AROUND * canvas.gap)] = -1
+    found = [image[:, (leader == k) | canvas.mask(own)] for k, own in enumerate(canvas.strokes)]
+    samples = [np.hstack([a, evenly(b)]) for a, b in zip(painted, found, strict=True)]
+    return _guess(canvas, paths, samples, check_cancel)
+
+
+def _guess(
+    canvas: Canvas, paths: Paths, samples: list[np.ndarray], check_cancel: CancelCheck
+) -> Guess:
+    looks, distances = likeness(canvas.image, samples), []
+    for points, chance in zip(canvas.strokes, softmax(SHARPNESS * looks, axis=0), strict=True):
+        check_cancel()
+        doubt = 2 * np.maximum(1 - chance, 0)
+        cost = (DOUBT_COST * np.sqrt(doubt) + UNLIKE_COST * doubt**2) / canvas.gap
+        distances.append(paths.distance(canvas.mask(points), cost))
+
+    faces = [(axis, end) for axis, n in enumerate(canvas.shape) if n > 1 for end in (0, -1)]
+    border = face_counts(np.argmin(distances, axis=0), faces, len(samples))
+    outside = int(border.argmax())
+    if border[outside] > OUTSIDE * border.sum():
+        others = np.delete(distances, outside, axis=0)[:, *canvas.strokes[outside]].min(axis=0)
+        np.minimum(distances[outside], REACH * np.quantile(others, 0.3), out=distances[outside])
+    weight = IN_VOLUMES if np.greater(canvas.shape, 1).sum() == 3 else 1.0
+    scores = LOOK / weight * looks - weight * np.log(np.array(distances) + NEAR)
+    return Guess(relative(scores), samples, outside)
+
+
+def without_islands(canvas: Canvas, field: np.ndarray, outside: int) -> np.ndarray:
+    """A field in which what is not connected to a stroke of its class has lost that class.
+
+    The outside is exempt: it may lie in a hole, or beyond an object that crosses the frame.
+    """
+    leader = leaders(field)[0]
+    leader[*canvas.points] = canvas.classes
+    parts = label(leader + 1, connectivity=leader.ndim)
+    island = ~np.isin(parts, parts[*canvas.points]) & (leader != outside)
+    rim = ndimage.binary_dilation(island) & ~island
+    if not rim.any():
+        return field
+    # Each takes the class of a point on its rim, which is also what its own fringe has.
+    around = ndimage.maximum_filter(np.where(rim, leader + 1, 0), 3)
+    heir = np.zeros(parts.max() + 1, int)
+    np.maximum.at(heir, parts[island], around[island])
+    field = field.copy()
+    field[:, island] = indicator(np.where(heir, heir - 1, outside)[parts[island]], len(field) + 1)
+    return field
