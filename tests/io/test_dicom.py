@@ -44,7 +44,7 @@ def test_tilt_and_uneven_spacing_are_reported(tmp_path):
     assert found.calibration.spacing[0] == pytest.approx(4)
     np.testing.assert_allclose(np.array(found.calibration.affine)[:3, 2], [0, 0, 5])
     assert "4 to 8 mm" in found.notes[0]
-    assert "36.9°" in found.notes[1]
+    assert "36.9°" in found.notes[0]
 
 
 def test_a_repeated_scan_gets_a_time_axis(tmp_path):

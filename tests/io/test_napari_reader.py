@@ -58,7 +58,7 @@ def test_each_channel_is_a_layer_with_its_name_colour_and_optics(tmp_path, name)
 
 def test_large_labels_open_as_a_pyramid_of_labels(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "LAZY_ABOVE", 1000)
-    io.write(tmp_path / "a.zarr", np.ones((600, 40), "i4"), io.Calibration("YX", labels=True))
+    io.write(tmp_path / "a.zarr", np.ones((600, 40), "u2"), io.Calibration("YX", labels=True))
     (layer,) = layers(tmp_path / "a.zarr")
     assert isinstance(layer, Labels)
     assert layer.level_shapes.tolist() == [[600, 40], [300, 20], [150, 10]]
