@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer
 from qtpy.QtWidgets import QWidget
 
 from ... import io
-from ...engine import Json, parse_settings
+from ...engine import Settings, parse_settings
 from ...io import formats
 from ...io.calibration import Axis
 from ...io.channels import Channel
@@ -48,7 +48,8 @@ def save_results(path: Path, layers: Sequence[Layer]) -> None:
         axes = calibration.per_axis
         calibration = calibration.with_axes([*axes[:axis], Axis("C"), *axes[axis:]])
         calibration = calibration.with_channels(list(map(_channel, layers)))
-        settings = _joined([layer.metadata["settings"] for layer in layers], axis)
+        joined = _joined([parse_settings(layer.metadata["settings"]) for layer in layers], axis)
+        settings = joined and joined.to_json()
     labels = isinstance(first, Labels)
     calibration = replace(calibration, settings=settings, labels=labels, made_from=None)
     io.write(path, data, calibration, overwrite=True)
@@ -59,15 +60,17 @@ def _channel(layer: Layer) -> Channel:
     return known.completed_by(Channel((source_of(layer) or layer).name))
 
 
-def _joined(each: list[Json], axis: int) -> Json | None:
+def _joined(each: list[Settings], axis: int) -> Settings | None:
     """The settings of all channels at once, unless they differ in what those must share."""
-    first, *_ = parsed = list(map(parse_settings, each))
-    if any(replace(s, channels=first.channels, solver=first.solver) != first for s in parsed):
+    first, earlier = each[0], [s.after for s in each if s.after]
+    own = {"channels": first.channels, "solver": first.solver, "after": first.after}
+    after = _joined(earlier, axis) if len(earlier) == len(each) else None
+    if (earlier and not after) or any(replace(s, **own) != first for s in each):
         return None
     channels = tuple(
         c if s.solver == first.solver else replace(c, solver=c.solver or s.solver)
-        for s in parsed
+        for s in each
         for c in s.channels
     )
     axes = f"{first.axes[:axis]}C{first.axes[axis:]}"
-    return replace(first, axes=axes, channels=channels).to_json()
+    return replace(first, axes=axes, channels=channels, after=after)
