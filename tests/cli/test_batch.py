@@ -1,8 +1,6 @@
 """Folders, failures, reruns, and what must never be overwritten."""
 
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -14,7 +12,7 @@ from PIL import Image
 from napari_pam import io
 
 
-def test_a_folder_of_mixed_formats(cli, make_image):
+def test_a_folder_of_mixed_formats(quick, make_image):
     for name in ("a.ome.tif", "b.nii.gz", "c.ome.zarr", "d.npy", "deeper/e.tif", "._f.tif"):
         pixels = make_image(f"in/{name}")
     Image.fromarray(pixels).save("in/photo.JPG")
@@ -22,37 +20,37 @@ def test_a_folder_of_mixed_formats(cli, make_image):
     Path("in/ct").mkdir()
     for z in range(3):
         write_dicom(f"in/ct/IM{z}", pixels, z)
-    assert "6 done" in cli("denoise in -o out")
+    assert "6 done" in quick("in -o out")
     names = "a.ome.tif b.nii.gz c.ome.zarr ct.nii.gz d.npy d.npy.json photo.png photo.png.json"
     assert sorted(os.listdir("out")) == names.split()
     assert io.describe("out/ct.nii.gz").shape == (3, 40, 48)
 
 
-def test_each_dicom_series_is_a_job(cli, make_image):
+def test_each_dicom_series_is_a_job(quick, make_image):
     pixels = make_image("unused.tif")
     Path("in").mkdir()
     for z, series in enumerate("112"):
         write_dicom(f"in/{z}.dcm", pixels, z, SeriesInstanceUID=f"1.{series}")
-    cli("denoise in -o out")
+    quick("in -o out")
     assert sorted(os.listdir("out")) == ["2.nii.gz", "in_series0.nii.gz"]
 
 
-def test_a_file_of_several_series_names_the_flag(cli, make_image):
+def test_a_file_of_several_series_names_the_flag(quick, make_image):
     pixels = make_image("unused.tif")
     with tifffile.TiffWriter("a.ome.tif") as tiff:
         tiff.write(pixels)
         tiff.write(pixels[:20])
-    assert "--series" in cli("denoise a.ome.tif -o out", status=1)
-    cli("denoise a.ome.tif -o out --series 1")
+    assert "--series" in quick("a.ome.tif -o out", status=1)
+    quick("a.ome.tif -o out --series 1")
     assert io.describe("out/a_series1.ome.tif").shape == (20, 48)
 
 
-def test_bad_files_are_reported_and_the_rest_go_on(cli, make_image):
+def test_bad_files_are_reported_and_the_rest_go_on(quick, make_image):
     for name in ("a", "[bold]b", "c"):
         make_image(f"in/{name}.tif")
     os.truncate("in/[bold]b.tif", 1000)
     Path("empty").mkdir()
-    printed = cli("denoise missing.tif empty in -o out", status=1)
+    printed = quick("missing.tif empty in -o out", status=1)
     assert "[bold]b.tif: it is truncated" in printed
     assert "missing.tif does not exist" in printed
     assert "holds no images" in printed
@@ -98,28 +96,14 @@ def test_the_input_is_never_overwritten(cli, make_image, line):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="links need privileges")
-def test_nor_through_a_link(cli, make_image):
+def test_nor_through_a_link(quick, make_image):
     make_image("a.tif")
     os.symlink("a.tif", "link.tif")
-    assert "would change the input" in cli("denoise link.tif -o a.tif --overwrite", status=1)
+    assert "would change the input" in quick("link.tif -o a.tif --overwrite", status=1)
 
 
-def test_two_inputs_do_not_share_an_output(cli, make_image):
+def test_two_inputs_do_not_share_an_output(quick, make_image):
     make_image("one/a.tif")
     make_image("two/a.tif", "ZYX")
-    assert "also the output for" in cli("denoise one two -o out --overwrite", status=1)
+    assert "also the output for" in quick("one two -o out --overwrite", status=1)
     assert io.describe("out/a.tif").shape == (40, 48)
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(os.name == "nt", reason="there is no SIGTERM to catch")
-def test_a_run_that_is_terminated_while_writing_leaves_nothing(make_image):
-    make_image("a.tif")
-    script = """
-import signal
-from napari_pam import cli, io
-io.raw.RawArray.__setitem__ = lambda *_: signal.raise_signal(signal.SIGTERM)
-cli.main()
-"""
-    status = subprocess.call([sys.executable, "-c", script, "denoise", "a.tif", "-o", "b.tif"])
-    assert (status, os.listdir()) == (143, ["a.tif"])

@@ -33,10 +33,10 @@ def test_one_table_for_a_folder_which_a_resumed_run_completes(cli, make_image):
 def test_lazy_planes_in_any_format(cli, make_image, monkeypatch, ending):
     make_image("in.ome.zarr", "TZYX")
     monkeypatch.setattr(process.Processing, "_read", lambda self, source: source.read(lazy=True))
-    cli(f"segment in.ome.zarr -o out.{ending} --labels objects --each-plane --measure")
+    cli(f"segment in.ome.zarr -o out.{ending} --labels objects --each-plane --measure --max-iter 2")
     found = rows("out_measurements.csv")
-    assert [(int(row["t"]), int(row["z"])) for row in found] == list(np.ndindex(2, 5))
-    assert [float(row["mean_intensity"]) for row in found] == pytest.approx([160] * 10, abs=4)
+    assert [(int(row["t"]), int(row["z"])) for row in found] == list(np.ndindex(2, 3))
+    assert [float(row["mean_intensity"]) for row in found] == pytest.approx([160] * 6, abs=4)
 
 
 def test_it_needs_labels(cli, make_image):

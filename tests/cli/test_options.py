@@ -22,6 +22,7 @@ from napari_pam.execution import lazy, tiles
 from napari_pam.io import formats, source
 
 MICRONS = {"scale": (2, 1, 0.5, 0.5), "units": ("um", None, "um", "um")}
+FIXED = pam.HebertLeahy(2, 0.01)
 
 
 def test_a_hyperstack_is_denoised_with_its_own_axes_and_keeps_them(cli, make_image):
@@ -59,13 +60,13 @@ def test_a_hyperstack_is_denoised_with_its_own_axes_and_keeps_them(cli, make_ima
 )
 def test_denoise_options(cli, make_image, flags, keywords):
     pixels = make_image("a.tif", "ZYX")
-    cli(f"denoise a.tif -o b.tif {flags}")
-    assert_array_equal(io.read("b.tif")[0], pam.denoise(pixels, **keywords).image)
+    cli(f"denoise a.tif -o b.tif --no-refine {flags}")
+    assert_array_equal(io.read("b.tif")[0], pam.denoise(pixels, refine=False, **keywords).image)
 
 
-def test_each_plane_leaves_the_calibration_alone(cli, make_image):
+def test_each_plane_leaves_the_calibration_alone(quick, make_image):
     make_image("a.tif", "ZCYX", **MICRONS)
-    cli("denoise a.tif -o b.tif --each-plane")
+    quick("a.tif -o b.tif --each-plane")
     calibration = io.describe("b.tif").calibration
     assert (calibration.axes, calibration.spacing) == ("ZCYX", (2, 0.5, 0.5))
 
@@ -105,10 +106,10 @@ def test_the_files_that_segment_leaves(cli, make_image, flags, names):
 
 def test_a_lazy_segmentation_solves_each_frame_once(cli, make_image, monkeypatch):
     pixels = make_image("a.zarr", "TYX")
-    solved, solve = [], lazy.solve_part
+    solved, solve = [], lazy.run_steps
     monkeypatch.setattr(source, "LAZY_ABOVE", 0)
     monkeypatch.setattr(process, "available_memory", lambda: 0)
-    monkeypatch.setattr(lazy, "solve_part", lambda *args: solved.append(1) or solve(*args))
+    monkeypatch.setattr(lazy, "run_steps", lambda *args: solved.append(1) or solve(*args))
     cli("segment a.zarr -o b.mrc")
     assert len(solved) == 2
     assert_array_equal(io.read("b_labels.tif")[0], pam.segment(pixels, axes="TYX").labels)
@@ -130,7 +131,7 @@ def test_a_frame_of_many_tiles_is_labelled_if_memory_allows(cli, make_image, mon
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_settings_file(cli, make_image, encoding):
     pixels = make_image("a.tif")
-    settings = pam.denoise(pixels[::2], strength=3).settings
+    settings = pam.denoise(pixels[::2], strength=3, refine=False).settings
     Path("s.json").write_text(json.dumps(settings, indent=1), encoding, newline="\r\n")
     cli("denoise a.tif -o b.tif --settings s.json")
     assert_array_equal(io.read("b.tif")[0], pam.replay(pixels, settings).image)
@@ -147,7 +148,7 @@ def test_a_result_serves_as_settings(cli, make_image):
 def test_settings_supply_what_the_file_does_not_say(cli, make_image, keywords):
     pixels = make_image("unused.tif", "CYX")
     tifffile.imwrite("a.tif", pixels)
-    expected = pam.denoise(pixels, **keywords)
+    expected = pam.denoise(pixels, model=FIXED, **keywords)
     save_settings(expected.settings, "s.json")
     assert "--spacing" not in cli("denoise a.tif -o b.tif --settings s.json")
     assert_array_equal(io.read("b.tif")[0], expected.image)
@@ -172,7 +173,7 @@ def test_settings_supply_what_the_file_does_not_say(cli, make_image, keywords):
     ],
 )
 def test_a_bad_option_stops_the_run_before_it_starts(cli, make_image, line, cause):
-    save_settings(pam.denoise(make_image("a.tif")).settings, "s.json")
+    save_settings(pam.denoise(make_image("a.tif"), model=FIXED).settings, "s.json")
     assert cause in cli(line, status=2)
     assert sorted(os.listdir()) == ["a.tif", "s.json"]
 
@@ -206,11 +207,11 @@ def test_conversion_to_bool_and_half():
     assert convert(values, np.dtype("f2"))[[0, 2, 3]].tolist() == [-65504, 0.75, 65504]
 
 
-def test_zarr_format_follows_the_input_unless_given(cli, make_image):
+def test_zarr_format_follows_the_input_unless_given(quick, make_image):
     make_image("a.tif")
-    cli("denoise a.tif -o b.zarr --zarr-format 2")
-    cli("denoise b.zarr -o c.zarr")
-    cli("denoise a.tif -o d.zarr")
+    quick("a.tif -o b.zarr --zarr-format 2")
+    quick("b.zarr -o c.zarr")
+    quick("a.tif -o d.zarr")
     assert [formats.zarr_format(Path(f"{name}.zarr")) for name in "bcd"] == [2, 2, 3]
 
 
@@ -235,7 +236,8 @@ sys.modules.update(qtpy=None, napari=None)
 from napari_pam.cli import main
 main()
 """
-    subprocess.run([sys.executable, "-c", script, "denoise", "a.tif", "-o", "b.tif"], check=True)
+    line = "denoise a.tif -o b.tif --mu 2 --lam 0.01"
+    subprocess.run([sys.executable, "-c", script, *line.split()], check=True)
     assert io.describe("b.tif").shape == (40, 48)
 
 

@@ -3,20 +3,44 @@
 import errno
 import math
 import os
-import subprocess
+import signal
 import sys
+from io import BytesIO, TextIOWrapper
 
 import pytest
 
 from napari_pam import io
+from napari_pam.cli import main as entry_point
 from napari_pam.core import cgroups
+from napari_pam.io.raw import RawArray
 
 
-@pytest.mark.slow
-def test_help_in_a_windows_pipe():
-    command = [sys.executable, "-m", "napari_pam.cli", "segment", "--help"]
-    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    assert b"--series" in subprocess.check_output(command, env=environment)
+@pytest.fixture
+def main(monkeypatch):
+    """The entry point's exit status, and then the process as it was."""
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["napari-pam", *line.split()])
+        with pytest.raises(SystemExit) as ended:
+            entry_point()
+        return ended.value.code
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+
+
+def test_help_in_a_windows_pipe(main, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", pipe := TextIOWrapper(BytesIO(), "cp1252"))
+    assert main("segment --help") == 0
+    assert all(word in pipe.buffer.getvalue() for word in (b"--series", b"lambda"))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="there is no SIGTERM to catch")
+def test_a_run_that_is_terminated_while_writing_leaves_nothing(main, make_image, monkeypatch):
+    make_image("a.tif")
+    monkeypatch.setattr(RawArray, "__setitem__", lambda *_: signal.raise_signal(signal.SIGTERM))
+    assert (main("denoise a.tif -o b.tif --no-refine"), os.listdir()) == (143, ["a.tif"])
 
 
 def test_a_disk_without_permissions_links_or_inodes(cli, make_image, monkeypatch):

@@ -29,13 +29,13 @@ def day1(cli, make_image):
 
 def test_skipping_and_replacing(cli, make_image):
     make_image("in/a.tif")
-    cli("denoise in -o out")
+    cli("denoise in -o out --no-refine")
     first = contents("out")
     make_image("in/b.tif")
-    assert "1 done, 1 skipped" in cli("denoise in -o out --strength 3 --skip-existing")
-    assert "--overwrite" in cli("denoise in -o out --strength 3", status=1)
+    assert "1 done, 1 skipped" in cli("denoise in -o out --no-refine --strength 3 --skip-existing")
+    assert "--overwrite" in cli("denoise in -o out --no-refine --strength 3", status=1)
     assert first.items() < contents("out").items()
-    cli("denoise in -o out --strength 3 --overwrite")
+    cli("denoise in -o out --no-refine --strength 3 --overwrite")
     assert not first.items() & contents("out").items()
 
 
@@ -73,12 +73,12 @@ def test_an_input_that_has_changed_needs_overwrite(cli, make_image, day1):
     assert means() == [("x.tif", 120)]
 
 
-def test_an_output_that_the_user_names_may_be_replaced(cli, make_image):
+def test_an_output_that_the_user_names_may_be_replaced(quick, make_image):
     make_image("a.tif")
     make_image("b.tif", "CYX")
-    cli("denoise a.tif -o result.tif")
-    assert "another input" in cli("denoise b.tif -o result.tif --skip-existing", status=1)
-    cli("denoise b.tif -o result.tif --overwrite")
+    quick("a.tif -o result.tif")
+    assert "another input" in quick("b.tif -o result.tif --skip-existing", status=1)
+    quick("b.tif -o result.tif --overwrite")
     assert io.describe("result.tif").ndim == 3
 
 
