@@ -109,9 +109,9 @@ def test_a_lazy_segmentation_solves_each_frame_once(cli, make_image, monkeypatch
     solved, solve = [], lazy.run_steps
     monkeypatch.setattr(source, "LAZY_ABOVE", 0)
     monkeypatch.setattr(process, "available_memory", lambda: 0)
-    monkeypatch.setattr(lazy, "run_steps", lambda *args: solved.append(1) or solve(*args))
+    monkeypatch.setattr(lazy, "run_steps", lambda *a: solved.append("input" in a[1]) or solve(*a))
     cli("segment a.zarr -o b.mrc")
-    assert len(solved) == 2
+    assert sum(solved) == 2
     assert_array_equal(io.read("b_labels.tif")[0], pam.segment(pixels, axes="TYX").labels)
 
 

@@ -67,10 +67,26 @@ def test_an_input_that_has_moved_is_the_same(cli, day1):
 def test_an_input_that_has_changed_needs_overwrite(cli, make_image, day1):
     os.remove("day1/x.tif")
     make_image("day1/x.tif", background=20)
-    assert "has changed" in cli(f"{SEGMENT.format('day1')} --skip-existing", status=1)
+    assert "changed since" in cli(f"{SEGMENT.format('day1')} --skip-existing", status=1)
     assert contents("out") == day1
     cli(f"{SEGMENT.format('day1')} --overwrite")
     assert means() == [("x.tif", 120)]
+
+
+def test_one_channel_is_not_measured_with_the_labels_of_another(cli, make_image):
+    make_image("in/x.tif", "CYX")
+    cli(f"{SEGMENT.format('in')} --channels 0")
+    assert "channels changed" in cli(f"{SEGMENT.format('in')} --channels 1 --skip-existing", 1)
+
+
+def test_a_skipped_image_keeps_the_columns_that_only_its_run_knew(cli, make_image):
+    make_image("in/x.tif", "TYX")
+    cli(f"{SEGMENT.format('in')} --link")
+    first = rows("out/measurements.csv")
+    assert [(row["t"], row["parent_track"]) for row in first] == [("0", "0"), ("1", "0")]
+    os.remove("out/measurements.csv")
+    assert "1 skipped" in cli(f"{SEGMENT.format('in')} --link --skip-existing")
+    assert rows("out/measurements.csv") == first
 
 
 def test_an_output_that_the_user_names_may_be_replaced(quick, make_image):

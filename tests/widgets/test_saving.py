@@ -1,5 +1,6 @@
 """No way of saving replaces a file unasked, or one that a layer came from."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.testing import assert_array_equal
 from qtpy.QtCore import QCoreApplication, QEvent
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
+import napari_pam as pam
 from napari_pam import io
+from napari_pam.engine import parse_settings
 from napari_pam.io import source
 from napari_pam.widgets.files.destination import CSV, ask_path
-from napari_pam.widgets.files.saving import FILTERS, save_results
+from napari_pam.widgets.files.saving import FILTERS, _joined, save_results
 
 PIXELS = np.arange(2 * 24 * 32, dtype="u2").reshape(2, 24, 32)
 
@@ -86,3 +89,13 @@ def test_int64_labels_are_saved_as_ome_tiff_and_corrected_in_place(viewer, tmp_p
     saved, calibration = io.read(path)
     assert_array_equal(saved, opened.data)
     assert (calibration.spacing, calibration.labels) == ((3, 2, 2), True)
+
+
+def test_the_chained_settings_of_two_channels_are_joined():
+    def chain(mu):
+        first = pam.denoise(PIXELS[0], model=pam.HebertLeahy(mu, 0.01), max_iter=1).settings
+        return replace(parse_settings(first), after=parse_settings(first))
+
+    joined = _joined([chain(1), chain(2)], 0)
+    assert [(run.axes, len(run.channels)) for run in joined.chain] == [("CYX", 2)] * 2
+    assert _joined([chain(1), chain(2).after], 0) is None

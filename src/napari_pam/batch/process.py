@@ -35,7 +35,7 @@ class Processing:
     call: Callable[..., Result]  # a task's call or replay, with its own options bound
     extras: tuple[str, ...] = ()  # the outputs beside the image
     settings: Settings | None = None  # those that `call` replays
-    #: One image's axes as read, and as the user corrected them. Others that read so follow suit.
+    #: Axes as read and as the user corrected them. It applies to each image read with the same.
     corrected: tuple[str, str] | None = None
     axes: str | None = None
     channels: tuple[int, ...] | None = None
@@ -59,7 +59,7 @@ class Processing:
         return {**extras, "image": job.output}
 
     def open(self, job: Job) -> io.Source:
-        """The whole image, with the axes that the options give it."""
+        """The image, with the axes, channels and voxel size that the options give it."""
         source = io.describe(job.source, series=job.series, axes=self.axes)
         if self.settings and source.axes_guessed:
             # The axes in the settings were chosen for such an image, and beat a guess.
@@ -69,10 +69,6 @@ class Processing:
         if self.corrected and {*source.calibration.axes, "C"} == {*self.corrected[0], "C"}:
             axes = source.calibration.axes.translate(str.maketrans(*self.corrected))
             source = io.describe(job.source, series=job.series, axes=axes)
-        return source
-
-    def adjusted(self, source: io.Source) -> io.Source:
-        """With the channels and voxel size that the options give it."""
         if self.channels:
             source = only_channels(source, self.channels)
         if self.spacing:
@@ -114,16 +110,16 @@ class Processing:
             callback=lambda progress: report(progress.fraction),
         )
 
-        calibration = replace(
-            source.calibration, settings=result.settings, labels=False, made_from=made_from
-        )
+        own = replace(source.calibration.without_run(), labels=False)
+        calibration = replace(own, settings=result.settings, made_from=made_from)
         grey = calibration.select(calibration.axes.replace("S", ""))
         images = {
             "image": (convert(result.image, dtype), calibration),
             EDGES: (convert(result.edge_field, np.dtype(np.float32)), grey),
         }
         if result.labels is not None:
-            images[LABELS] = result.labels, replace(grey, labels=True)
+            features = {name: _listed(column) for name, column in result.features.items()}
+            images[LABELS] = result.labels, replace(grey, labels=True, features=features or None)
         written = write_together(
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,
@@ -154,6 +150,11 @@ class Processing:
             return source.dtype
         exact = np.dtype(result_type(source.dtype))
         return exact if kind.holds(exact) else np.dtype(np.float32)
+
+
+def _listed(column: np.ndarray) -> list[float | None]:
+    """For JSON, which has no NaN."""
+    return [None if math.isnan(value) else round(value, 3) for value in column.tolist()]
 
 
 def convert(values: Array, dtype: np.dtype) -> Array:

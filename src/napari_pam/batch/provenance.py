@@ -63,6 +63,8 @@ def earlier_outputs(
         if recorded.get("path") != made_from["path"] and not (job.named and processing.overwrite):
             raise ValueError(f"{path} was made from another input; write elsewhere, or remove it")
         if not processing.overwrite:
-            raise ValueError(f"the input has changed since {path} was made; use --overwrite")
+            raise ValueError(
+                f"the input or its channels changed since {path} was made; use --overwrite"
+            )
         keep = False
     return earlier, earlier if keep else {}

@@ -77,8 +77,8 @@ def _attempt(
     report: Callable[[float], None],
     caution: Callable[[str], None],
 ) -> Outcome:
-    paths, whole = processing.outputs(job), processing.open(job)
-    source, made_from = processing.adjusted(whole), fingerprint(whole, job.series)
+    paths, source = processing.outputs(job), processing.open(job)
+    made_from = fingerprint(source, job.series)
     earlier, kept = earlier_outputs(job, processing, made_from)
     if unrecorded := [str(paths[role]) for role, found in kept.items() if not found.made_from]:
         caution(f"Kept unchecked, as no input is recorded in them: {', '.join(unrecorded)}.")

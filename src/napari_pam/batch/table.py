@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import io, measure
-from ..engine import Table
+from ..engine import Table, with_features
 from ..io.resampling import Grid
 from ..io.tables import Row, as_text, described, read_rows, write_tables
 from .jobs import Job
@@ -84,6 +84,9 @@ def measure_file(path: Path, source: io.Source, seen: io.Calibration) -> Table:
     axes, spacing = settings.get("axes", seen.axes), settings.get("spacing", seen.spacing)
     spacing = seen.spacing if seen.slice_positions and "Z" in axes else spacing
     table = measure(labels, source.read(), axes=axes, spacing=spacing)
+    features = (stored.calibration.features or {}).items()
+    columns = {name: np.array([np.nan if v is None else v for v in c]) for name, c in features}
+    table = with_features(table, columns)
     if "Z" in sizes and "Z" not in axes:
         table = {{"q": "z"}.get(name, name): column for name, column in table.items()}
     return described(table, seen.axis("X").unit)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..core.axes import SPATIAL
+from ..core.schema import parse_json
 from ..core.slices import Spacing
 from .channels import WHITE, Channel, Optics, channel_count, colour_code, completed
 from .errors import BadFile
@@ -73,6 +74,8 @@ class Calibration:
         Digests of the "pixels" and the "path" of the input, in an output of a run on files.
     slice_positions
         For uneven or tilted slices, the (z, y, x) of each one's first voxel, in steps of `scale`.
+    features
+        The `Result.features` of these labels, as lists with None for NaN.
     """
 
     axes: str
@@ -88,6 +91,7 @@ class Calibration:
     labels: bool = False
     made_from: Mapping[str, str] | None = field(default=None, compare=False)
     slice_positions: Matrix = ()
+    features: Mapping[str, list[float | None]] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         ndim = len(self.axes)
@@ -243,6 +247,10 @@ class Calibration:
             return named
         return named._reindexed(np.eye(4)[:, [*map("XYZ".index, was), 3]])
 
+    def without_run(self) -> Self:
+        """For another image on this grid: without the record of the run that made this one."""
+        return replace(self, settings=None, made_from=None, features=None)
+
     def select(self, axes: str) -> Self:
         """The calibration of the array with only these axes, in this order."""
         return self.with_axes([self.axis(letter) for letter in axes])
@@ -268,7 +276,7 @@ class Calibration:
         """
         if record is None:
             return self
-        fields = json.loads(record)
+        fields = parse_json(record)
         if fields.pop("version") > RECORD_VERSION:
             raise BadFile("it was written by a newer napari-pam; please upgrade")
         old_shape = fields.pop("shape", None)
@@ -288,10 +296,15 @@ class Calibration:
             affine = stored.respaced(axes).affine
         count = channel_count(named.axes, shape) if shape else len(stored.per_channel)
         channels = completed(self.per_channel, stored.per_channel, count)
-        labels = self.labels or stored.labels
-        filled = replace(named, affine=affine, settings=stored.settings, labels=labels)
-        slices = stored.respaced(axes).slice_positions
-        filled = replace(filled, made_from=stored.made_from, slice_positions=slices)
+        filled = replace(
+            named,
+            affine=affine,
+            labels=self.labels or stored.labels,
+            slice_positions=stored.respaced(axes).slice_positions,
+            settings=stored.settings,
+            made_from=stored.made_from,
+            features=stored.features,
+        )
         return filled.with_channels(channels).with_axes(axes)
 
     def _unless_cut(self, shape: Sequence[int], now: Mapping[str, int]) -> Self:

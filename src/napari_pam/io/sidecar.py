@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from ..core.schema import parse_json
 from .calibration import RECORD_KEY
 
 
@@ -13,7 +14,7 @@ def path_of(image: Path) -> Path:
 def load(image: Path) -> str | None:
     """The record beside `image`, if there is one. Other programs use this file name too."""
     try:
-        content = json.loads(path_of(image).read_bytes())
+        content = parse_json(path_of(image).read_bytes())
         return json.dumps(content[RECORD_KEY])
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None

@@ -38,7 +38,7 @@ def describe(path: Path, series: int | None, files: Sequence[Path] = ()) -> Sour
         path,
         (len(frames), *first.shape),
         first.dtype,
-        replace(calibration, settings=None, header={}, made_from=None),
+        replace(calibration.without_run(), header={}),
         partial(_load, frames),
         (1, *(first.chunks or first.shape)),
         tuple(dict.fromkeys(note for frame in frames for note in frame.notes)),

@@ -51,7 +51,7 @@ def save_results(path: Path, layers: Sequence[Layer]) -> None:
         joined = _joined([parse_settings(layer.metadata["settings"]) for layer in layers], axis)
         settings = joined and joined.to_json()
     labels = isinstance(first, Labels)
-    calibration = replace(calibration, settings=settings, labels=labels, made_from=None)
+    calibration = replace(calibration.without_run(), settings=settings, labels=labels)
     io.write(path, data, calibration, overwrite=True)
 
 

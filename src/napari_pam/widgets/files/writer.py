@@ -34,7 +34,7 @@ def _write(path: Path, data: Array, options: Options) -> None:
     known = metadata.get(CALIBRATION) or _of_image_below(data, options, layers if labels else [])
     # A result's own holds the user's corrections, which its layer does not show.
     if "settings" in metadata and known and len(known.axes) == data.ndim:
-        calibration = replace(known, made_from=None)
+        calibration = known.without_run()
     else:
         calibration = layer_calibration(options, options.get("rgb", False), known)
     settings = metadata.get("settings", calibration.settings)
@@ -44,7 +44,7 @@ def _write(path: Path, data: Array, options: Options) -> None:
 def _of_image_below(data: Array, options: Options, layers: list[Layer]) -> io.Calibration | None:
     """Labels that were painted on an image share its place in the world."""
     below = [
-        replace(layer.metadata[CALIBRATION], settings=None, made_from=None).with_channels([])
+        layer.metadata[CALIBRATION].without_run().with_channels([])
         for layer in layers
         if isinstance(layer.metadata.get(CALIBRATION), io.Calibration)
         and (layer.data.shape, layer.ndim) == (data.shape, data.ndim)
