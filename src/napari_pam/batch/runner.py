@@ -46,7 +46,7 @@ def outcomes(
         inputs.check(table)
         if table.exists() and not (processing.overwrite or processing.skip_existing):
             raise FileExistsError(f"{table} exists; use --overwrite or --skip-existing")
-    measurements = table and Measurements(table)
+    measurements = Measurements(table) if table else None
 
     with inputs.protected():
         try:
@@ -57,8 +57,8 @@ def outcomes(
                         inputs.check(path)
                         if (other := owners.setdefault(path.resolve(), job)) != job:
                             raise ValueError(f"{path} is also the output for {other.name}")
-                    hooks = partial(report, job), partial(caution, job)
-                    outcome = _attempt(job, processing, measurements, *hooks)
+                    progress, note = partial(report, job), partial(caution, job)
+                    outcome = _attempt(job, processing, measurements, progress, note)
                 except Cancelled:
                     raise
                 except Exception as error:

@@ -145,7 +145,9 @@ def _arranged(data: Array, axes: str, stored: str) -> Array:
     data = data[tuple(slice(None) if letter in stored else 0 for letter in axes)]
     data = data.transpose([kept.index(letter) for letter in stored])
     # Equal blocks, so that no two tasks share a Zarr chunk.
-    return data.rechunk(data.chunksize) if hasattr(data, "chunksize") else data
+    if isinstance(data, np.ndarray) or not hasattr(data, "chunksize"):
+        return data
+    return data.rechunk(data.chunksize)
 
 
 def _publish(draft: Path, path: Path) -> None:
