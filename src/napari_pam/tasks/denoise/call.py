@@ -34,7 +34,7 @@ def denoise(
 ) -> Result:
     """Remove noise and keep edges, with parameters that are chosen from the image itself.
 
-    The noise is measured and made even, and the model's parameters are those of least estimated
+    The noise is measured and stabilised, and the model's parameters are those of least estimated
     error on samples of the image. Each C channel has its own; frames share theirs. A small learned
     stage then refines the solver's result. None of this depends on the unit or the offset of the
     intensities. Where the noise cannot be measured, a `UserWarning` and `Result.notes` say so.

@@ -1,4 +1,4 @@
-"""One way to run the solver, as tuning varies it."""
+"""One choice of model, solver options, coupling and binning, as the search varies them."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -17,7 +17,7 @@ from .survey import NoisySurvey
 class Candidate:
     model: HalfQuadratic
     options: Options
-    #: Factors on the steps along the axes across the planes. Above 1, they are coupled less.
+    #: Factors on the spacing along T and Z. Above 1, frames or planes are coupled less.
     stretch: tuple[float, ...]
     binning: Binning | None = None
 
@@ -26,7 +26,7 @@ class Candidate:
         return self.binning.factor if self.binning else 1
 
     def stronger(self, strength: float) -> Self:
-        """As if the noise were so many times as large."""
+        """As if the noise were `strength` times as large."""
         binning = self.binning and replace(
             self.binning, threshold=self.binning.threshold * strength**2
         )
@@ -46,7 +46,7 @@ class Candidate:
 
 
 def stronger(model: HalfQuadratic, strength: float) -> HalfQuadratic:
-    """The height grows as the noise's variance would: half by stiffness, half by threshold."""
+    """Scale the stiffness and the threshold, so that their product grows like a variance."""
     if strength == 1:
         return model
     return model.shaped(model.stiffness * strength, model.threshold * strength, model.isotropic)

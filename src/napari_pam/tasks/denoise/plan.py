@@ -1,4 +1,4 @@
-"""From an image and the caller's wishes to the settings of a run."""
+"""From an image and the call's arguments to the settings of a run."""
 
 import math
 from collections.abc import Callable
@@ -23,10 +23,11 @@ from ...solver.transform import Scaling
 from ...steps.refine import LATEST, Refinement
 from ...steps.refine.stage import LEAST_SIDE
 from .candidate import stronger
+from .risk import CandidateRisk
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
 from .survey import NoisySurvey
-from .tuning import refinement_share, tune
+from .tuning import BLOCKS, tune
 
 #: From a strength to the settings of one channel, with its solver.
 Choice = Callable[[float], tuple[Options, TunedChannel | GivenChannel]]
@@ -92,7 +93,7 @@ def plan_denoise(
 
 @dataclass(frozen=True)
 class _Planner:
-    """What the channels have in common."""
+    """Plans one channel at a time, with the arguments that all channels share."""
 
     stack: Stack
     solver: SolverKeywords
@@ -108,9 +109,10 @@ class _Planner:
         fallback = not (survey.certain or keywords) and loses_to_a_blur(survey, best, threads)
         if fallback:
             survey, best = light_blur(survey, kind)
-        rician, trust = self._rician(survey, sigma), self._trust(channel, sigma)
-        if not fallback and (whole := self._refinement(survey, 1.0, 1.0)):
-            trust *= refinement_share(survey, best, whole, threads)
+        rician, amount = self._rician(survey, sigma), self._max_amount(channel, sigma)
+        # A blank gets the whole correction, which keeps real spots when its settings are replayed.
+        if not (fallback or survey.empty) and (whole := self._refinement(survey, 1.0, 1.0)):
+            amount *= CandidateRisk(survey, threads, BLOCKS).best_amount(best, whole)
 
         def choose(strength: float) -> tuple[Options, TunedChannel]:
             own = best.stronger(strength)
@@ -129,7 +131,7 @@ class _Planner:
                 z_stretch=own.stretch[-1] if len(layout.spacing) == 3 else 1.0,
                 hot_pixels=survey.spikes,
                 binning=own.binning,
-                refinement=None if fallback else self._refinement(survey, strength, trust),
+                refinement=None if fallback else self._refinement(survey, strength, amount),
                 rician=rician,
                 fallback=fallback,
             )
@@ -147,31 +149,31 @@ class _Planner:
         survey = (
             NoisySurvey.measure(self.stack, channel, sigma) if self.refine or self.rician else None
         )
-        trust = self._trust(channel, sigma)
+        amount = self._max_amount(channel, sigma)
         rician = self._rician(survey, sigma) if survey else None
         return lambda strength: (
             options,
             GivenChannel(
                 model=stronger(model, strength),
                 scaling=Scaling(low, data_range or width),
-                refinement=self._refinement(survey, strength, trust) if survey else None,
+                refinement=self._refinement(survey, strength, amount) if survey else None,
                 rician=rician,
             ),
         )
 
-    def _refinement(self, survey: NoisySurvey, strength: float, trust: float) -> Refinement | None:
+    def _refinement(self, survey: NoisySurvey, strength: float, amount: float) -> Refinement | None:
         if not (self.refine and survey.noise.sigma):
             return None
         levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
-        noise, amount = survey.noise, min(strength, 1 / strength) * trust
-        # The network expects a specimen. In an empty field it would make spots of noise.
+        noise, amount = survey.noise, amount * min(strength, 1 / strength)
+        # In an empty field the network would turn peaks of the noise into spots.
         evidence = (0.8 + noise.correlation) * survey.empty
         return Refinement(
             LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount, evidence
         )
 
-    def _trust(self, channel: int, sigma: float | None) -> float:
-        """1, or less if the caller wants clearly less removed than the image seems to hold."""
+    def _max_amount(self, channel: int, sigma: float | None) -> float:
+        """How much of the refinement may apply: less than all if `sigma` is under the estimate."""
         seen = self.refine and sigma and NoisySurvey.measure(self.stack, channel, None).noise.sigma
         return min(1.1 * sigma / seen, 1.0) ** 2 if sigma and seen else 1.0
 

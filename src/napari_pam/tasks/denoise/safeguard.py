@@ -2,6 +2,7 @@
 
 Some pixels are hidden, and a result is judged by how well it predicts them. White noise cannot be
 predicted, so the better prediction is the one nearer to the truth (Batson and Royer, Noise2Self).
+No benchmark triggers it. Noise that grows across the field does, and gains 1 dB and a warning.
 """
 
 import math
@@ -15,12 +16,10 @@ from ...solver.options import Options
 from .candidate import Candidate
 from .survey import NoisySurvey, mosaic
 
-#: It is made on about so many points.
-POINTS = 1 << 15
-#: Every so many pixels along Y and X are hidden.
-GAP = 4
-#: The blur must win by so many standard errors.
-SURE_ENOUGH = 2.5
+#: The check uses about this many points, and hides every fourth pixel along Y and X.
+POINTS, GAP = 1 << 15, 4
+#: The blur must win by this many standard errors.
+SIGNIFICANT = 2.5
 #: Noise that correlates more than this can be predicted, which would reward keeping it.
 WHITE = 0.15
 
@@ -55,7 +54,7 @@ def loses_to_a_blur(survey: NoisySurvey, candidate: Candidate, threads: int) -> 
     busy = blur(blur(np.square(stable - light)))[hidden].sum(axis=0)[present]
     excess = (losses[0] - losses[1])[present][np.argsort(busy, kind="stable")]
     return len(excess) > 50 and all(
-        part.mean() > SURE_ENOUGH * part.std() / math.sqrt(len(part))
+        part.mean() > SIGNIFICANT * part.std() / math.sqrt(len(part))
         for part in np.split(excess, [len(excess) // 4])
     )
 

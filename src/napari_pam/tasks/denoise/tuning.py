@@ -1,15 +1,16 @@
-"""Choosing a model's parameters, and the work to spend on it, by their estimated risk.
+"""Choosing the model's parameters, the solver's effort and the binning by their estimated error.
 
-In units of the noise, good parameters lie near a curve: the threshold varies fiftyfold between
-images, and the height follows it slowly. The search runs across that curve, along it, and across.
+In units of the noise, the best threshold varies fiftyfold between images, and the best height
+(stiffness × threshold) is nearly a linear function of it. A coordinate search starts on that line.
+
+A figure in dB, here and in the neighbouring modules, is the largest loss of PSNR on one benchmark
+set or generated test scene, with or without the refinement, when that rule alone is switched off.
 """
 
 import math
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
-
-import numpy as np
 
 from ...estimate.arguments import pooling_for
 from ...estimate.search import line_minimum
@@ -18,10 +19,8 @@ from ...solver.grid import is_volumetric
 from ...solver.models import GemanMcClure, GemanReynolds, GemanYang, HalfQuadratic, HebertLeahy
 from ...solver.options import Options, SolverKeywords, given
 from ...steps.binning import FACTORS, STANDS_OUT, Binning
-from ...steps.refine import Refinement
-from ...steps.solve import stretched
 from .candidate import Candidate
-from .sure import MonteCarloSURE
+from .risk import CandidateRisk
 from .survey import NoisySurvey
 
 
@@ -41,134 +40,122 @@ PRIORS: dict[type[HalfQuadratic], ParameterPrior] = {
     GemanYang: ParameterPrior(0.6, 0.6, 0.7, 0.25),
 }
 
-#: The steps between the heights that are tried, and their limits, as logarithms over the prior's.
+#: The steps and the bounds of a `Point`'s height, and of its stretch.
 COARSE, FINE, HEIGHTS = 0.4, 0.2, (-2.0, 2.0)
-#: A best height this far above the prior suggests that the sweeps cannot smooth enough.
-TOO_FEW_SWEEPS = 1.0
-MOST_SWEEPS = 20
-#: Noise that is more correlated than this has most of its power in wide grains.
-GRAINY = 0.3
-#: The risk is measured on so many blocks, and on more where a faint signal makes it small.
-BLOCKS, FAINT_BLOCKS = 8, 16
-#: A result that follows less of the noise than this is dim: its residual measures the noise too.
-DIM = 0.25
-#: The corrections of its variance that are made. Fine texture alone can suggest a small one, and
-#: noise that is the same everywhere is seldom misread, so that needs twice the evidence.
-LEAST_EXCESS, MOST_EXCESS = 1.15, 1.5
-#: Binning is tried for a dim image whose best height lies this far above the prior. A volume
-#: reaches further with the same sweeps, and must have run short of them.
-FAINT = 0.65
-#: It must lower the error by this share of the noise divergence, which is more than chance does.
-CLEARLY = 0.06
-#: The step between the stretches that are tried, and their limits, as logarithms.
 STRETCH_STEP, STRETCHES = 0.6, (-1.2, 2.4)
-#: Samples seldom hold a sudden event, so they must not talk the model into erasing one.
-HIGHEST_IN_TIME = 0.45
-LEAST_SHARE = 0.1
-#: This stretch parts the planes altogether.
-APART = 1000.0
+#: The stretch that uncouples planes or frames.
+UNCOUPLED = math.log(1000)
+#: A best height above these means that the sweeps cannot smooth enough. Binning is tried from the
+#: first on, but in a stack from the second (1.4 dB), where more sweeps are tried too.
+HIGH, VERY_HIGH = 0.65, 1.0
+MAX_SWEEPS = 20
+#: Noise counts as correlated above this correlation between neighbours.
+CORRELATED = 0.3
+#: The blocks on which the risk is measured. The small differences that binning makes need more.
+BLOCKS, BINNING_BLOCKS = 8, 16
+#: The largest height while frames are coupled. Samples seldom hold a sudden event, so the search
+#: would choose a height that erases it (3.9 dB on a one-frame flash).
+MAX_TEMPORAL_HEIGHT = 0.45
 
 
 class Point(NamedTuple):
-    """A candidate, by where it lies in the search."""
+    """The coordinates of a candidate in the search."""
 
-    along: float  # the prior's curve
-    across: float
-    stretch: tuple[float, ...]  # as logarithms
+    threshold: float  # in steps from the prior's
+    height: float  # the logarithm of its ratio to the prior's
+    stretch: tuple[float, ...]  # the logarithms of `Candidate.stretch`
     binning: Binning | None = None
-    extra: int = 0  # rounds of more sweeps
+    effort: int = 0  # how often the sweeps and iterations were raised
 
 
 class Search:
-    """The estimated error of each point, on some blocks of a survey."""
+    """The cost of each point on some blocks of a survey, and line searches on that cost."""
 
     def __init__(
-        self,
-        survey: NoisySurvey,
-        kind: type[HalfQuadratic],
-        solver: SolverKeywords,
-        threads: int,
-        faint: bool = False,
+        self, risks: CandidateRisk, kind: type[HalfQuadratic], solver: SolverKeywords
     ) -> None:
-        self.survey, self.kind, self.solver = survey, kind, solver
+        self.survey, self.risks, self.kind, self.solver = risks.survey, risks, kind, solver
         self.prior = next((PRIORS[k] for k in kind.__mro__ if k in PRIORS), PRIORS[HebertLeahy])
-        self.sure = MonteCarloSURE(survey, threads, FAINT_BLOCKS if faint else BLOCKS, faint)
-        self.variance, self.candidate = cache(self.sure.variance), cache(self._candidate)
+        self.variance, self.candidate = cache(risks.variance), cache(self._candidate)
 
     def _candidate(self, point: Point) -> Candidate:
         prior, stretch = self.prior, tuple(map(math.exp, point.stretch))
-        threshold = prior.threshold * math.exp(point.along * prior.step)
-        height = (prior.base + prior.rise * threshold) * math.exp(point.across)
+        threshold = prior.threshold * math.exp(point.threshold * prior.step)
+        height = (prior.base + prior.rise * threshold) * math.exp(point.height)
         if self.survey.temporal and point.stretch[0] <= STRETCHES[1]:
-            height = min(height, HIGHEST_IN_TIME)
+            height = min(height, MAX_TEMPORAL_HEIGHT)
         model = self.kind.shaped(height / threshold, threshold * self.variance(point.binning))
-        # Grain has wider peaks, which reach further in a local mean.
-        clear = STANDS_OUT * (1 + 2 * self.survey.noise.correlation + self.survey.empty)
-        binning = point.binning and replace(point.binning, threshold=clear)
+        # Peaks of the noise must not be put back as detail, or a blank field would show spots.
+        cutoff = STANDS_OUT * (1 + 2 * self.survey.noise.correlation + self.survey.empty)
+        binning = point.binning and replace(point.binning, threshold=cutoff)
         return Candidate(model, self._options(point, stretch), stretch, binning)
 
     def risk(self, point: Point) -> Risk:
-        return self.sure(self.candidate(point))
+        return self.risks(self.candidate(point))
 
     def cost(self, point: Point) -> float:
-        """The risk is only as good as the noise at the frequencies where detail hides it. The
-        grainier the noise, the more that is a guess, and the more the prior is trusted instead."""
-        expected = self.correlation(point)
-        departure = (point.across - expected) ** 2 + (0.4 * point.along) ** 2
-        return (
-            self.risk(point).error
-            + 0.7 * min(expected, self.risk(point).divergence * 4) * departure
-        )
+        """The estimated error, plus a penalty on leaving the prior if the noise is correlated.
+
+        SURE then depends on the noise at low frequencies, where detail hides it (0.2 dB). The
+        penalty shrinks with the divergence, as the effect of that uncertainty does (0.3 dB).
+        """
+        risk, correlation = self.risk(point), self.correlation(point)
+        departure = (point.height - correlation) ** 2 + (0.4 * point.threshold) ** 2
+        return risk.error + 0.7 * min(correlation, 4 * risk.divergence) * departure
 
     def correlation(self, point: Point) -> float:
-        noise, factor = self.survey.noise, point.binning.factor if point.binning else 1
-        return noise.correlation**factor
+        """Of the noise between neighbours, after binning."""
+        return self.survey.noise.correlation ** (point.binning.factor if point.binning else 1)
 
-    def best(self, point: Point, name: str, step: float, bounds: tuple[float, float]) -> Point:
-        """The best point along one coordinate."""
-
-        def moved(value: float) -> Point:
-            return point._replace(**{name: value})  # type: ignore[arg-type]
-
-        return moved(
-            line_minimum(lambda v: self.cost(moved(v)), getattr(point, name), step, bounds)
+    def best_height(self, point: Point, step: float = COARSE) -> Point:
+        best = line_minimum(
+            lambda x: self.cost(point._replace(height=x)), point.height, step, HEIGHTS
         )
+        return point._replace(height=best)
 
     def polished(self, point: Point) -> Point:
-        return self.best(self.best(point, "along", 1.0, (-1.0, 3.0)), "across", FINE, HEIGHTS)
+        """With the best threshold (0.2 dB), and then the best height in finer steps (0.3 dB)."""
+        best = line_minimum(
+            lambda x: self.cost(point._replace(threshold=x)), point.threshold, 1.0, (-1.0, 3.0)
+        )
+        return self.best_height(point._replace(threshold=best), FINE)
 
     def best_stretch(self, point: Point, axis: int) -> Point:
-        def moved(value: float) -> Point:
-            return point._replace(
-                stretch=(*point.stretch[:axis], value, *point.stretch[axis + 1 :])
-            )
+        """The best coupling along Z or T (0.7 dB), which may be none at all (0.3 dB)."""
 
-        found = line_minimum(
-            lambda v: self.cost(moved(v)), point.stretch[axis], STRETCH_STEP, STRETCHES
-        )
-        apart = moved(math.log(APART))
-        if self.cost(apart) > self.cost(moved(found)) + 0.15 * self.risk(moved(found)).divergence:
-            return moved(found)
-        return min(
-            (self.best(p, "across", COARSE, HEIGHTS) for p in (moved(found), apart)), key=self.cost
-        )
+        def at(value: float) -> Point:
+            stretch = (*point.stretch[:axis], value, *point.stretch[axis + 1 :])
+            return point._replace(stretch=stretch)
+
+        coupled = at(line_minimum(lambda x: self.cost(at(x)), 0.0, STRETCH_STEP, STRETCHES))
+        if self.cost(at(UNCOUPLED)) > self.cost(coupled) + 0.15 * self.risk(coupled).divergence:
+            return coupled  # a clear win, which saves two searches
+        return min(map(self.best_height, (coupled, at(UNCOUPLED))), key=self.cost)
+
+    def best_effort(self, point: Point) -> Point:
+        """With more sweeps, for as long as they lower the cost (0.1 dB)."""
+        while point.height > VERY_HIGH:
+            more = self.best_height(point._replace(height=COARSE, effort=point.effort + 1))
+            too_slow = self.candidate(more).options.sweeps > MAX_SWEEPS
+            if too_slow or self.cost(more) >= self.cost(point):
+                break
+            point = more
+        return point
 
     def _options(self, point: Point, stretch: tuple[float, ...]) -> Options:
-        """The least work that gives a good result. A fixed amount keeps tiles and frames alike."""
-        survey, solver = self.survey, self.solver
-        pooling = pooling_for(self.kind, solver)
+        """A fixed amount of work, so that all tiles and frames are treated alike."""
+        survey, pooling = self.survey, pooling_for(self.kind, self.solver)
         options = Options(sweeps=1, max_iter=6, tol=0, pooling=pooling, proximal=False)
-        if self.correlation(point) > GRAINY:
+        if self.correlation(point) > CORRELATED:  # it takes longer to average out (0.5 dB)
             options = replace(options, sweeps=2, max_iter=16)
-        elif not pooling:
+        elif not pooling:  # the weights settle more slowly (2.4 dB)
             options = replace(options, max_iter=16)
-        elif survey.noise.gain or point.binning:
-            # A microscope's image is soft. Short steps then keep more of what each pixel measured.
+        elif survey.noise.gain:  # a microscope's soft image suits gradual smoothing (0.2 dB)
             options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
         elif is_volumetric(survey.present.shape[1:], survey.spacing) and max(stretch) < 3:
-            options = replace(options, max_iter=4)  # six neighbours settle the weights sooner
-        options = options.but(solver)
-        for _ in range(point.extra):
+            options = replace(options, max_iter=4)  # six neighbours settle sooner (0.3 dB)
+        options = options.but(self.solver)
+        for _ in range(point.effort):
             sweeps = options.sweeps * (3 if options.relaxation == 1 else 1)
             options = replace(options, sweeps=sweeps, max_iter=options.max_iter + 2, relaxation=1.0)
         return options
@@ -177,85 +164,66 @@ class Search:
 def tune(
     survey: NoisySurvey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
 ) -> tuple[NoisySurvey, Candidate]:
-    """The candidate of least risk, and the survey, with more noise if that read low.
+    """The best candidate, and the survey, with its noise corrected if that was underestimated.
 
-    With any `solver` keyword the grid stays as it is, and with one about sweeps so does the work.
+    Any `solver` keyword rules out binning, and one about the sweeps also fixes the effort.
     """
     lengths, keywords = survey.present.shape[1:], given(solver).keys()
-    search = Search(survey, kind, solver, threads)
-    point = Point(0.0, survey.noise.correlation, (0.0,) * (len(lengths) - 2))
-    if survey.empty and not (keywords or survey.temporal):  # there is nothing to tune on
+    search = Search(CandidateRisk(survey, threads, BLOCKS), kind, solver)
+    point = Point(0.0, 0.0, (0.0,) * (len(lengths) - 2))
+    if survey.empty and not (keywords or survey.temporal):  # smooth as far as possible (3.2 dB)
         return survey, search.candidate(Point(0.0, 1.0, point.stretch, Binning(FACTORS[-1])))
-    point = search.best(point, "across", COARSE, HEIGHTS)
+    point = search.best_height(point)
     for axis, length in enumerate(lengths[:-2]):
         if length > 1 and survey.noise.sigma:
             point = search.best_stretch(point, axis)
 
-    # Noise that reads low passes for a white signal, and part of it is kept. That matters in a dim
-    # image, where the residual corrects it: best that of a result which is a little too smooth.
-    grainy, risk = survey.noise.correlation > GRAINY, search.risk(point)
-    suspect = not (survey.certain or grainy) and risk.divergence < DIM and _excess(risk) > 1.02
-    excess = _excess(search.risk(point._replace(across=point.across + COARSE))) if suspect else 1.0
-    if excess > (LEAST_EXCESS if survey.noise.gain else LEAST_EXCESS**2):
-        factor = math.sqrt(min(excess, MOST_EXCESS))
+    if (factor := _noise_correction(search, point)) > 1:
         survey = survey.assuming(tuple(noise.scaled(factor) for noise in survey.noises))
-        search = Search(survey, kind, solver, threads)
-        point = search.best(point, "across", COARSE, HEIGHTS)
+        search = Search(CandidateRisk(survey, threads, BLOCKS), kind, solver)
+        point = search.best_height(point)
 
-    faint = (
-        point.across > (TOO_FEW_SWEEPS if point.stretch else FAINT)
-        and search.risk(point).divergence < DIM
-    )
-    while point.across > TOO_FEW_SWEEPS and not keywords & {"sweeps", "max_iter", "relaxation"}:
-        more = search.best(
-            point._replace(across=COARSE, extra=point.extra + 1), "across", COARSE, HEIGHTS
-        )
-        if search.candidate(more).options.sweeps > MOST_SWEEPS or search.cost(more) >= search.cost(
-            point
-        ):
-            break
-        point = more
-
+    faint = point.height > (VERY_HIGH if point.stretch else HIGH)
+    if not keywords & {"sweeps", "max_iter", "relaxation"}:
+        point = search.best_effort(point)
     point = search.polished(point)
-    # Grain leaves the risk too unsure to bin by, except where it is wider than the bins.
+
+    # Binning is tried for a faint signal in white noise (0.2 dB), and for noise that is still
+    # correlated after binning, as in an enlarged image (1.7 dB).
+    correlation = survey.noise.correlation
     factors = [
         factor
-        for factor in FACTORS[: 1 if survey.temporal else None]
-        if (survey.noise.correlation**factor > 0.5 if grainy else faint)
+        for factor in FACTORS
+        if (correlation**factor > 0.5 if correlation > CORRELATED else faint)
         and 4 * factor <= min(lengths[-2:])
     ]
     if factors and survey.noise.sigma and not keywords:
-        search = Search(survey, kind, solver, threads, faint=True)
+        search = Search(CandidateRisk(survey, threads, BINNING_BLOCKS, levelled=True), kind, solver)
         for factor in factors:
             start = Point(0.0, 0.0, point.stretch, Binning(factor))
-            coarser = search.polished(search.best(start, "across", COARSE, HEIGHTS))
+            coarser = search.polished(search.best_height(start))
             old, new = search.risk(point), search.risk(coarser)
-            if new.error > old.error - CLEARLY * old.divergence:
+            if new.error > old.error - 0.06 * old.divergence:  # within SURE's scatter (0.6 dB)
                 break
             point = coarser
     return survey, search.candidate(point)
 
 
-def _excess(risk: Risk) -> float:
-    """The true noise variance over the assumed: a good filter removes 1 − divergence of it."""
-    return risk.residual / max(1 - risk.divergence, 1e-3)
+def _noise_correction(search: Search, point: Point) -> float:
+    """The factor by which the noise was underestimated, judged by the residual (0.5 dB).
 
+    A good filter removes 1 − divergence of the noise's variance. In a dim image, where the
+    divergence is small, the residual holds little else, and so measures that variance.
+    """
 
-def refinement_share(
-    survey: NoisySurvey, candidate: Candidate, refinement: Refinement, threads: int
-) -> float:
-    """How much of the refinement to apply: less than all, where the solver alone does better."""
-    if survey.empty:
+    def variance(risk: Risk) -> float:
+        return risk.residual / max(1 - risk.divergence, 1e-3)
+
+    noise, risk = search.survey.noise, search.risk(point)
+    white_and_dim = noise.correlation <= CORRELATED and risk.divergence < 0.25
+    if search.survey.certain or not white_and_dim or variance(risk) <= 1.02:
         return 1.0
-    # Where noise is white and even, every point counts alike, and half as many are enough.
-    uneven = survey.noise.gain or survey.noise.correlation > GRAINY
-    sure = MonteCarloSURE(survey, threads, BLOCKS if uneven else BLOCKS // 2, levelled=False)
-    refinement = replace(refinement, stabiliser=sure.stabiliser)
-    steps = stretched(survey.spacing, candidate.stretch)
-
-    def correct(noisy: np.ndarray, pilot: np.ndarray) -> np.ndarray:
-        frame, out = refinement.frame(noisy, pilot, steps, candidate.factor), pilot.copy()
-        refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), 1, lambda done: None)
-        return out
-
-    return min(max(sure.best_share(candidate, correct), LEAST_SHARE), 1.0)
+    # Underestimated noise is partly kept, so it is measured on a result that is a step smoother.
+    found = variance(search.risk(point._replace(height=point.height + COARSE)))
+    # Texture alone gives a small excess, and noise of constant variance is seldom misread.
+    return math.sqrt(min(found, 1.5)) if found > (1.15 if noise.gain else 1.15**2) else 1.0
