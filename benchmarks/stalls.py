@@ -101,12 +101,12 @@ def stack(viewer, dock, segment, planes: int, folder: Path) -> Iterator[Row]:
     yield stall(
         f"{size}: line profile",
         lambda: setattr(plot.quantity, "value", PROFILE),
-        lambda: plot.after.xData is None,
+        lambda: plot.profile.after.xData is None,
     )
     plot.quantity.value = "energy"
     path = folder / "result.ome.tif"
     yield stall(f"{size}: save", lambda: dock.sharing.save(path), lambda: dock.worker.busy)
-    yield remove(f"{size}: delete the result", viewer, dock.result_of(layer))
+    yield remove(f"{size}: delete the result", viewer, dock.results.main(layer))
     yield remove(f"{size}: delete the source, which is napari's own work", viewer, layer)
     viewer.layers.clear()
     io.write(path, image, io.Calibration("TYX"), overwrite=True)

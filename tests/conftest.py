@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from napari_pam.solver.models import DENOISERS, MODELS
+
+os.environ["NAPARI_CONFIG"] = ""  # napari neither reads nor writes the user's preferences
 
 # Seeded, and with no deadline: the first example of a test may compile a kernel.
 settings.register_profile(
@@ -27,5 +31,5 @@ def _built_in_models_only():
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "make_napari_viewer" in item.fixturenames:
+        if "qapp" in item.fixturenames:
             item.add_marker(pytest.mark.slow)

@@ -8,7 +8,7 @@ from .core.axes import SPATIAL, Layout, default_axes, grey_layout
 from .core.files import Inputs
 from .core.memory import available_memory
 from .core.progress import Callback, planning
-from .core.result import ResultWarning
+from .core.result import Doubt, ResultWarning
 from .core.stack import Stack
 from .core.threads import default_threads
 from .core.types import Array, Json, Region

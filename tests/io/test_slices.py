@@ -66,7 +66,7 @@ def test_the_dock_and_the_command_line_measure_alike(scan, ball, tmp_path):
     layer = Image(data, **options)
     subject = Subject.of(layer, 0, geometry_of(layer), False)
     settings = {"axes": "ZYX", "spacing": [*calibration.spacing], "labels": {"method": "objects"}}
-    tally = Tally(subject, [], settings, labels)
+    tally = Tally(subject, [], pam.Result(data, data, labels, np.empty(0), True, settings))
     tally.update(labels)
     assert_allclose(tally.table()["volume"], expected)
 

@@ -1,22 +1,34 @@
-"""A real viewer with the docks, and ways to drive them as a user does."""
+"""Two real viewers that all tests share, and ways to drive the docks as a user does.
+
+Each test gets its viewer empty, and opens docks of its own.
+"""
 
 import gc
-import re
 import threading
-from unittest.mock import Mock
+from contextlib import contextmanager
+from functools import partial
 
 import napari
 import numpy as np
 import pytest
+from napari.utils.events import disconnect_events
 from qtpy.QtCore import QCoreApplication, QEvent
+from qtpy.QtTest import QTest
 
+import napari_pam as pam
 from napari_pam.widgets.docks import launch
-from napari_pam.widgets.layers import heap
+from napari_pam.widgets.layers.results import made
 from napari_pam.widgets.running import request
 
 #: Milliseconds. It is only ever waited out by a failing test; a first run compiles.
 PATIENCE = 120_000
-TITLES = {"denoise": "Denoise", "segment": "Mumford-Shah segmentation"}
+TITLES = {"denoise": "Denoise", "deconvolve": "Deconvolve", "segment": "Mumford-Shah segmentation"}
+#: The calls that the docks stand for, as `User.open` sets them.
+CALLS = {
+    "denoise": pam.denoise,
+    "deconvolve": partial(pam.deconvolve, psf=pam.GaussianPSF(1), max_iter=3),
+    "segment": partial(pam.segment, labels="objects"),
+}
 
 
 class User:
@@ -24,7 +36,12 @@ class User:
         self.viewer, self._qtbot = viewer, qtbot
 
     def open(self, task):
-        return self.viewer.window.add_plugin_dock_widget("napari-pam", TITLES.get(task, task))[1]
+        """A task's dock, ready to run, or the dock with some title, as it opens."""
+        dock = self.viewer.window.add_plugin_dock_widget("napari-pam", TITLES.get(task, task))[1]
+        if task == "deconvolve":
+            dock.psf.kind.value, dock.psf.sigma.value = "gaussian", "1"
+            dock.solver.max_iter.value = "3"
+        return dock
 
     def wait(self, signal):
         return self._qtbot.waitSignal(signal, timeout=PATIENCE)
@@ -33,12 +50,12 @@ class User:
         self._qtbot.waitUntil(condition, timeout=PATIENCE)
 
     def press_run(self, dock):
-        """The new or updated layers, by the last word of their names."""
+        """The new or updated layers, by role."""
         before = {layer: layer.data for layer in self.viewer.layers}
         with self.wait(dock.finished):
             dock.run_button.native.click()
-        made = [layer for layer in self.viewer.layers if layer.data is not before.get(layer)]
-        return {re.findall("[a-z]+", layer.name)[-1]: layer for layer in made}
+        new = [layer for layer in self.viewer.layers if layer.data is not before.get(layer)]
+        return {made(layer).role: layer for layer in new}
 
     def run(self, dock):
         layers = self.press_run(dock)
@@ -69,26 +86,26 @@ class User:
 class Gate:
     """Holds every solve after its first iteration, until it is opened or the solve cancelled."""
 
-    def __init__(self, replay):
-        self._replay = replay
+    def __init__(self, run):
+        self._run = run
         self._opened = threading.Event()
         self.open = self._opened.set
         self.held, self.ended = [], []
 
-    def __call__(self, image, settings, *, callback, **options):
+    def __call__(self, image, chain, axes, spacing, threads, callback, *rest):
         first = threading.Lock()
 
         def hold(progress):
             if progress.iteration == 1 and progress.energy is not None and first.acquire(False):
                 callback(progress)
-                self.held.append(settings)
+                self.held.append(chain[-1])
                 while not self._opened.wait(0.002):
                     if callback(progress):
                         return True
             return callback(progress)
 
         try:
-            result = self._replay(image, settings, callback=hold, **options)
+            result = self._run(image, chain, axes, spacing, threads, hold, *rest)
         except Exception as error:
             self.ended.append(type(error).__name__)
             raise
@@ -96,28 +113,60 @@ class Gate:
         return result
 
 
-@pytest.fixture(autouse=True, scope="module")
-def _quick_collections():
-    """napari collects garbage whenever a layer goes, and would comb through all of numba."""
+@contextmanager
+def _lasting(viewer):
+    """napari collects garbage whenever a layer goes: let it skip what is older than any test."""
     gc.collect()
     gc.freeze()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(heap, "gc", Mock())  # the docks would thaw it again
-        yield
+    yield viewer
+    viewer.close()
     gc.unfreeze()
 
 
-@pytest.fixture
-def viewer(make_napari_viewer):
-    return make_napari_viewer()
+@pytest.fixture(scope="session")
+def _hidden_viewer(qapp):
+    """It is never drawn, so it does without napari's style, layer controls and OpenGL visuals.
+
+    Those would take most of a test's time. Tests that need them use `laptop`.
+    """
+    viewer = napari.Viewer(show=False)
+    window, layers, qt_viewer = viewer.window, viewer.layers, viewer.window._qt_viewer
+    for listener in qt_viewer, qt_viewer.canvas, qt_viewer.controls, qt_viewer.layerButtons:
+        for events in layers.events, layers.selection.events, viewer.events:
+            disconnect_events(events, listener)
+    viewer.events.theme.disconnect(window._update_theme)
+    window._qt_window.setStyleSheet("")
+    with _lasting(viewer):
+        yield viewer
+
+
+@pytest.fixture(scope="session")
+def _shown_viewer(qapp):
+    with _lasting(napari.Viewer(show=False)) as viewer:
+        yield viewer
+
+
+@contextmanager
+def _lent(viewer, monkeypatch):
+    """Make it the current viewer, and empty it afterwards."""
+    monkeypatch.setattr(napari, "current_viewer", lambda: viewer)
+    yield
+    viewer.window._qt_window.hide()
+    for dock in filter(None, list(viewer.window.dock_widgets.values())):
+        dock.deleteLater()
+    viewer.window.remove_dock_widget("all")
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    viewer.layers.clear()
+    viewer.dims.ndisplay, viewer.theme = 2, "dark"
+    viewer.dims.reset()
+    viewer.dims.axis_labels = "-2", "-1"
+    gc.collect()  # or the closed docks would go on listening to the viewer
 
 
 @pytest.fixture
-def open_viewer(make_napari_viewer, monkeypatch):
-    """`launch.open_viewer`, with a window that the tests clean up."""
-    real = napari.Viewer
-    monkeypatch.setattr(napari, "Viewer", lambda: make_napari_viewer(ViewerClass=real, show=True))
-    return launch.open_viewer
+def viewer(_hidden_viewer, monkeypatch):
+    with _lent(_hidden_viewer, monkeypatch):
+        yield _hidden_viewer
 
 
 @pytest.fixture
@@ -126,11 +175,21 @@ def user(viewer, qtbot):
 
 
 @pytest.fixture
-def laptop(make_napari_viewer, qtbot):
+def laptop(_shown_viewer, qtbot, monkeypatch):
     """A user of a window that is shown, as large as a 1366 × 768 screen leaves room for."""
-    viewer = make_napari_viewer(show=True)
-    viewer.window.resize(1366, 700)
-    return User(viewer, qtbot)
+    window = _shown_viewer.window._qt_window
+    with _lent(_shown_viewer, monkeypatch):
+        window.resize(1366, 700)
+        window.show()
+        QTest.qWaitForWindowExposed(window)
+        yield User(_shown_viewer, qtbot)
+
+
+@pytest.fixture
+def open_viewer(laptop, monkeypatch):
+    """`launch.open_viewer`, in the shared window."""
+    monkeypatch.setattr(napari, "Viewer", lambda: laptop.viewer)
+    return launch.open_viewer
 
 
 @pytest.fixture(params=TITLES)
@@ -139,9 +198,14 @@ def task(request):
 
 
 @pytest.fixture
+def call(task):
+    return CALLS[task]
+
+
+@pytest.fixture
 def gate(monkeypatch):
-    gate = Gate(request.replay)
-    monkeypatch.setattr(request, "replay", gate)
+    gate = Gate(request.run_chain)
+    monkeypatch.setattr(request, "run_chain", gate)
     yield gate
     gate.open()
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_pam as pam
-from napari_pam.engine import parse_settings
+from napari_pam.engine import parse_settings, save_settings
 from napari_pam.solver.models import DENOISERS
 from napari_pam.solver.options import Options
 from napari_pam.widgets.controls.advanced import SOLVER
@@ -28,7 +28,7 @@ def test_run_adds_what_denoise_returns(user, dock, image):
     assert_array_equal(layers["denoised"].data, expected.image)
     assert_array_equal(layers["edges"].data, expected.edge_field)
     assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 2
-    assert dock.noise_note.text() == parse_settings(expected.settings).summary()
+    assert dock.findings.text() == parse_settings(expected.settings).summary()
     assert_array_equal(image, original)
     assert user.open("segment").picker.layer.value is layers["denoised"]
 
@@ -44,7 +44,7 @@ def test_fast_mode_time_and_hot_pixels(user, viewer, squares):
     dock.temporal.value, dock.quality.value = True, False
     expected = pam.denoise(movie, temporal=True, refine=False)
     assert_array_equal(user.run(dock)["denoised"].data, expected.image)
-    assert "6 hot or dead pixels" in dock.noise_note.text()
+    assert "6 hot or dead pixels" in dock.findings.text()
 
 
 def test_the_controls_reach_the_call(user, dock, image):
@@ -74,6 +74,26 @@ def test_a_preset_fills_in_the_papers_parameters(user, dock, image):
     assert dock.request().keywords["model"] == pam.GemanYang(3, 1e-7)
     dock.presets.box.value = "automatic"
     assert (dock.mu.value, dock.model.value, dock.solver.tol.value) == ("", "hebert-leahy", "")
+
+
+def test_quality_shows_best_only_for_a_run_that_is_refined(user, viewer, dock, image, tmp_path):
+    def shown_and_refined():
+        settings = user.run(dock)["denoised"].metadata["settings"]
+        return dock.quality.current_choice, "refinement" in settings["channels"][0]
+
+    fast = "Fast (not refined)", False
+    dock.solver.sweeps.value = "2"
+    assert dock.quality.current_choice == fast[0]
+    assert shown_and_refined() == fast
+    dock.solver.sweeps.value = ""
+    assert shown_and_refined() == ("Best", True)
+    dock.picker.layer.value = viewer.add_image(image[:2])  # too thin for the network
+    assert shown_and_refined() == fast
+    dock.picker.layer.value = viewer.layers["raw"]
+    assert dock.quality.current_choice == "Best"
+    save_settings(pam.denoise(image, refine=False).settings, tmp_path / "fast.json")
+    dock.settings_file.load(tmp_path / "fast.json")
+    assert dock.quality.current_choice == fast[0]
 
 
 def test_the_residual_is_the_input_minus_the_result(user, dock, image):

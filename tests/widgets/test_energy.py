@@ -7,12 +7,12 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_pam as pam
 from napari_pam.widgets.docks.energy import EnergyPlot
-from napari_pam.widgets.running.trace import Trace
+from napari_pam.widgets.running.trace import Trace, write_csv
 
 
 def test_a_trace_sums_frames_that_stop_at_different_times(squares):
     frames = squares(3, 24, 24) / np.array([1e3, 1e4, 1e6])[:, None, None]
-    trace = Trace("frames", "test")
+    trace = Trace("frames", {})
     result = pam.minimize(frames, pam.HebertLeahy(0.005, 0.001), axes="TYX", callback=trace.record)
     columns = trace.columns()
     assert_allclose(columns["energy"], result.energy)
@@ -23,7 +23,7 @@ def test_a_trace_sums_frames_that_stop_at_different_times(squares):
 def test_the_legend_tells_channels_with_long_names_apart(viewer):
     plot = EnergyPlot.of(viewer)
     for k in 1, 2:
-        plot.draw(Trace(f"a confocal stack channel {k}", "strength 1"))
+        plot.draw(Trace(f"a confocal stack channel {k}", {"strength": "1"}))
     assert [label.text for _, label in plot.legend.items] == [
         "1. a confoca…channel 1, strength 1",
         "2. a confoca…channel 2, strength 1",
@@ -75,6 +75,31 @@ def test_names_stay_text(user, viewer, squares, tmp_path, monkeypatch):
     assert "nowhere" in plot.note.text()
 
 
+def test_runs_are_named_by_what_differs(user, viewer, squares, tmp_path):
+    viewer.add_image(squares(24, 24), name="raw")
+    dock = user.open("denoise")
+    dock.buttons.keep.value, dock.mu.value, dock.lam.value = True, "1", "0.1"
+    first = user.run(dock)["denoised"]
+    assert first.name == "raw denoised"
+    dock.solver.sweeps.value = "2"
+    second = user.run(dock)["denoised"]
+    assert second.name == "raw denoised (sweeps 2)"
+    second.name, dock.solver.sweeps.value, dock.model.value = "mine", "", "geman-yang"
+    third = user.run(dock)["denoised"]
+    assert [x.name for x in (first, second, third)] == [
+        "raw denoised (model HebertLeahy)",
+        "mine",
+        "raw denoised (model GemanYang)",
+    ]
+
+    plot, models = EnergyPlot.of(viewer), ["HebertLeahy", "HebertLeahy, sweeps 2", "GemanYang"]
+    names = [f"strength 1, model {model}" for model in models]
+    assert [x.text for _, x in plot.legend.items] == [f"{k + 1}. raw, {names[k]}" for k in range(3)]
+    write_csv(list(plot.curves), tmp_path / "energy.csv")
+    rows = csv.DictReader((tmp_path / "energy.csv").read_text().splitlines())
+    assert [row["method"] for row in rows if row["iteration"] == "0"] == names
+
+
 def test_the_plot_follows_the_theme(viewer):
     plot = EnergyPlot.of(viewer).plot
     for name in ("light", "dark"):
@@ -83,12 +108,12 @@ def test_the_plot_follows_the_theme(viewer):
         assert plot.getAxis("left").textPen().color().getRgb()[:3] == theme.text.as_rgb_tuple()
 
 
-def test_runs_of_very_different_size_get_a_logarithmic_axis(user, viewer, squares):
-    viewer.add_image(squares(40, 48))
-    dock = user.open("denoise")
-    user.run(dock)
-    plot = EnergyPlot.of(viewer)
-    assert plot.quantity.value == "energy"
-    dock.picker.layer.value = viewer.add_image(squares(600, 600))
-    user.run(dock)
-    assert plot.quantity.value == "energy (log)"
+def test_runs_of_very_different_size_get_a_logarithmic_axis(viewer, squares):
+    plot, image = EnergyPlot.of(viewer), squares(8, 8) / 1e3
+    for repeats, view in (1, "energy"), (2, "energy"), (8, "energy (log)"):
+        trace = Trace("raw", {})
+        pam.minimize(
+            np.tile(image, (repeats, repeats)), pam.HebertLeahy(1, 1), callback=trace.record
+        )
+        plot.draw(trace)
+        assert plot.quantity.value == view

@@ -27,6 +27,8 @@ def test_results_sit_on_their_source(user, viewer, squares, task):
     for options in TRANSFORMS:
         viewer.layers.clear()
         source = viewer.add_image(squares(5, 24, 32), **options)
+        if task == "deconvolve":
+            dock.psf.sigma.value = dock.picker.spacing.value  # a voxel, in any unit
         for layer in user.run(dock).values():
             assert_sits_on(layer, source)
             assert layer.axis_labels == source.axis_labels
@@ -85,7 +87,9 @@ def test_a_multiscale_layer_is_processed_at_the_chosen_level(user, viewer, squar
     source = viewer.add_image([fine, fine[::2, ::2], fine[::4, ::4]], **options)
     dock = user.open("segment")
     assert dock.picker.level.current_choice == "64 × 96"
-    assert_array_equal(user.run(dock)["smooth"].data, pam.segment(fine, spacing=(2, 3)).image)
+    assert_array_equal(
+        user.run(dock)["smooth"].data, pam.segment(fine, spacing=(2, 3), labels="objects").image
+    )
 
     dock.picker.level.value, dock.labels.value = 2, "regions"
     layers = user.run(dock)
@@ -97,7 +101,7 @@ def test_a_multiscale_layer_is_processed_at_the_chosen_level(user, viewer, squar
 
 
 @pytest.mark.parametrize("wrap", [da.from_array, zarr.array], ids=["dask", "zarr"])
-def test_lazy_layers_give_lazy_results(user, viewer, squares, task, wrap):
+def test_lazy_layers_give_lazy_results(user, viewer, squares, task, call, wrap):
     image = squares(3, 32, 40)
     viewer.add_image(wrap(image, chunks=(1, 32, 40)), axis_labels=tuple("TYX"))
     dock = user.open(task)
@@ -105,7 +109,9 @@ def test_lazy_layers_give_lazy_results(user, viewer, squares, task, wrap):
         dock.residual.value = True
     layers = user.run(dock)
     assert all(isinstance(layer.data, da.Array) for layer in layers.values())
-    assert_array_equal(layers["edges"].data, getattr(pam, task)(image, axes="TYX").edge_field)
+    assert_array_equal(next(iter(layers.values())).data, call(image, axes="TYX").image)
+    if "edges" in layers:
+        assert_array_equal(layers["edges"].data, call(image, axes="TYX").edge_field)
     assert "as you view" in dock.status.text()
 
 
@@ -136,14 +142,23 @@ def awkward_images(image, folder):
     }
 
 
-def test_awkward_images_give_what_the_call_gives(user, viewer, squares, task, tmp_path, subtests):
+#: These get a new layer. The others replace the data of the last one, which is much quicker.
+OWN_LAYER = {"u1", "bool", "xarray", "missing", "tiny", "offset", "constant", "1×1", "idle axes"}
+
+
+def test_awkward_images_give_what_the_call_gives(
+    user, viewer, squares, task, call, tmp_path, subtests
+):
     dock = user.open(task)
     for name, image in awkward_images(squares(24, 32), tmp_path).items():
         with subtests.test(name):
-            viewer.layers.clear()
-            viewer.add_image(image)
+            if name in OWN_LAYER:
+                viewer.layers.clear()
+                viewer.add_image(image)
+            else:
+                viewer.layers[0].data = image
             result = next(iter(user.run(dock).values()))
-            assert_array_equal(result.data, getattr(pam, task)(image).image)
+            assert_array_equal(result.data, call(image).image)
 
 
 def test_a_thin_volume_is_not_taken_for_colour(user, viewer, squares):

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -6,6 +7,9 @@ import pytest
 from napari.layers import Tracks
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
+
+from napari_pam.engine import Doubt, run_chain
+from napari_pam.widgets.running import request
 
 
 def shown(dock, heading):
@@ -111,3 +115,20 @@ def test_linking_adds_tracks_that_follow_edits(user, viewer, squares):
     assert labels.data[:, 30, 40].tolist() == [2, 2, 2]
     labels.fill((2, 30, 40), 0)
     user.until(lambda: len(tracks.data) == 5)
+
+
+@pytest.mark.parametrize("link", [False, True])
+def test_a_runs_own_columns_and_doubts_are_shown(user, viewer, squares, monkeypatch, link):
+    own = {"t": [0, 0, 1, 1], "label": [1, 2, 1, 2], "confidence": [0.1, 0.2, 0.3, 0.4]}
+    own |= {"parent_track": [0, 1, 0, 1]} if link else {}
+    added = {"features": {k: np.array(v) for k, v in own.items()}, "notes": (Doubt("Unsure."),)}
+    monkeypatch.setattr(request, "run_chain", lambda *given: replace(run_chain(*given), **added))
+    viewer.add_image(squares(2, 48, 56), axis_labels=tuple("tyx"))
+    dock = user.open("segment")
+    dock.link.value = link
+    layers = user.run(dock)
+    assert layers["labels"].features["confidence"].tolist() == own["confidence"]
+    assert dock.findings.is_error
+    assert "Unsure." in dock.findings.text()
+    if link:
+        assert layers["tracks"].graph == {2: [1]}

@@ -38,7 +38,8 @@ def test_a_bead_and_then_its_image(user, viewer, squares):
     delete(user, list(viewer.layers))
 
 
-def test_a_compared_image(user, viewer, squares):
+def test_a_compared_image(laptop, squares):
+    user, viewer = laptop, laptop.viewer
     viewer.add_image(squares(48, 56))
     dock = user.open("denoise")
     user.run(dock)

@@ -48,7 +48,8 @@ def test_opening_a_dock_compiles_for_its_image(user, viewer, squares, task):
     warm_up.cache_clear()
     viewer.add_image(squares(4, 16, 16))
     user.open(task)
-    future = warm_up(getattr(pam, task), "ZYX")
+    keywords = {"psf": pam.GaussianPSF(1), "max_iter": 2} if task == "deconvolve" else {}
+    future = warm_up(getattr(pam, task), "ZYX", **keywords)
     assert warm_up.cache_info().hits == 1
     assert future.result() is None
 

@@ -123,7 +123,10 @@ def test_changes_are_gathered_and_stale_requests_dropped(user, viewer, squares, 
     user.until(lambda: len(gate.held) == 2)
     with user.wait(dock.preview.updated):
         gate.open()
-    assert [settings["strength"] for settings in gate.held] == [1, 2, 2]  # a draft comes first
+    assert [settings.strength for settings in gate.held] == [
+        1,
+        2,
+    ]  # the final result reuses the draft's solve
     assert (gate.ended, shown) == (["Cancelled", "done", "done"], [2])
 
 

@@ -1,16 +1,19 @@
 """What shows after a run, what the next run does to it, and how it is compared with its input."""
 
 from functools import partial
+from itertools import product
 
 import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
+from scipy import ndimage
 
 import napari_pam as pam
 from napari_pam.widgets import versions
 from napari_pam.widgets.docks.energy import EnergyPlot
+from napari_pam.widgets.layers.lines import crests
 
 
 def visible(viewer):
@@ -32,7 +35,7 @@ def test_a_run_updates_its_layers_unless_they_are_kept(user, viewer, squares):
     dock.amount.value, dock.buttons.keep.value = 3, True
     second = user.run(dock)["denoised"]
     assert_array_equal(first.data, pam.denoise(image, strength=2).image)
-    assert (len(viewer.layers), visible(viewer)) == (5, ["raw denoised"])
+    assert (len(viewer.layers), visible(viewer)) == (5, ["raw denoised (strength 3)"])
     viewer.layers.remove(second)
     assert visible(viewer) == ["raw"]
 
@@ -56,7 +59,7 @@ def test_edited_labels_are_never_overwritten(user, viewer, squares):
         assert layer in viewer.layers
         assert "(edited)" in layer.name
         assert layer.name in dock.status.text()
-        layer = dock.result_of(viewer.layers["raw"])
+        layer = dock.results.main(viewer.layers["raw"])
         assert layer.data.max() == 2
 
 
@@ -85,6 +88,23 @@ def test_a_soft_edge_is_drawn_as_one_thin_line(user, viewer, wrap):
     assert visible(viewer) == ["raw", "raw lines", "raw labels"]
     assert np.mean(np.abs(radius[lines] - 20) < 2) > 0.95  # the band is 10 wide
     assert 0.8 < lines.sum() / (2 * np.pi * 20) < 1.4
+
+
+def test_lines_are_closed_where_cells_meet():
+    field = np.ones((40, 40), np.float32)
+    field[19:21], field[:20, 19:21] = 0.02, 0.02
+    lines = crests(field, (0, 1)) > 128
+    assert ndimage.label(~lines)[1] == 3
+    assert not (lines & (field == 1)).any()
+
+
+def test_lines_are_opaque_in_a_plane_and_translucent_in_a_volume(user, viewer, squares):
+    viewer.add_image(squares(4, 24, 24))
+    dock = user.open("segment")
+    dock.labels.value = None
+    lines = user.run(dock)["lines"]
+    for viewer.dims.ndisplay, opaque in (3, False), (2, True):
+        assert (lines.colormap.colors[-1, 3] == 1) == opaque
 
 
 def test_the_thumbnail_of_a_colour_result_is_its_picture(user, viewer, squares):
@@ -138,7 +158,8 @@ def test_the_canvas_draws_on_after_a_stack_and_its_results_are_cleared(laptop, s
     assert roughness(viewer).min() > 0
 
 
-def test_the_profile_follows_its_line_and_the_slider(user, viewer, squares):
+def test_the_profile_follows_its_line_and_the_slider(laptop, squares):
+    user, viewer = laptop, laptop.viewer
     source = viewer.add_image(squares(3, 40, 48), scale=(2, 0.5, 0.5), units=("um",) * 3)
     result, plot = user.run(user.open("denoise"))["denoised"], EnergyPlot.of(viewer)
     with user.wait(plot.profile.measured):
@@ -146,19 +167,17 @@ def test_the_profile_follows_its_line_and_the_slider(user, viewer, squares):
     with user.wait(plot.profile.measured):
         plot.profile.line.data = [np.array([(10, 4), (10, 30)])]
         viewer.dims.set_current_step(0, 2)
-    assert_array_equal(plot.before.yData, source.data[2, 10, 4:31])
-    assert_array_equal(plot.after.yData, result.data[2, 10, 4:31])
-    assert plot.after.xData[-1] == pytest.approx(13)
+    assert_array_equal(plot.profile.before.yData, source.data[2, 10, 4:31])
+    assert_array_equal(plot.profile.after.yData, result.data[2, 10, 4:31])
+    assert plot.profile.after.xData[-1] == pytest.approx(13)
     plot.quantity.value = "energy"
     assert len(viewer.layers) == 3
 
 
-@pytest.mark.parametrize("theme", ["dark", "light"])
-def test_the_fullest_docks_fit_on_a_laptop(open_viewer, squares, qtbot, theme):
+def test_the_fullest_docks_fit_on_a_laptop(open_viewer, squares, qtbot):
     viewer = open_viewer()
-    viewer.theme = theme
     viewer.layers.clear()
-    viewer.add_image(squares(2, 2, 3, 32, 32), channel_axis=0, axis_labels=tuple("TZYX"))
+    viewer.add_image(squares(2, 2, 3, 24, 24), channel_axis=0, axis_labels=tuple("TZYX"))
     *docks, _ = viewer.window.dock_widgets.values()
     docks[1].psf.kind.value, docks[1].psf.sigma.value = "gaussian", "1"
     docks[1].solver.max_iter.value = "2"
@@ -169,7 +188,7 @@ def test_the_fullest_docks_fit_on_a_laptop(open_viewer, squares, qtbot, theme):
         assert not dock.status.is_error
     docks[1].psf.kind.value = "optics"
     viewer.window.resize(1366, 700)
-    for dock in docks:
+    for viewer.theme, dock in product(["dark", "light"], docks):
         dock.parent().raise_()
         qtbot.wait(50)
         assert dock.window().height() == 700

@@ -9,8 +9,7 @@ from napari_pam.widgets.running import request
 
 
 def planned(dock):
-    request = dock.request()
-    return request.settings(request.plan(lambda: False)).to_json()
+    return dock.request().settle(lambda: False).to_json()
 
 
 def test_run_adds_what_segment_returns(user, viewer, squares):
@@ -27,8 +26,10 @@ def test_the_controls_reach_the_call(user, viewer, squares):
     image = viewer.add_image(3000 - squares(48, 56)).data
     dock = user.open("segment")
     dock.labels.value, dock.polarity.value, dock.min_size.value = "objects", "dark", "30"
-    dock.amount.value = 0.5
-    expected = pam.segment(image, detail=0.5, labels="objects", polarity="dark", min_size=30)
+    dock.amount.value, dock.network.value = 0.5, None
+    expected = pam.segment(
+        image, detail=0.5, labels="objects", polarity="dark", min_size=30, network=None
+    )
     assert user.run(dock)["labels"].metadata["settings"] == expected.settings
 
     dock.labels.value, dock.amount.value = None, 1
@@ -63,7 +64,7 @@ def test_the_slider_merges_and_splits_without_solving(user, viewer, monkeypatch)
     assert dock.merge.native.isVisibleTo(dock) is False
     layer = user.run(dock)["labels"]
     assert dock.merge.native.isVisibleTo(dock)
-    monkeypatch.setattr(request, "replay", lambda *_, **__: pytest.fail("solved again"))
+    monkeypatch.setattr(request, "run_chain", lambda *_, **__: pytest.fail("solved again"))
     counts = []
     for merge in (0.1, 10):
         with user.wait(dock.merger.finished):

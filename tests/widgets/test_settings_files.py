@@ -17,27 +17,29 @@ def path(tmp_path, monkeypatch):
     return path
 
 
-def test_saved_settings_are_replayed_on_another_image(user, viewer, squares, path, task):
+def test_saved_settings_are_replayed_on_another_image(user, viewer, squares, path, task, call):
+    def run():
+        return next(iter(user.run(dock).values()))
+
     first = viewer.add_image(squares(40, 48))
     dock = user.open(task)
     dock.amount.value = 1.5
     with user.wait(dock.finished):
         dock.settings_file.save_button.native.click()
     settings = load_settings(path)
-    assert settings == user.run(dock)["edges"].metadata["settings"]
+    assert settings == run().metadata["settings"]
 
     dock.amount.value = 1
     dock.picker.layer.value = other = viewer.add_image(2 * squares(3, 40, 40))
     dock.settings_file.load_button.native.click()
     assert not dock.amount.enabled
     assert dock.picker.mode.value == "each plane"
-    assert_array_equal(user.run(dock)["edges"].data, pam.replay(other.data, settings).edge_field)
+    assert_array_equal(run().data, pam.replay(other.data, settings).image)
 
     dock.settings_file.unload_button.native.click()
     dock.picker.layer.value = first
     assert dock.amount.enabled
-    expected = getattr(pam, task)(first.data, **{"labels": "objects"} if task == "segment" else {})
-    assert user.run(dock)["edges"].metadata["settings"] == expected.settings
+    assert run().metadata["settings"] == call(first.data).settings
 
 
 def test_loaded_settings_supply_what_the_layer_does_not_know(user, viewer, squares, path):

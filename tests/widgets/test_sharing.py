@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.widgets.running.methods import methods_text
 
 
 @pytest.fixture
@@ -47,7 +48,6 @@ def test_denoising_is_copied_as_python_and_as_text(user, viewer, image):
     for k, result in enumerate(repeated(dock), 1):
         assert_array_equal(result.image, viewer.layers[f"a channel {k} denoised"].data)
     text = copied(dock.buttons.copy_methods)
-    assert text.count(". ") == 1
     for words in f"napari-pam {version('napari-pam')}", "strength 1.5", "μ = ", "Deng", "network":
         assert words in text
 
@@ -83,6 +83,57 @@ def test_merged_and_seeded_labels_are_copied(user, viewer, squares):
     assert "corrected by hand" in copied(dock.buttons.copy_methods)
     dock.buttons.folder.click()
     assert "Seeds belong to one image" in dock.sharing.dialog.status.text()
+
+
+def test_the_file_is_read_only_while_it_holds_what_was_run(user, viewer, image, tmp_path):
+    layer, dock = viewer.layers[1], user.open("segment")
+    dock.labels.value = None
+
+    def reads_the_file():
+        assert_array_equal(repeated(dock)[0].edge_field, edges.data)
+        return "io.read" in copied(dock.buttons.copy_python)
+
+    edges = user.run(dock)["edges"]
+    layer.data = layer.data[:40, 8:]  # after the run, which was of the whole file
+    assert reads_the_file()
+    edges = user.run(dock)["edges"]
+    assert not reads_the_file()
+    layer.data = image[1].copy()
+    layer.data[:8] = 0
+    edges, layer.name = user.run(dock)["edges"], "renamed"
+    assert not reads_the_file()
+    layer.data[:] = image[1]
+    edges = user.run(dock)["edges"]
+    assert reads_the_file()
+    io.write(tmp_path / "a.tif", image // 2, io.Calibration("CYX"), overwrite=True)
+    assert not reads_the_file()
+
+    layer.data[0, 0] += 1
+    text = copied(dock.buttons.copy_python)
+    assert "image = ...  # supply 'renamed' as it was for the run: uint16, shape (48, 56)" in text
+    assert "you must supply" in dock.status.text()
+
+
+def test_a_projection_and_changed_seeds_are_not_taken_for_their_origin(user, viewer, image):
+    first = viewer.layers[0]
+    viewer.add_image(image.max(axis=0)[::-1], metadata=first.metadata, name="projection")
+    dock, seeds = user.open("segment"), np.zeros((48, 56), int)
+    seeds[14, 40] = 3
+    dock.seeds.layer.value = painted = viewer.add_labels(seeds, name="nuclei")
+    assert_array_equal(user.run(dock)["labels"].data, repeated(dock)[0].labels)
+    painted.paint((36, 14), 4)
+    assert "seeds = ...  # supply 'nuclei'" in copied(dock.buttons.copy_python)
+
+
+@pytest.mark.parametrize(("kind", "how"), [("objects", "max-tree"), ("cells", "watershed")])
+def test_the_text_for_classical_labels_does_not_credit_the_edge_field(squares, kind, how):
+    settings = pam.segment(squares(48, 56), labels=kind, network=None).settings
+    text = methods_text([settings], edited=False)
+    found, merged = text.split(". ")[-2:]
+    assert "without the edge field" in found
+    assert how in found
+    assert "Ambrosio" not in found + merged
+    assert "segmented with" not in text
 
 
 def test_a_folder_is_segmented_in_the_chosen_channel(user, image, tmp_path):

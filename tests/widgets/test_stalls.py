@@ -2,7 +2,6 @@
 
 import gc
 import sys
-import weakref
 
 import dask.array as da
 import numpy as np
@@ -13,48 +12,25 @@ from qtpy.QtWidgets import QApplication
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.engine import run_chain
 from napari_pam.io import source
 from napari_pam.widgets import versions
-from napari_pam.widgets.layers import heap
 from napari_pam.widgets.running import loading, request
-from napari_pam.widgets.running.turns import SWITCH_INTERVAL, short_turns
 
 
-@pytest.fixture
-def real_heap(monkeypatch):
-    monkeypatch.setattr(heap, "gc", gc)
-    heap.thaw()
-    yield
-    heap.thaw()
+def test_a_run_leaves_the_interpreter_as_it_was(user, viewer, squares, gate):
+    def state():
+        visited = any(each is layer for each in gc.get_objects())
+        return sys.getswitchinterval(), gc.isenabled(), gc.get_threshold(), visited
 
-
-def is_collected(layer):
-    """Whether the collector looks at it."""
-    return any(each is layer for each in gc.get_objects())
-
-
-def test_only_our_layers_are_left_to_the_collector(real_heap, user, viewer, squares):
-    raw = viewer.add_image(squares(40, 48))
-    dock = user.open("denoise")
-    made = user.run(dock)
-    assert [is_collected(x) for x in (raw, *made.values())] == [False, True, True]
-    viewer.layers.remove(made["edges"])
-    assert not is_collected(raw)
-
-    arrays = [weakref.ref(layer.data) for layer in (raw, *made.values())]
-    del raw, made
-    viewer.layers.clear()
-    user.until(lambda: user.has_freed(*arrays))
-
-
-def test_a_run_is_spared_the_collector_after_a_layer_has_gone(real_heap, user, viewer, squares):
-    raw, other = (viewer.add_image(squares(40, 48)) for _ in range(2))
-    dock = user.open("denoise")
-    viewer.layers.remove(other)
-    assert is_collected(raw)
+    layer = viewer.add_image(squares(40, 48))
+    before, dock = state(), user.open("denoise")
     dock.run()
-    assert not is_collected(raw)
-    user.until(lambda: not dock.worker.busy)
+    user.until(lambda: bool(gate.held))
+    assert state() == before
+    with user.wait(dock.finished):
+        gate.open()
+    assert state() == before
 
 
 def test_the_kernel_of_a_labels_layer_is_compiled_ahead(viewer):
@@ -64,14 +40,6 @@ def test_the_kernel_of_a_labels_layer_is_compiled_ahead(viewer):
     viewer.add_labels(np.ones((3, 8, 9), np.int32))
     viewer.dims.ndisplay = 3
     assert kernel.signatures == ready
-
-
-def test_the_switch_interval_is_restored_by_the_last_job():
-    usual, first, second = sys.getswitchinterval(), short_turns(), short_turns()
-    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-    assert sys.getswitchinterval() == pytest.approx(SWITCH_INTERVAL)
-    second.__exit__(None, None, None)
-    assert sys.getswitchinterval() == pytest.approx(usual)
 
 
 @pytest.fixture
@@ -87,7 +55,9 @@ def test_a_large_file_is_read_in_for_a_run(user, movie):
     dock = user.open("segment")
     layers = user.run(dock)
     assert all(isinstance(layer.data, np.ndarray) for layer in layers.values())
-    assert_array_equal(layers["smooth"].data, pam.segment(movie, axes="TYX").image)
+    assert_array_equal(
+        layers["smooth"].data, pam.segment(movie, axes="TYX", labels="objects").image
+    )
     assert layers["labels"].features["t"].tolist() == [0, 0, 1, 1, 2, 2]
     dock.buttons.copy_python.trigger()
     exec(QApplication.clipboard().text(), names := {})
@@ -97,13 +67,13 @@ def test_a_large_file_is_read_in_for_a_run(user, movie):
 
 @pytest.mark.parametrize("foreseen", [True, False])
 def test_a_file_without_room_stays_lazy(user, movie, monkeypatch, foreseen):
-    def replay(image, *settings, **options):
+    def run(image, *rest):
         if isinstance(image, np.ndarray):
             raise MemoryError
-        return pam.replay(image, *settings, **options)
+        return run_chain(image, *rest)
 
     if foreseen:
         monkeypatch.setattr(loading, "available_memory", lambda: movie.nbytes)
     else:
-        monkeypatch.setattr(request, "replay", replay)
+        monkeypatch.setattr(request, "run_chain", run)
     assert isinstance(user.run(user.open("denoise"))["denoised"].data, da.Array)

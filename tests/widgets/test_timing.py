@@ -2,6 +2,7 @@
 
 import weakref
 
+import napari
 import pytest
 
 from napari_pam.widgets.running import request
@@ -52,7 +53,7 @@ def test_cancel_then_run(user, viewer, gate, running):
     with user.wait(running.finished):
         gate.open()
     assert gate.ended == ["Cancelled", "done"]
-    assert sum("edges" in name for name in names(viewer)) == 1
+    assert len(viewer.layers) == 1 + len(running.results.of(viewer.layers["raw"])) > 1
 
 
 def test_both_docks_at_once(user, viewer, squares, gate):
@@ -84,7 +85,11 @@ def test_the_dock_is_closed(user, viewer, gate, running):
     assert names(viewer) == ["raw"]
 
 
-def test_the_viewer_is_closed(user, viewer, gate, running):
+def test_the_viewer_is_closed(user, squares, gate, task):
+    user.viewer = viewer = napari.Viewer(show=False)
+    viewer.add_image(squares(40, 48))
+    user.open(task).run()
+    user.until(lambda: len(gate.held) == 1)
     viewer.close()
     user.until(lambda: gate.ended == ["Cancelled"])
     assert names(viewer) == []
@@ -104,7 +109,7 @@ def test_a_failing_worker(user, viewer, squares, monkeypatch, error):
     viewer.add_image(squares(40, 48))
     dock = user.open("denoise")
     with monkeypatch.context() as patch:
-        patch.setattr(request, "replay", fail)
+        patch.setattr(request, "run_chain", fail)
         patch.setattr("logging.Logger.error", lambda *_, **__: None)  # pytest keeps tracebacks
         assert type(error).__name__ in user.fail(dock)
     assert len(user.run(dock)) == 2

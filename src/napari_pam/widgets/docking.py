@@ -1,20 +1,9 @@
 """Keeping the docks and the plot within the height of a laptop's screen."""
 
-from collections.abc import Callable
-
-from qtpy.QtCore import QObject, Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 PLUGIN = "napari-pam"
-
-
-def soon(owner: QObject, action: Callable[[], None]) -> None:
-    """Act once Qt has finished what it is doing, unless `owner` is gone by then."""
-    timer = QTimer(owner)
-    timer.setSingleShot(True)
-    timer.timeout.connect(action)
-    timer.timeout.connect(timer.deleteLater)
-    timer.start(0)
 
 
 def share_tabs(first: QWidget, second: QWidget) -> None:
@@ -45,7 +34,7 @@ def fit_height(widget: QWidget) -> None:
 
 
 def fit_screen(widget: QWidget) -> None:
-    """Undo the window's growth from the moment for which a new dock lay under the others."""
+    """Shrink the window to the screen: a new dock enlarges it before it becomes a tab."""
     window, screen = widget.window(), widget.screen()
     if window and screen and not window.isMaximized():
         window.resize(window.size().boundedTo(screen.availableSize()))

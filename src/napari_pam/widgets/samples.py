@@ -21,20 +21,15 @@ def nuclei_layers() -> list[LayerData]:
 def filaments_layers() -> list[LayerData]:
     sample, units = filaments(), ("micrometer",) * 3
     calibration = Calibration("ZYX", sample.spacing, units, optics=(Optics(**asdict(OBJECTIVE)),))
-    data, options, kind = _layer(sample, "filaments")
-    options |= {
-        "units": units,
-        "contrast_limits": (OFFSET, float(data.max())),
-        "metadata": {"calibration": calibration},
-    }
-    return [(data, options, kind)]
+    limits, metadata = (OFFSET, float(sample.noisy.max())), {"calibration": calibration}
+    return [_layer(sample, "filaments", units=units, contrast_limits=limits, metadata=metadata)]
 
 
-def _layer(sample: Sample, name: str) -> LayerData:
+def _layer(sample: Sample, name: str, **own: object) -> LayerData:
     options: dict[str, object] = {
         "name": name,
         "scale": sample.spacing,
         "axis_labels": tuple("ZYX"[-sample.noisy.ndim :]),
         "contrast_limits": (OFFSET, float(sample.clean.max())),
     }
-    return sample.noisy, options, "image"
+    return sample.noisy, options | own, "image"

@@ -36,41 +36,28 @@ def camera(viewer: "Viewer") -> "Camera":
 
 def canvas_size(viewer: "Viewer") -> tuple[int, int]:
     """The height and the width, which were private before 0.9."""
-    return viewer.canvas.size if hasattr(viewer, "canvas") else _bare(viewer)._canvas_size
+    return viewer.canvas.size if hasattr(viewer, "canvas") else bare(viewer)._canvas_size
 
 
 def canvas_resized(viewer: "Viewer") -> "EventEmitter":
     """Before 0.9 this is vispy's emitter, whose callbacks must take the event."""
     if hasattr(viewer, "canvas"):
         return viewer.canvas.events.size
-    return _bare(viewer).window._qt_viewer.canvas.events.resize
+    return bare(viewer).window._qt_viewer.canvas.events.resize
 
 
 def world_units(viewer: "Viewer") -> "tuple[Unit, ...] | None":
-    """Those in which all layers are drawn. Before 0.7, each was drawn in its own."""
+    """The units in which all layers are drawn. Before 0.7, each was drawn in its own."""
     return getattr(viewer.layers, "units", None)
-
-
-def layer_renamed(viewer: "Viewer") -> "EventEmitter":
-    """The layer list of 0.6 only passes on the events of its layers, and is given this one here."""
-    events = viewer.layers.events
-    if "renamed" not in events:
-        events.add(renamed=None)
-        events.connect(lambda event: event.type == "name" and events.renamed())
-    return events.renamed
 
 
 def canvas_widget(viewer: "Viewer") -> "QWidget":
     """No version has a public way to this, or to the next three."""
-    return _bare(viewer).window._qt_viewer.canvas.native
-
-
-def make_canvas_current(viewer: "Viewer") -> None:
-    _bare(viewer).window._qt_viewer.canvas.native.makeCurrent()
+    return bare(viewer).window._qt_viewer.canvas.native
 
 
 def visual(viewer: "Viewer", layer: "Layer") -> "VisualNode":
-    return _bare(viewer).window._qt_viewer.canvas.layer_to_visual[layer].node
+    return bare(viewer).window._qt_viewer.canvas.layer_to_visual[layer].node
 
 
 def thumbnail_pixels(layer: "Image") -> np.ndarray:
@@ -78,9 +65,13 @@ def thumbnail_pixels(layer: "Image") -> np.ndarray:
     return np.asarray(layer._slice.thumbnail.raw)
 
 
+def is_drawn_in_3d(layer: "Layer") -> bool:
+    return bool(layer._slice_input.ndisplay == 3)
+
+
 def insert_unselected(viewer: "Viewer", index: int, layer: "Layer") -> None:
-    """Add a layer and leave the selection, which spares napari showing the layer's controls."""
-    layers = _bare(viewer).layers
+    """Add a layer without selecting it, since showing a layer's controls is slow."""
+    layers = bare(viewer).layers
     usual, layers._activate_on_insert = layers._activate_on_insert, False
     try:
         layers.insert(index, layer)
@@ -88,13 +79,9 @@ def insert_unselected(viewer: "Viewer", index: int, layer: "Layer") -> None:
         layers._activate_on_insert = usual
 
 
-def viewers() -> "list[Viewer]":
-    return list(napari.viewer.Viewer._instances)
-
-
 @cache
 def prepare_labels() -> None:
-    """What the first Labels layer would spend seconds on, for a worker to do before it is made.
+    """Compile in a worker what would block the interface when the first Labels layer is made.
 
     napari's kernel is compiled and not run: it is parallel, and two threads in it may abort.
     """
@@ -102,7 +89,7 @@ def prepare_labels() -> None:
     from numba import int32, int64, types, uint8
     from vispy.visuals.line.dash_atlas import DashAtlas
 
-    DashAtlas()  # which keeps its patterns
+    DashAtlas()  # it caches its patterns
     kernel = getattr(_accelerated_cmap, "_zero_preserving_modulo_inner_loop", None)
     if kernel is not None and hasattr(kernel, "compile"):
         for ndim in 1, 2, 3:
@@ -116,6 +103,6 @@ def prepare_shapes() -> None:
     napari.layers.Shapes([[(0, 0), (0, 1)]], shape_type="line").interaction_box(0)
 
 
-def _bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's
-    """Without the proxy that napari hands to plugins, which warns of private names."""
+def bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's
+    """Without napari's proxy for plugins, which warns of private names and wraps each layer."""
     return getattr(viewer, "__wrapped__", viewer)

@@ -1,11 +1,11 @@
 """The buttons for what follows a run: comparing, keeping, saving, repeating and citing."""
 
-from magicgui.widgets import CheckBox
 from qtpy.QtGui import QAction
-from qtpy.QtWidgets import QHBoxLayout, QMenu, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QMenu, QPushButton, QWidget
 
 from ..layers.compare import KEY, Comparison
-from .fields import wrapped
+from .fields import check_box, wrapped
+from .layout import column, row
 
 
 class Actions(QWidget):
@@ -14,10 +14,7 @@ class Actions(QWidget):
         self.hold = _button("Hold for input", f"Or hold the {KEY} key over the image.")
         self.split = _button("Split view", "The input left of a line that you can drag.")
         self.split.setCheckable(True)
-        self.keep = CheckBox(
-            text="Keep old runs",
-            tooltip=wrapped("Add new layers at each run, instead of updating those of the last."),
-        )
+        self.keep = check_box("Keep old runs", "Add new layers instead of updating the last ones.")
         self.save = _button(
             "Save…", "Save the result with its calibration and settings: all channels in one file."
         )
@@ -29,12 +26,8 @@ class Actions(QWidget):
         menu.addActions([self.copy_python, self.copy_methods])
         self.copy.setMenu(menu)
 
-        self._comparing = _row(self.hold, self.split, self.keep.native)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
-        column.addWidget(self._comparing)
-        column.addWidget(_row(self.save, self.folder, self.copy))
+        self._comparing = row(self.hold, self.split, self.keep)
+        column(self, self._comparing, row(self.save, self.folder, self.copy))
 
         self.hold.pressed.connect(comparison.hold)
         self.hold.released.connect(comparison.release)
@@ -42,7 +35,7 @@ class Actions(QWidget):
         self.split.toggled.connect(comparison.split)
         comparison.toggled.connect(self.split.setChecked)
 
-    def offer(self, *, result: bool, preview: bool, busy: bool) -> None:
+    def offer(self, result: bool, preview: bool, busy: bool) -> None:
         """Show what applies, given what the picked layer has."""
         self._comparing.setVisible(result or preview)
         self.save.setEnabled(result and not busy)
@@ -53,13 +46,3 @@ def _button(text: str, tooltip: str) -> QPushButton:
     button = QPushButton(text)
     button.setToolTip(wrapped(tooltip))
     return button
-
-
-def _row(*widgets: QWidget) -> QWidget:
-    row = QWidget()
-    layout = QHBoxLayout(row)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
-    for widget in widgets:
-        layout.addWidget(widget)
-    return row

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 
-from magicgui.widgets import Container, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from magicgui.widgets.bases import ValueWidget
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QWidget
 from superqt import QCollapsible
 
-from ...engine import SCHEMES, Options
-from .fields import AUTOMATIC, Numbers, choice, form
+from ...engine import DENOISERS, SCHEMES, Options
+from .fields import AUTOMATIC, Factor, Numbers, choice
+from .layout import column, form
 
 #: A label and a tooltip for each field of `Options`.
 SOLVER = {
@@ -47,13 +48,10 @@ class Advanced(QCollapsible):
         # The stock arrows are drawn once, and vanish in one of the themes.
         super().__init__(expandedIcon=" ", collapsedIcon=" ")
         body = QWidget()
-        column = QVBoxLayout(body)
-        column.setContentsMargins(0, 0, 4, 0)
-        column.setSpacing(3)
-        for title, group in groups.items():
-            column.addWidget(QLabel(f"<b>{title}</b>"))
-            column.addWidget(group.native)
-        column.addStretch()
+        rows = [x for title, group in groups.items() for x in (QLabel(f"<b>{title}</b>"), group)]
+        layout = column(body, *rows)
+        layout.setContentsMargins(0, 0, 4, 0)
+        layout.addStretch()
         self._scroll = _Scroll()
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -61,8 +59,8 @@ class Advanced(QCollapsible):
         self._scroll.setWidget(body)
         self.content().deleteLater()
         self.setContent(self._scroll)
-        if layout := self.layout():
-            layout.setContentsMargins(0, 0, 0, 0)
+        if outer := self.layout():
+            outer.setContentsMargins(0, 0, 0, 0)
         self.setDuration(0)
         self.toggled.connect(self._show)
         self._show(False)
@@ -89,6 +87,27 @@ def solver_form() -> Container:
     return form(*controls)
 
 
+def denoiser_fields() -> tuple[ComboBox, Numbers, Numbers]:
+    """The model, μ and λ."""
+    model = choice(
+        "Model",
+        [(model.__name__, name) for name, model in DENOISERS.items()],
+        "How edges are told from noise. HebertLeahy is gentle, and usually best. The others "
+        "give flatter areas and harder edges.",
+        name="model",
+    )
+    mu = Numbers("Smoothing μ", "Larger values smooth more.", name="mu")
+    return model, mu, Numbers("Edge cost λ", "Larger values keep fewer edges.", name="lam")
+
+
+def noise_field() -> Numbers:
+    return Numbers(
+        "Noise σ",
+        "The standard deviation of the noise, in the image's own units, if the estimate is "
+        "wrong. Give one number, or one for each channel.",
+    )
+
+
 def data_range_field() -> Numbers:
     return Numbers(
         "Value range",
@@ -101,6 +120,24 @@ def data_range_field() -> Numbers:
 def values(controls: Container) -> dict[str, object]:
     """The value of each control by its name, with None for "automatic"."""
     return {c.name: c.number() if isinstance(c, Numbers) else c.value for c in controls}
+
+
+def as_shown(controls: Iterable[Widget]) -> dict[str, str]:
+    """The text of each control by its label, which is empty for "automatic" and "off"."""
+    texts: dict[str, str] = {}
+    for control in controls:
+        label = control.label[:1].lower() + control.label[1:]
+        if isinstance(control, Container):
+            texts |= as_shown(control)
+        elif isinstance(control, CheckBox):
+            texts[control.text.lower()] = "on" * control.value
+        elif isinstance(control, ComboBox) and label != "preset":
+            texts[label] = control.current_choice.replace(AUTOMATIC, "")
+        elif isinstance(control, Numbers):
+            texts[label] = control.value.strip()
+        elif isinstance(control, Factor):
+            texts[label] = f"{control.value:g}"
+    return texts
 
 
 def all_or_none(*controls: Numbers) -> list[float] | None:
@@ -129,7 +166,6 @@ class Presets:
         )
         self.box.native.view().setMinimumWidth(260)
         self.box.changed.connect(self._apply)
-        self._applying = False
         for control in self._controls.values():
             control.changed.connect(self._recognise)
 
@@ -137,12 +173,10 @@ class Presets:
         return {name: control.value for name, control in self._controls.items()}
 
     def _apply(self, preset: str) -> None:
-        self._applying = True
         for name, value in self._presets.get(preset, {}).items():
             self._controls[name].value = value
-        self._applying = False
 
     def _recognise(self) -> None:
-        if not self._applying:
-            matches = (name for name, state in self._presets.items() if state == self._state())
+        matches = (name for name, state in self._presets.items() if state == self._state())
+        with self.box.changed.blocked():
             self.box.value = next(matches, "custom")

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QGridLayout, QWidget
 
 from .fields import choice
 
-#: Any of these stands for separate images. A file needs another letter for each axis.
+#: These letters all mean separate images. No two axes may have the same one.
 APART = "QRAPEHIJK"
 WORDS = {"Z": "depth", "T": "time", "C": "channels", APART[0]: "separate images", "S": "colour"}
 TOOLTIP = (

@@ -2,43 +2,21 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, FloatSpinBox, LineEdit, Slider, Widget
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, PushButton, Slider
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
 AUTOMATIC = "automatic"
-LABEL_WIDTH = 90
 #: After any of these, text may need another number of lines.
 _REFLOWING = (QEvent.Type.Resize, QEvent.Type.Show, QEvent.Type.FontChange, QEvent.Type.StyleChange)
 
 
-def form(*widgets: Widget, labels: bool = True) -> Container:
-    """Labelled rows, which line up with those of other forms."""
-    container = Container(widgets=widgets, labels=labels)
-    container.margins = (0, 0, 0, 0)
-    container.native.layout().setSpacing(3)
-    for label in container.native.findChildren(QLabel) if labels else ():
-        label.setFixedWidth(LABEL_WIDTH)
-    return container
-
-
-def labelled(label: str, widget: QWidget) -> QWidget:
-    """A row for one of Qt's own widgets, which lines up with those of a `form`."""
-    row, word = QWidget(), QLabel(label)
-    word.setFixedWidth(LABEL_WIDTH)
-    layout = QHBoxLayout(row)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.addWidget(word)
-    layout.addWidget(widget, 1)
-    return row
-
-
 class _Choice(ComboBox):
-    """magicgui keeps quiet when the new value is None, which here is a choice like any other."""
+    """magicgui emits no change when the new value is None, which here is a valid choice."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -58,6 +36,16 @@ def choice(
     box.native.setMinimumContentsLength(3)
     box.native.installEventFilter(_NoWheel(box.native))
     return box
+
+
+def button(text: str, tooltip: str, action: Callable[[], None], **options: Any) -> PushButton:
+    made = PushButton(text=text, tooltip=wrapped(tooltip), **options)
+    made.clicked.connect(action)
+    return made
+
+
+def check_box(text: str, tooltip: str, **options: Any) -> CheckBox:
+    return CheckBox(text=text, tooltip=wrapped(tooltip), **options)
 
 
 def wrapped(tooltip: str) -> str:
@@ -152,13 +140,16 @@ class Note(QLabel):
         self.is_error = False
         self.hide()
 
-    def say(self, text: str = "", *, error: bool = False) -> None:
+    def say(self, text: str = "", error: bool = False) -> None:
         self.setText(text)
         if error != self.is_error:
             self.is_error = error
             self.setStyleSheet("border-left: 3px solid #e5484d; padding-left: 3px" * error)
         self.setVisible(bool(text))
         self._fit()
+
+    def complain(self, text: str) -> None:
+        self.say(text, error=True)
 
     def event(self, event: QEvent | None) -> bool:
         handled = super().event(event)

@@ -1,4 +1,4 @@
-"""Drop-down lists of the viewer's layers."""
+"""A drop-down list of the viewer's layers."""
 
 from collections.abc import Callable, Iterable, Sequence
 from types import UnionType
@@ -7,34 +7,68 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from napari import Viewer
 from napari.layers import Layer
+from napari.utils.events import Event
+from qtpy.QtCore import QObject, Signal
 
-from .. import versions
+from ..events import Listener
 from ..layers.outputs import is_preview
 
 
-def follow_layers(viewer: Viewer, relist: Callable[[], None]) -> None:
-    """Call `relist` whenever a layer comes, goes, moves or is renamed."""
-    events = viewer.layers.events
-    for event in events.inserted, events.removed, events.reordered, versions.layer_renamed(viewer):
-        event.connect(relist)
+class LayerChoice(QObject):
+    """Keeps `box` filled with the layers of a `kind`, after an entry for `none` if given.
 
-
-def layers_of(viewer: Viewer, kind: type[Layer] | UnionType) -> list[Any]:
-    return [layer for layer in viewer.layers if isinstance(layer, kind) and not is_preview(layer)]
-
-
-def offer(
-    box: ComboBox, layers: Sequence[Layer], preferred: Iterable[Layer | None] = (), none: str = ""
-) -> None:
-    """List `layers`, after an entry for `none` if that is named, and emit nothing.
-
-    The choice stays if it can. Otherwise it is the first that is `preferred`, or else listed.
+    When the chosen layer goes, the first that `prefer` returns takes its place.
     """
-    choices = [(none, None)] * bool(none) + [(layer.name, layer) for layer in layers]
-    values = [value for _, value in choices]
-    wanted = [x for x in (box.value, *preferred, *values) if x in values]
-    with box.changed.blocked():
-        box.choices = []  # or magicgui would confuse two layers that swap names
-        box.choices = lambda _: choices  # a plain list is lost when Qt reparents
-        if wanted:
-            box.value = wanted[0]
+
+    #: A layer has come, gone, moved or been renamed.
+    listed = Signal()
+    #: `layer` is another one now, or has emitted one of `events`.
+    changed = Signal()
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        box: ComboBox,
+        parent: QObject,
+        kind: type[Layer] | UnionType,
+        events: Sequence[str],
+        prefer: Callable[[list[Layer]], Iterable[Layer | None]] = lambda layers: (),
+        none: str = "",
+    ) -> None:
+        QObject.__init__(self, parent)
+        self.layer: Any = None
+        self.excluded: Layer | None = None
+        self._layers, self._box, self._events = viewer.layers, box, events
+        self._kind, self._prefer, self._none = kind, prefer, none
+        self._listener = Listener(self._on_edit)
+        box.changed.connect(self._follow)
+        for name in "inserted", "removed", "reordered":
+            viewer.layers.events[name].connect(self.relist)
+        viewer.layers.events.connect(self._on_layer_event)  # napari 0.6 has no "renamed"
+
+    def relist(self) -> None:
+        layers = [x for x in self._layers if isinstance(x, self._kind) and not is_preview(x)]
+        layers = [x for x in layers if x is not self.excluded]
+        choices = [(self._none, None)] * bool(self._none) + [(x.name, x) for x in layers]
+        values, box = [value for _, value in choices], self._box
+        wanted = [x for x in (box.value, *self._prefer(layers), *values) if x in values]
+        with box.changed.blocked():
+            box.choices = []  # or magicgui would confuse two layers that swap names
+            box.choices = lambda _: choices  # a plain list is lost when Qt reparents
+            if wanted:
+                box.value = wanted[0]
+        self._follow()
+        self.listed.emit()
+
+    def _on_layer_event(self, event: Event) -> None:
+        if event.type == "name":
+            self.relist()
+
+    def _on_edit(self) -> None:
+        self.changed.emit()
+
+    def _follow(self) -> None:
+        if self._box.value is not self.layer:
+            self.layer = self._box.value
+            self._listener.follow(self.layer, self._events)
+            self.changed.emit()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from magicgui.widgets import LineEdit
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QWidget
@@ -16,10 +16,11 @@ from ..layers.geometry import USER, Geometry, geometry_of, remember
 from ..layers.outputs import is_result
 from ..layers.subject import Subject
 from .axes import AxisWords
-from .fields import Note, Numbers, choice, form, labelled, wrapped
-from .listing import follow_layers, layers_of, offer
+from .fields import Note, Numbers, choice, wrapped
+from .layout import form, labelled
+from .listing import LayerChoice
 
-#: After any of these, a layer is another subject.
+#: Any of these changes a layer's pixels or geometry.
 LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
@@ -31,7 +32,6 @@ class Picker(QObject):
     def __init__(self, viewer: Viewer, parent: QWidget) -> None:
         QObject.__init__(self, parent)
         self._viewer = viewer
-        self._current: Image | None = None
         self._subject: Subject | None = None
         self._loaded: Settings | None = None
 
@@ -54,32 +54,37 @@ class Picker(QObject):
         self.spacing.native.setPlaceholderText("equal")
         self.form = form(self.layer, self.level)
         self.words = AxisWords(self.mode.native)
-        self.axes_row = labelled("Axes", self.words)
-        self.axes_row.setParent(parent)  # or it would show as a window of its own
+        self.axes_row = labelled("Axes", self.words, parent)
         self.corrections = form(self.axes, self.spacing)
         self.note = Note()
 
-        self.layer.changed.connect(self._follow)
+        self.choice = LayerChoice(viewer, self.layer, self, Image, LAYER_EVENTS, self._preferred)
+        self.choice.changed.connect(self._on_layer)
         self.level.changed.connect(self._update)
         self.mode.changed.connect(self._update)
         self.axes.changed.connect(self._correct_axes)
-        self.words.chosen.connect(self._choose_axes)
+        self.words.chosen.connect(self.axes.set_value)
         self.spacing.changed.connect(self._correct_spacing)
-        follow_layers(viewer, self._list_layers)
         viewer.layers.events.inserted.connect(self._leave_sample)
-        self._list_layers()
+        self.choice.relist()
         self.reread()
 
     def subject(self) -> Subject:
         """The chosen image: the same object for as long as nothing about it changes."""
-        if self._current is None:
+        if (layer := self.choice.layer) is None:
             raise ValueError("Open an image first, or one of File > Open Sample > PAM.")
         if self._subject is None:
-            self._check_corrections(self._current)
-            each_plane = self.mode.value == "each plane" and self._is_stack(self._current)
-            geometry = self._geometry(self._current)
-            self._subject = Subject.of(self._current, self.level.value, geometry, each_plane)
+            self._check_corrections(layer)
+            each_plane = self.mode.value == "each plane" and self._is_stack(layer)
+            self._subject = Subject.of(layer, self.level.value, self._geometry(layer), each_plane)
         return self._subject
+
+    def layout(self) -> Layout:
+        """That of the subject, or of a plain picture while there is none."""
+        try:
+            return self.subject().stack().layout
+        except (ValueError, TypeError):
+            return Layout.of((1, 1), "YX", None)
 
     def suggest(self, settings: Settings | None) -> None:
         """Follow loaded settings, or stop following them."""
@@ -91,7 +96,7 @@ class Picker(QObject):
 
     def reread(self) -> None:
         """Show what is known about the layer now."""
-        layer = self._current
+        layer = self.choice.layer
         shapes = [] if layer is None else layer.level_shapes
         levels = [(" × ".join(map(str, shape)), k) for k, shape in enumerate(shapes)]
         with self.level.changed.blocked():
@@ -102,31 +107,21 @@ class Picker(QObject):
         self._show_spacing()
         self._update()
 
-    def _list_layers(self) -> None:
-        images = layers_of(self._viewer, Image)
+    def _preferred(self, images: list[Layer]) -> list[Layer | None]:
         sources = [layer for layer in images if not is_result(layer)]
-        offer(self.layer, images, [self._viewer.layers.selection.active, *sources[-1:]])
-        self._follow()
+        return [self._viewer.layers.selection.active, *sources[-1:]]
 
     def _leave_sample(self, event: Event) -> None:
         """Someone who opens a file of their own has finished with the sample."""
-        on_sample = self._current is not None and self._current.source.sample
+        on_sample = self.choice.layer is not None and self.choice.layer.source.sample
         if on_sample and event.value.source.path and isinstance(event.value, Image):
-            self._list_layers()
+            self.choice.relist()
             self.layer.value = event.value
 
-    def _follow(self) -> None:
-        old, new = self._current, self.layer.value
-        if new is old:
-            return
-        self._current = new
-        for name in LAYER_EVENTS:
-            if old is not None:
-                old.events[name].disconnect(self.reread)
-            if new is not None:
-                new.events[name].connect(self.reread)
-        with self.level.changed.blocked():
-            self.level.choices = []
+    def _on_layer(self) -> None:
+        if self._subject is None or self._subject.layer is not self.choice.layer:
+            with self.level.changed.blocked():
+                self.level.choices = []  # another image starts at its finest level
         self.reread()
 
     def _geometry(self, layer: Image) -> Geometry:
@@ -138,18 +133,15 @@ class Picker(QObject):
         return "Z" in axes and layer.data.shape[axes.index("Z")] > 1
 
     def _show_spacing(self) -> None:
-        spacing = () if self._current is None else self._geometry(self._current).spacing
+        spacing = () if self.choice.layer is None else self._geometry(self.choice.layer).spacing
         with self.spacing.changed.blocked():
             self.spacing.value = ", ".join(f"{size:.6g}" for size in spacing)
 
     def _check_corrections(self, layer: Image) -> Layout:
         return Layout.of(layer.data.shape, self.axes.value.strip(), self.spacing.numbers() or None)
 
-    def _choose_axes(self, axes: str) -> None:
-        self.axes.value = axes
-
     def _correct_axes(self) -> None:
-        if (layer := self._current) is not None:
+        if (layer := self.choice.layer) is not None:
             # A half-typed correction is not kept, and `_update` says what is wrong with it.
             with suppress(ValueError):
                 axes = Layout.of(layer.data.shape, self.axes.value.strip(), None).axes
@@ -158,7 +150,7 @@ class Picker(QObject):
         self._update()
 
     def _correct_spacing(self) -> None:
-        if (layer := self._current) is not None:
+        if (layer := self.choice.layer) is not None:
             with suppress(ValueError):
                 spacing = self._check_corrections(layer).spacing
                 self._remember(layer, self._geometry(layer).with_spacing(spacing, USER))
@@ -170,7 +162,7 @@ class Picker(QObject):
 
     def _update(self) -> None:
         self._subject = None
-        layer = self._current
+        layer = self.choice.layer
         self.mode.visible = layer is not None and self._is_stack(layer)
         if layer is not None:
             self.words.show_axes(self._geometry(layer).axes, layer.data.shape)
@@ -178,5 +170,5 @@ class Picker(QObject):
         try:
             self.note.say(self.subject().geometry.summary())
         except ValueError as error:
-            self.note.say(str(error), error=self._current is not None)
+            self.note.say(str(error), error=layer is not None)
         self.changed.emit()

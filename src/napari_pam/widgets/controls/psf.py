@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from magicgui.widgets.bases import ValueWidget
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from qtpy.QtCore import QObject, Signal
 
 from ... import GaussianPSF
@@ -15,8 +15,9 @@ from ..layers.channels import channels_of
 from ..layers.geometry import GUESS, geometry_of
 from ..layers.optics import optics_of
 from ..layers.subject import Subject
-from .fields import Note, Numbers, choice, form
-from .listing import follow_layers, layers_of, offer
+from .fields import Note, Numbers, choice
+from .layout import form
+from .listing import LayerChoice
 
 OPTICS, LAYER, GAUSSIAN = "optics", "layer", "gaussian"
 
@@ -33,7 +34,6 @@ class PSFPicker(QObject):
         self._image: Image | None = None
         self._filled: dict[str, object] = {}  # from the image's file
         self._bead: tuple[object, Bead] | None = None
-        self._watched: Image | None = None
 
         self.kind = choice(
             "PSF",
@@ -76,22 +76,22 @@ class PSFPicker(QObject):
         self.note = Note()
 
         self.kind.changed.connect(self._show_rows)
-        self.layer.changed.connect(self._watch)
-        follow_layers(viewer, self._list_layers)
+        self._beads = LayerChoice(viewer, self.layer, self, Image, ["data"], _named_as_beads)
+        self._beads.changed.connect(self._forget)
         self._show_rows()
 
     def follow(self, image: Image | None) -> None:
         """Fill in what the file of another image records. What the user typed otherwise stays."""
         if image is self._image:
             return
-        self._image = image
+        self._image = self._beads.excluded = image
         stale, self._filled = self._filled, {} if image is None else _recorded(image)
         for control in self._rows[OPTICS]:
             if control.name in self._filled:
                 control.value = self._filled[control.name]
             elif control.name in stale and control.value == stale[control.name]:
                 control.value = None if control is self.modality else ""
-        self._list_layers()
+        self._beads.relist()
         self._show_rows()
 
     def psf(self, subject: Subject) -> object:
@@ -146,21 +146,6 @@ class PSFPicker(QObject):
             self._bead = state, Bead(array, spacing, own.axes)
         return self._bead[1]
 
-    def _list_layers(self) -> None:
-        images = [layer for layer in layers_of(self._viewer, Image) if layer is not self._image]
-        named = (x for x in images if any(word in x.name.lower() for word in ("psf", "bead")))
-        offer(self.layer, images, named)
-        if self.layer.value is not self._watched:
-            self._watch()
-
-    def _watch(self) -> None:
-        if self._watched is not None:
-            self._watched.events.data.disconnect(self._forget)
-        self._watched = self.layer.value
-        if self._watched is not None:
-            self._watched.events.data.connect(self._forget)
-        self._forget()
-
     def _forget(self) -> None:
         self._bead = None
         self.changed.emit()
@@ -171,6 +156,10 @@ class PSFPicker(QObject):
                 row.visible = kind == self.kind.value
         from_file = bool(self._filled) and self.kind.value == OPTICS
         self.note.say("Optics were filled in from the file." * from_file)
+
+
+def _named_as_beads(images: list[Layer]) -> list[Layer]:
+    return [x for x in images if "psf" in x.name.lower() or "bead" in x.name.lower()]
 
 
 def _recorded(image: Image) -> dict[str, object]:

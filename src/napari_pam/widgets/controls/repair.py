@@ -5,11 +5,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Image, Layer
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QHBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ...engine import Array
 from ...io import describe, formats
@@ -19,31 +17,25 @@ from ..layers.channels import channels_of
 from ..layers.geometry import FILE, calibration_of, geometry_of
 from ..layers.results import source_of
 from ..running.worker import EXPLAINED, Stop, Worker
-from .fields import Note
+from .fields import Note, button
+from .layout import row
 from .picker import Picker
 
-#: So many planes of a DICOM stack are compared with their files.
+#: This many planes of a DICOM stack are compared with their files.
 SAMPLED = 12
 
 
 class Repair(QWidget):
     """It shows only while something is amiss with the picked layer."""
 
-    failed = Signal(str)
-
-    def __init__(self, viewer: Viewer, picker: Picker, parent: QWidget) -> None:
+    def __init__(self, viewer: Viewer, picker: Picker, status: Note, parent: QWidget) -> None:
         QWidget.__init__(self, parent)
         self._viewer, self._picker = viewer, picker
         self._checked: Image | None = None
         self._misread = False
-        self.note, self.button = Note(), PushButton(text="Fix")
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.note, 1)
-        row.addWidget(self.button.native)
-        self.worker = Worker(self)
-        self.worker.failed.connect(self.failed)
-        self.button.clicked.connect(self._fix)
+        self.note, self.button = Note(), button("Fix", "Follow the file's headers.", self._fix)
+        row(self.note, self.button, stretch=(1, 0), on=self)
+        self.worker = Worker(self, status.complain)
         picker.changed.connect(self._check)
         self._check()
 
@@ -73,7 +65,8 @@ class Repair(QWidget):
         if (layer := self._checked) is None:
             return
         if self._misread:
-            self._reopen(layer)
+            path = layer.source.path
+            self.worker.start(lambda stop: read_layers(path), partial(self._replace, layer))
             return
         layers = self._viewer.layers
         for channel in channels_of(layer, layers):
@@ -84,10 +77,6 @@ class Repair(QWidget):
                 for name, value in position(calibration, channel.rgb, named=True).items():
                     setattr(each, name, value)
         self._viewer.reset_view()
-
-    def _reopen(self, old: Image) -> None:
-        path = old.source.path
-        self.worker.start(lambda stop: read_layers(path), partial(self._replace, old))
 
     def _replace(self, old: Image, parts: list[LayerData]) -> None:
         self._viewer.layers.remove(old)

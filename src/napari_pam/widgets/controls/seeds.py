@@ -8,8 +8,11 @@ from qtpy.QtCore import QObject, Signal
 
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
-from .fields import choice, form
-from .listing import follow_layers, layers_of, offer
+from .fields import choice
+from .layout import form
+from .listing import LayerChoice
+
+EVENTS = "data", "paint", "scale", "translate", "rotate", "affine"
 
 
 class SeedPicker(QObject):
@@ -20,8 +23,6 @@ class SeedPicker(QObject):
 
     def __init__(self, viewer: Viewer, parent: QObject) -> None:
         QObject.__init__(self, parent)
-        self._viewer = viewer
-        self._current: Labels | Points | None = None
         self._made: WeakKeyDictionary[Subject, Seeds] = WeakKeyDictionary()
         self.layer = choice(
             "Grow from",
@@ -30,35 +31,23 @@ class SeedPicker(QObject):
             "grows into one label, until an edge stops it.",
         )
         self.form = form(self.layer)
-        self.layer.changed.connect(self._follow)
-        follow_layers(viewer, self._list_layers)
-        self._list_layers()
+        self._choice = LayerChoice(
+            viewer, self.layer, self, Labels | Points, EVENTS, none="no seeds"
+        )
+        self._choice.listed.connect(self._show)
+        self._choice.changed.connect(self._forget)
+        self._choice.relist()
 
     def seeds(self, subject: Subject) -> Seeds | None:
         """The same object for as long as nothing about them changes."""
-        if self._current is None:
+        if self._choice.layer is None:
             return None
         if subject not in self._made:
-            self._made[subject] = Seeds.of(self._current, subject)
+            self._made[subject] = Seeds.of(self._choice.layer, subject)
         return self._made[subject]
 
-    def _list_layers(self) -> None:
-        layers = layers_of(self._viewer, Labels | Points)
-        offer(self.layer, layers, none="no seeds")
-        self.layer.visible = bool(layers)
-        self._follow()
-
-    def _follow(self) -> None:
-        old, new = self._current, self.layer.value
-        if new is old:
-            return
-        self._current = new
-        for name in ("data", "paint", "scale", "translate", "rotate", "affine"):
-            if old is not None and name in old.events:
-                old.events[name].disconnect(self._forget)
-            if new is not None and name in new.events:
-                new.events[name].connect(self._forget)
-        self._forget()
+    def _show(self) -> None:
+        self.layer.visible = len(self.layer.choices) > 1
 
     def _forget(self) -> None:
         self._made.clear()

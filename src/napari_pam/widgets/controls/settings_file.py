@@ -2,60 +2,56 @@
 
 from pathlib import Path
 
-from magicgui.widgets import Container, PushButton
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QFileDialog
 
 from ...engine import Settings, Task, load_settings
 from ..files.destination import ask_path
 from ..running.worker import EXPLAINED
-from .fields import wrapped
+from .fields import Note, button
+from .layout import form
 
 FILTER = "Settings (*.json)"
 
 
 class SettingsFile(QObject):
-    #: `loaded` has changed, and this says how.
-    changed = Signal(str)
-    failed = Signal(str)
+    #: `loaded` has changed.
+    changed = Signal()
     #: The user wants the dock's settings written to this path.
     save_requested = Signal(str)
 
-    def __init__(self, task: Task, parent: QObject) -> None:
+    def __init__(self, task: Task, status: Note, parent: QObject) -> None:
         QObject.__init__(self, parent)
-        self._task = task
+        self._task, self._status = task, status
         self.loaded: Settings | None = None
-        self.save_button = PushButton(
-            text="Save settings…",
-            tooltip=wrapped("Save what Run would do, to repeat it here or on the command line."),
+        self.name = ""  # of the loaded file
+        self.save_button = button(
+            "Save settings…", "Save what Run would do, to repeat it anywhere.", self._ask_to_save
         )
-        self.load_button = PushButton(
-            text="Load settings…", tooltip=wrapped("Apply saved settings, estimating nothing.")
+        self.load_button = button(
+            "Load settings…", "Apply saved settings, estimating nothing.", self._ask_to_load
         )
-        self.unload_button = PushButton(text="Stop using the loaded settings", visible=False)
-        self.buttons = Container(
-            widgets=[self.save_button, self.load_button], layout="horizontal", labels=False
+        self.unload_button = button(
+            "Stop using the loaded settings", "Go back to the controls.", self.unload, visible=False
         )
-        self.buttons.margins = (0, 0, 0, 0)
-        self.save_button.clicked.connect(self._ask_to_save)
-        self.load_button.clicked.connect(self._ask_to_load)
-        self.unload_button.clicked.connect(self.unload)
+        self.buttons = form(self.save_button, self.load_button, layout="horizontal", labels=False)
 
     def load(self, path: str | Path) -> None:
         try:
             settings = self._task.parse(load_settings(path))
         except EXPLAINED as error:
-            self.failed.emit(str(error))
+            self._status.complain(str(error))
         else:
-            self._hold(settings, f"Run applies {Path(path).name} as it is.")
+            self._hold(settings, Path(path).name)
 
     def unload(self) -> None:
         self._hold(None, "")
 
-    def _hold(self, settings: Settings | None, message: str) -> None:
-        self.loaded = settings
+    def _hold(self, settings: Settings | None, name: str) -> None:
+        self.loaded, self.name = settings, name
         self.unload_button.visible = settings is not None
-        self.changed.emit(message)
+        self.changed.emit()
+        self._status.say(f"Run applies {name} as it is." * bool(name))
 
     def _ask_to_save(self) -> None:
         window, name = self.buttons.native, f"{self._task.name}.json"

@@ -83,7 +83,7 @@ class TableView(QTableView):
         return QSize(200, 8 * ROW_HEIGHT)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(200, 3 * ROW_HEIGHT)
+        return QSize(200, 2 * ROW_HEIGHT)
 
     def show_table(self, table: Table, unit: str) -> None:
         """Show other rows, sorted as these were."""

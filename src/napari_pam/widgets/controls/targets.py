@@ -7,14 +7,13 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSizePolicy, QWidget, QWidgetAction
 
-from .. import versions
 from ..files.reader import channel_layers
 from ..layers.channels import Origin, channels_of, short_names
 from ..layers.outputs import is_preview
 from ..layers.results import made
 from ..layers.subject import Subject
-from ..running.worker import EXPLAINED
-from .fields import labelled, wrapped
+from .fields import wrapped
+from .layout import labelled
 from .picker import Picker
 
 
@@ -27,8 +26,8 @@ class Targets(QObject):
         QObject.__init__(self, parent)
         self._viewer, self._picker = viewer, picker
         self._task, self._every_channel = task, every_channel
-        self._picked: Image | None = None
-        self._ticked: dict[Image, bool] = {}  # where the user has said
+        self.picked: Image | None = None
+        self._ticked: dict[Image, bool] = {}  # the user's own choices
         self.boxes: dict[Image, QCheckBox] = {}
         self.button = QPushButton()
         self.menu = QMenu(self.button)
@@ -37,13 +36,10 @@ class Targets(QObject):
         self.button.setToolTip(
             wrapped("Tick the channels to process. Or select several layers in the layer list.")
         )
-        self.row = labelled("Run on", self.button)
-        self.row.setParent(parent)  # or it would show as a window of its own
+        self.row = labelled("Run on", self.button, parent)
 
         picker.changed.connect(self._list)
-        events = viewer.layers.events
-        for event in (events.inserted, events.removed, versions.layer_renamed(viewer)):
-            event.connect(self._list)
+        picker.choice.listed.connect(self._list)
         viewer.layers.selection.events.changed.connect(self._on_selection)
         self._list()
         self._on_selection()
@@ -51,14 +47,14 @@ class Targets(QObject):
     def layers(self) -> list[Image]:
         return [layer for layer, box in self.boxes.items() if box.isChecked()]
 
+    def channels(self) -> list[Image]:
+        """Those of `layers` that belong to the picked layer's image."""
+        return channels_of(self._picker.layer.value, self.layers())
+
     def subjects(self) -> list[Subject]:
         """What was corrected for the picked layer holds for its other channels too."""
-        first = self._picker.subject()
-        channels = channels_of(first.layer, self._viewer.layers)
-        return [
-            first if layer is first.layer else first.like(layer, layer in channels)
-            for layer in self.layers()
-        ]
+        first, channels = self._picker.subject(), self.channels()
+        return [first if x is first.layer else first.like(x, x in channels) for x in self.layers()]
 
     def split(self) -> None:
         """Make a layer of each channel of the picked one, which is hidden."""
@@ -71,7 +67,7 @@ class Targets(QObject):
         self._picker.layer.value = added[0]
 
     def _on_selection(self) -> None:
-        """Results of this very task are selected to be looked at, and not to be run again."""
+        """Tick the selected images, except this task's own results: those are only being viewed."""
         selected = [
             layer
             for layer in self._viewer.layers
@@ -87,8 +83,8 @@ class Targets(QObject):
 
     def _list(self) -> None:
         picked, layers = self._picker.layer.value, self._viewer.layers
-        if picked is not self._picked:
-            self._picked, self._ticked = picked, {}
+        if picked is not self.picked:
+            self.picked, self._ticked = picked, {}
         self._ticked = {layer: on for layer, on in self._ticked.items() if layer in layers}
         channels = channels_of(picked, layers) if picked in layers else []
         self.menu.clear()
@@ -102,7 +98,7 @@ class Targets(QObject):
             action = QWidgetAction(self.menu)  # unlike a plain one, it leaves the menu open
             action.setDefaultWidget(box)
             self.menu.addAction(action)
-        if self._inner_channels() > 1:
+        if self._picker.layout().channels > 1:
             self.menu.addAction("Split the channels into layers, to choose some", self.split)
         self._summarise()
 
@@ -112,21 +108,15 @@ class Targets(QObject):
             self.boxes[layer].setChecked(True)
             return
         self._ticked = {x: box.isChecked() for x, box in self.boxes.items()}
-        if layer is self._picked and not on:
-            self._picked = self.layers()[0]
+        if layer is self.picked and not on:
+            self.picked = self.layers()[0]
             self._picker.changed.disconnect(self._list)  # which would delete this very box
-            self._picker.layer.value = self._picked
+            self._picker.layer.value = self.picked
             self._picker.changed.connect(self._list)
         self._summarise()
 
-    def _inner_channels(self) -> int:
-        try:
-            return self._picker.subject().stack().layout.channels
-        except EXPLAINED:
-            return 1
-
     def _summarise(self) -> None:
-        chosen, inner = self.layers(), self._inner_channels()
+        chosen, inner = self.layers(), self._picker.layout().channels
         short = dict(zip(self.boxes, short_names(list(self.boxes)), strict=True))
         text = ", ".join(short[layer] for layer in chosen).replace("&", "&&")
         text = (

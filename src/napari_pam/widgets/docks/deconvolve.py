@@ -3,34 +3,22 @@
 from functools import partial
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Layer
 
-from ... import GaussianPSF, Result
+from ... import GaussianPSF
 from ...batch.headers import header
-from ...engine import (
-    DENOISERS,
-    SPATIAL,
-    TASKS,
-    DeconvolveSettings,
-    flags,
-    kernels_of,
-)
-from ..controls.advanced import all_or_none, data_range_field
-from ..controls.fields import Factor, Numbers, choice, form, wrapped
+from ...engine import DENOISERS, SPATIAL, TASKS, DeconvolveSettings, flags, kernels_of
+from ..controls.advanced import all_or_none, data_range_field, denoiser_fields, noise_field
+from ..controls.fields import Factor, Numbers, button
+from ..controls.layout import form
 from ..controls.psf import OPTICS, PSFPicker
-from ..layers.outputs import Output
 from ..layers.placement import placement
 from ..layers.subject import Subject
 from ..running.request import Request
-from ..running.run import Outputs
+from ..running.run import Done
 from ..running.worker import Stop
 from .dock import Dock
-
-
-def _deconvolved(result: Result) -> Output:
-    return Output("deconvolved", result.image, result.settings)
 
 
 def _kernels(request: Request, stop: Stop) -> list[np.ndarray]:
@@ -48,35 +36,20 @@ class DeconvolveDock(Dock):
     roles = ("deconvolved",)
     #: Light from planes far away is part of what a preview has to remove.
     preview_margins = 32, 16
-    _previewed = staticmethod(_deconvolved)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         strength = Factor("Strength", "1 suits the noise that was found. Less is sharper.")
         super().__init__(napari_viewer, strength)
-        self.found = self.findings
         self.psf = PSFPicker(self.viewer, self)
-        self.show_psf = PushButton(
-            text="Show the PSF", tooltip=wrapped("Add the PSF that Run would use as a layer.")
-        )
-        self.noise = Numbers(
-            "Noise σ",
-            "The standard deviation of the noise, in the image's own units, if the estimate is "
-            "wrong. Give one number, or one for each channel.",
-        )
+        self.show_psf = button("Show the PSF", "Add Run's PSF as a layer.", self._show_psf)
+        self.noise = noise_field()
         self.background = Numbers(
             "Background",
             "The value where there is no light, such as the camera's offset. The result stays "
             "above it. Give one number, or one for each channel.",
         )
-        self.model = choice(
-            "Model",
-            [(model.__name__, name) for name, model in DENOISERS.items()],
-            "How edges are told from noise. HebertLeahy is gentle, and usually best.",
-        )
-        self.mu = Numbers("Smoothing μ", "Larger values smooth more.")
-        self.lam = Numbers("Edge cost λ", "Larger values keep fewer edges.")
+        self.model, self.mu, self.lam = denoiser_fields()
         self.data_range = data_range_field()
-        self.show_psf.clicked.connect(self._show_psf)
         self.psf.changed.connect(self._refresh)
         self._arrange(
             form(self.psf.form, form(strength), labels=False),
@@ -113,13 +86,11 @@ class DeconvolveDock(Dock):
 
         return {"psf": flags.PerFile(for_file)}
 
-    def _outputs(self, subject: Subject) -> Outputs:
-        return lambda subject, result: [_deconvolved(result)]
-
-    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
+    def _added(self, done: Done, layer: Layer) -> None:
+        subject, result = done.subject, done.result
         if isinstance(result.image, np.ndarray) and not subject.layer.rgb:
-            # Light that is gathered again is brighter than the source's contrast allows for.
-            layer, low = layers[0], subject.layer.contrast_limits[0]
+            # Deconvolved peaks are brighter than the source's upper contrast limit.
+            low = subject.layer.contrast_limits[0]
             some = result.image.ravel()[:: result.image.size // 100_003 + 1]
             high = float(np.quantile(np.nan_to_num(some, nan=low), 0.9995))
             if high > layer.contrast_limits[1]:
@@ -135,20 +106,19 @@ class DeconvolveDock(Dock):
         super()._warm_up(psf=GaussianPSF(1), max_iter=2)
 
     def _show_psf(self) -> None:
-        for request in self.begin("Computing the PSF…"):
-            self.worker.start(partial(_kernels, request), partial(self._add_psf, request))
+        for request in self._requests():
+            work, deliver = partial(_kernels, request), partial(self._add_psf, request)
+            self.start("Computing the PSF…", work, deliver, [request.subject.layer])
 
     def _add_psf(self, request: Request, kernels: list[np.ndarray]) -> None:
         """At the middle of the image and at its scale, so that the two can be compared."""
         subject = request.subject
         layer, axes = subject.layer, subject.stack().layout.axes[: subject.layer.ndim]
         here = np.round(layer.world_to_data(self.viewer.dims.point)).astype(int)
+        shown = {axis - self.viewer.dims.ndim + layer.ndim for axis in self.viewer.dims.displayed}
         for k, kernel in enumerate(kernels):
             sides = iter(kernel.shape[-sum(letter in SPATIAL for letter in axes) :])
             shape = [next(sides) if letter in SPATIAL else 1 for letter in axes]
-            shown = {
-                axis - self.viewer.dims.ndim + layer.ndim for axis in self.viewer.dims.displayed
-            }
             corner = [
                 (subject.array.shape[a] // 2 if a in shown else here[a]) - side // 2
                 for a, side in enumerate(shape)

@@ -1,18 +1,18 @@
 """The Denoise dock."""
 
+from dataclasses import replace
 from functools import partial
 
-from magicgui.widgets import CheckBox
 from napari import Viewer
 
 from ... import Result
-from ...engine import DENOISERS, TASKS, Settings
-from ..controls.advanced import Presets, all_or_none, data_range_field
-from ..controls.fields import Factor, Numbers, choice, form, wrapped
+from ...engine import DENOISERS, TASKS, Layout, Settings
+from ..controls.advanced import Presets, all_or_none, data_range_field, denoiser_fields, noise_field
+from ..controls.fields import Factor, check_box, choice
+from ..controls.layout import form
 from ..layers.outputs import EdgeOutput, Output, ResidualOutput
 from ..layers.subject import Subject
 from ..running.run import Outputs
-from ..running.worker import EXPLAINED
 from .dock import Dock
 
 #: The paper's (μ, λ) for each model and noise level, on intensities from 0 to 1.
@@ -37,75 +37,53 @@ PRESETS = {
 }
 
 
-def _denoised(result: Result) -> Output:
-    return Output("denoised", result.image, result.settings)
-
-
 def _outputs(subject: Subject, result: Result, *, residual: bool) -> list[Output]:
     edges = EdgeOutput("edges", result.edge_field, result.settings, visible=False)
-    outputs = [_denoised(result), edges]
+    outputs = [Output("denoised", result.image, result.settings), edges]
     if residual:
         removed = (subject.stack().array - result.image).astype(result.image.dtype)
+        if subject.layer.rgb and subject.geometry.axes.endswith("S"):
+            removed = removed[..., :3]  # an alpha of zero would hide it
         outputs.append(ResidualOutput("residual", removed, result.settings, visible=False))
     return outputs
 
 
-def _has_time(subject: Subject) -> bool:
-    layout = subject.stack().led_by("TZ").layout
+def _has_time(layout: Layout) -> bool:
+    layout = replace(layout, leading="TZ")
     return layout.temporal and layout.frame_shape[0] > 1
 
 
 class DenoiseDock(Dock):
     task, preview_points = TASKS["denoise"], 1 << 23
     roles, every_channel = ("denoised",), True
-    _previewed = staticmethod(_denoised)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         strength = Factor("Strength", "1 suits the noise that was found. More is smoother.")
         super().__init__(napari_viewer, strength)
-        self.noise_note = self.findings
         self.quality = choice(
             "Quality",
             [("Best", "auto"), ("Fast", False)],
             "Best adds a small learned stage, which restores fine detail. Fast is the solver "
             "alone, and so is any run with a model or solver that you set under Advanced.",
         )
-        self.temporal = CheckBox(
-            text="Use neighbouring frames",
-            tooltip=wrapped(
-                "Frames help each other, except where something moves or flashes. This removes "
-                "much more noise, but can alter fine kinetics."
-            ),
+        self.temporal = check_box(
+            "Use neighbouring frames",
+            "Frames help each other, except where something moves or flashes. This removes "
+            "much more noise, but can alter fine kinetics.",
         )
         self.hot_pixels = choice(
             "Hot pixels",
             [("fill in", "auto"), ("keep", "keep")],
             "What to do with single pixels that are far sharper than anything else in the image.",
         )
-        self.rician = CheckBox(
-            text="Remove the Rician bias",
-            tooltip=wrapped("For MRI magnitudes, whose noise makes dark parts too bright."),
+        self.rician = check_box(
+            "Remove the Rician bias", "For MRI magnitudes, whose noise makes dark parts too bright."
         )
-        self.noise = Numbers(
-            "Noise σ",
-            "The standard deviation of the noise, in the image's own units, if the estimate is "
-            "wrong. Give one number, or one for each channel.",
+        self.residual = check_box(
+            "Add the residual as a layer", "The input minus the result. It should show only noise."
         )
-        self.residual = CheckBox(
-            text="Add the residual as a layer",
-            tooltip=wrapped(
-                "The input minus the result, hidden at first. It should show only noise."
-            ),
-        )
-        self.model = choice(
-            "Model",
-            [(model.__name__, name) for name, model in DENOISERS.items()],
-            "How edges are told from noise. HebertLeahy is gentle, and usually best. The others "
-            "give flatter areas and harder edges.",
-            name="model",
-        )
-        self.mu = Numbers("Smoothing μ", "Larger values smooth more.", name="mu")
-        self.lam = Numbers("Edge cost λ", "Larger values keep fewer edges.", name="lam")
+        self.noise = noise_field()
+        self.model, self.mu, self.lam = denoiser_fields()
         self.isotropic = choice(
             "Edges",
             [("along each axis", False), ("isotropic", True)],
@@ -134,7 +112,7 @@ class DenoiseDock(Dock):
             "model": model,
             "noise": noise[0] if len(noise) == 1 else noise,
             "refine": self.quality.value,
-            "temporal": self.temporal.value and _has_time(subject),
+            "temporal": self.temporal.value and _has_time(subject.stack().layout),
             "hot_pixels": self.hot_pixels.value,
             "rician": self.rician.value,
             "data_range": self.data_range.number(),
@@ -142,16 +120,25 @@ class DenoiseDock(Dock):
         }
 
     def _on_subject(self) -> None:
-        try:
-            self.temporal.visible = _has_time(self.picker.subject())
-        except EXPLAINED:
-            self.temporal.visible = False
+        self.temporal.visible = _has_time(self.picker.layout())
         super()._on_subject()
+
+    def _refresh(self) -> None:
+        loaded, by_hand = self.settings_file.loaded, [self.mu, self.lam, *self.solver]
+        automatic = all(control.value in ("", None) for control in by_hand)
+        self._show_quality(loaded.draft() is not None if loaded else automatic)
+        super()._refresh()
+
+    def _show_quality(self, refined: bool) -> None:
+        """The first choice leaves refining to `denoise`, so its text says what that comes to."""
+        self.quality.native.setItemText(0, "Best" if refined else "Fast (not refined)")
 
     def _outputs(self, subject: Subject) -> Outputs:
         return partial(_outputs, residual=self.residual.value)
 
     def _finding(self, settings: Settings) -> str:
+        if self.quality.value:  # a tiny image, or one without noise, is not refined either
+            self._show_quality(settings.draft() is not None)
         line = settings.summary()
         if line and self.settings_file.loaded:
             return f"Where these settings were made: {line[0].lower()}{line[1:]}"

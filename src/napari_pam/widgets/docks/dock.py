@@ -4,56 +4,57 @@ The controls become a `Request`. A `Worker` turns that into `Output`s, and these
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from magicgui.widgets import CheckBox, Container, PushButton, Widget
+from magicgui.widgets import Container, Widget
 from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, Signal
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ... import Result
 from ...batch.process import Processing
-from ...engine import SPATIAL, Json, Settings, Task, parse_settings, save_settings
+from ...engine import SPATIAL, Doubt, Json, Settings, Task, parse_settings, save_settings
+from .. import docking, versions
 from ..controls.actions import Actions
-from ..controls.advanced import Advanced, solver_form, values
-from ..controls.fields import Factor, Note, Numbers, form, wrapped
+from ..controls.advanced import Advanced, as_shown, solver_form, values
+from ..controls.fields import Factor, Note, Numbers, button, check_box
+from ..controls.layout import column, form, row
 from ..controls.picker import Picker
 from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
 from ..controls.targets import Targets
-from ..layers import heap
-from ..layers.channels import channel_index, channels_of
+from ..events import soon
+from ..layers.channels import channel_index, channels_of, short_names
 from ..layers.compare import Comparison
+from ..layers.geometry import USER
 from ..layers.outputs import Output
-from ..layers.results import Results
+from ..layers.results import Choices, Results
 from ..layers.subject import Subject
 from ..layers.view import MARGINS
 from ..running.folder import processing_of
-from ..running.preview import Preview
+from ..running.preview import Preview, Renderer
 from ..running.request import Request
-from ..running.run import Done, Outputs, Run, carry_out, remarks
-from ..running.script import script
+from ..running.run import Done, Outputs, Run, carry_out
 from ..running.trace import Trace
 from ..running.warmup import warm_up
-from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
+from ..running.worker import EXPLAINED, Steps, Worker, explain
 from .progress import ProgressBar
 from .sharing import Sharing
-from .tabbed import Tabbed
 
 LEAST_WIDTH = 385  # in which neither the title nor the plot's controls are cut off
 
 
-class Dock(Tabbed):
+class Dock(QWidget):
     """A subclass names its `task`, makes its own controls, and hands them to `_arrange`."""
 
     task: ClassVar[Task]
-    #: The roles of the layer that is its result: the first that a run has made.
+    #: Its main result is the layer with the first of these roles that a run has made.
     roles: ClassVar[tuple[str, ...]]
     #: Whether it runs on all channels of an image until the user chooses.
     every_channel: ClassVar[bool] = False
@@ -65,64 +66,55 @@ class Dock(Tabbed):
     finished = Signal()
 
     def __init__(self, viewer: Viewer, amount: Factor) -> None:
-        super().__init__(viewer)
+        super().__init__()
+        self.viewer = viewer = versions.bare(viewer)
         self.amount = amount
-        self._sources: list[Layer] = []  # of the job in hand
+        self._sources: Sequence[Layer] = ()  # of the job in hand
 
-        self.picker = Picker(self.viewer, self)
-        self.targets = Targets(self.viewer, self.picker, self.task.name, self.every_channel, self)
-        self.repair = Repair(self.viewer, self.picker, self)
-        self.results = Results(self.viewer, self.task.name)
-        self.comparison = Comparison.of(self.viewer)
+        self.status, self.findings = Note(), Note()
+        self.picker = Picker(viewer, self)
+        self.targets = Targets(viewer, self.picker, self.task.name, self.every_channel, self)
+        self.repair = Repair(viewer, self.picker, self.status, self)
+        self.results = Results(viewer, self.task.name, self.roles)
+        self.comparison = Comparison.of(viewer)
         self.buttons = Actions(self.comparison, self)
         self.solver = solver_form()
         self.threads = Numbers("Threads", "Processor cores to use. The result is the same.", int)
-        self.preview_switch = CheckBox(
-            text="Preview", tooltip=wrapped("Show the result for the part in view as you adjust.")
+        self.preview_switch = check_box("Preview", "Show the result for the part in view.")
+        self.run_button = button("Run", "Add the result, or update the last one.", self.run)
+        self.cancel_button = button("Cancel", "Stop, and add nothing.", self.cancel, enabled=False)
+        self.settings_file = SettingsFile(self.task, self.status, self)
+        self.progress = ProgressBar(viewer, self._claim_room)
+        self.worker = Worker(self, self.status.complain)
+        self.preview = Preview(viewer, self.request, self)
+        self.sharing = Sharing(
+            self.buttons, self.status, self.targets, self.results, self.start, self.processing
         )
-        self.run_button = PushButton(text="Run", tooltip="Add the result, or update the last one.")
-        self.cancel_button = PushButton(text="Cancel", enabled=False)
-        self.settings_file = SettingsFile(self.task, self)
-        self.progress = ProgressBar(self.viewer)
-        self.status, self.findings = Note(), Note()
 
-        self.worker = Worker(self)
-        self.preview = Preview(self.viewer, self.request, self)
-        self.sharing = Sharing(self)
-        self._connect()
-        heap.freeze()  # before the kernels are compiled, which sets off collections
-        self.destroyed.connect(heap.thaw)
-
-    def _connect(self) -> None:
-        self.run_button.clicked.connect(self.run)
-        self.cancel_button.clicked.connect(self.cancel)
         self.settings_file.save_requested.connect(self.save)
         self.settings_file.changed.connect(self._on_loaded)
-        self.settings_file.failed.connect(self._complain)
         self.preview_switch.changed.connect(self._switch_preview)
         self.picker.changed.connect(self._on_subject)
-        self.repair.failed.connect(self._complain)
-        self.worker.failed.connect(self._complain)
         self.worker.finished.connect(self._on_finished)
         self.preview.updated.connect(self._on_preview)
-        self.preview.failed.connect(self._complain)
+        self.preview.failed.connect(self.status.complain)
         self.preview.dismissed.connect(self._end_preview)
-        self.progress.docked.connect(self._claim_room)
-        self.viewer.layers.events.removed.connect(self._on_removed)
+        viewer.layers.events.removed.connect(self._on_removed)
 
     def _arrange(
         self,
         basic: Container,
         advanced: Mapping[str, Container],
         *outcome: QWidget,
+        inputs: Sequence[Widget] = (),
         extras: Sequence[Widget] = (),
     ) -> None:
         """Lay the dock out, with `outcome` under the buttons.
 
-        `basic` and `advanced` choose the settings, and are disabled by loaded ones. `extras` are
-        not.
+        `basic` and `advanced` choose the settings, and are disabled by loaded ones. `inputs`, which
+        go above the buttons, and `extras`, which go under Advanced, stay enabled.
         """
-        self._choosers = [basic, *advanced.values(), self.solver]
+        self._choosers, self._inputs = [basic, *advanced.values(), self.solver], inputs
         for controls in self._choosers:
             controls.changed.connect(self._refresh)
         self.advanced = Advanced(
@@ -136,22 +128,15 @@ class Dock(Tabbed):
         )
         self.advanced.toggled.connect(self._claim_room)
 
-        buttons = QHBoxLayout()
-        for control in (self.preview_switch, self.run_button, self.cancel_button):
-            buttons.addWidget(control.native, 1)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(6, 2, 6, 2)
-        column.setSpacing(3)
         picker = self.picker
-        for row in picker.form.native, self.targets.row, picker.axes_row, picker.note, self.repair:
-            column.addWidget(row)
-        column.addWidget(basic.native)
-        column.addWidget(self.settings_file.unload_button.native)
-        column.addLayout(buttons)
-        for row in (self.progress, self.status, self.findings, *outcome, self.buttons):
-            column.addWidget(row)
-        column.addWidget(self.advanced, 1)
-        column.addStretch()
+        image = picker.form, self.targets.row, picker.axes_row, picker.note, self.repair
+        settings = basic, *inputs, self.settings_file.unload_button
+        running = row(self.preview_switch, self.run_button, self.cancel_button, stretch=(1, 1, 1))
+        report = self.progress, self.status, self.findings, *outcome, self.buttons
+        layout = column(self, *image, *settings, running, *report)
+        layout.setContentsMargins(6, 2, 6, 2)
+        layout.addWidget(self.advanced, 1)
+        layout.addStretch()
         self.setMinimumWidth(LEAST_WIDTH)
         # Otherwise napari adds a stretch of its own, which takes room from Advanced.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -164,11 +149,11 @@ class Dock(Tabbed):
         raise NotImplementedError
 
     def _outputs(self, subject: Subject) -> Outputs:
-        raise NotImplementedError
+        """The function with which the worker turns a result into the data for layers."""
+        return lambda subject, result: [self._previewed(result)]
 
-    @staticmethod
-    def _previewed(result: Result) -> Output:
-        raise NotImplementedError
+    def _previewed(self, result: Result) -> Output:
+        return Output(self.roles[0], result.image, result.settings)
 
     def _per_file(self, subjects: list[Subject]) -> dict[str, object]:
         """Keywords for a whole file that has these channels, where they differ from a layer's."""
@@ -178,8 +163,8 @@ class Dock(Tabbed):
         """What to say of the settings of a run or a preview."""
         return settings.summary()
 
-    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
-        """Told the layers of each run."""
+    def _added(self, done: Done, layer: Layer) -> None:
+        """Called with the main layer of each run."""
 
     # Running
 
@@ -206,105 +191,126 @@ class Dock(Tabbed):
 
     def run(self) -> None:
         runs = []
-        for request in self.begin("Working…", every=True):
-            source, method = request.subject.layer, f"{self._amount_name} {request.amount:g}"
-            trace = Trace(source.name, "loaded" if request.loaded else method)
+        for request in self._requests(every=True):
+            source = request.subject.layer
+            trace = Trace(source.name, self._choices(request))
             trace.about.add(source)
             earlier = list(self.results.of(source).values())
             runs.append(Run(request, trace, self._outputs(request.subject), earlier))
         if runs:
             self.progress.traces = [run.trace for run in runs]
-            self.worker.start(partial(carry_out, runs), partial(self._add, time.perf_counter()))
+            work = partial(carry_out, runs, self.amount.label.lower())
+            sources = [run.request.subject.layer for run in runs]
+            self.start("Working…", work, partial(self._add, time.perf_counter(), runs), sources)
 
     def cancel(self) -> None:
         if self.worker.busy:
             self.status.say("Cancelled.")
             self.worker.cancel()
 
-    def begin(self, message: str, *, every: bool = False) -> list[Request]:
-        """The requests for a new job, of the picked layer or `every` target. None if it fails."""
+    def start(
+        self, message: str, work: Callable, deliver: Callable, sources: Sequence[Layer] = ()
+    ) -> None:
+        """Give the worker a job, unless it has one. Only a job on `sources` can be cancelled."""
+        if not self.worker.busy:
+            self._sources = sources
+            self.worker.start(work, deliver)
+            self._set_busy(True)
+            self.progress.start()
+            self.status.say(message)
+
+    def _requests(self, *, every: bool = False) -> list[Request]:
+        """For a new job on the picked layer, or on `every` target. Empty if none can start."""
         if self.worker.busy:
             return []
         try:
-            subjects = self.targets.subjects() if every else [self.picker.subject()]
-            requests = list(map(self.request, subjects))
+            return list(map(self.request, self.targets.subjects())) if every else [self.request()]
         except EXPLAINED as error:
-            self._complain(explain(error))
+            self.status.complain(explain(error))
             self.finished.emit()
             return []
-        self.occupy(message, [subject.layer for subject in subjects])
-        return requests
 
-    def occupy(self, message: str, sources: list[Layer]) -> None:
-        """Show that the worker is about to start on something that needs these layers."""
-        self._sources = sources
-        heap.freeze()  # a collection that the worker sets off halts every thread
-        self._set_busy(True)
-        self.progress.start()
-        self.status.say(message)
+    def _choices(self, request: Request) -> Choices:
+        """All that may set a run apart from another, in the words of the controls."""
+        subject, picker = request.subject, self.picker
+        choices = {"": self.task.name, "settings": self.settings_file.name}
+        choices |= as_shown([*(() if request.loaded else self._choosers), *self._inputs])
+        return choices | {
+            "plane by": "plane" * subject.each_plane,
+            "level": str(subject.level or ""),
+            "axes": subject.finest.axes * (subject.finest.axes_origin == USER),
+            "voxel size": picker.spacing.value * (subject.finest.size_origin == USER),
+        }
 
-    @property
-    def _amount_name(self) -> str:
-        return self.amount.label.lower()
-
-    def _add(self, began: float, finished: list[Done]) -> Steps:
+    def _add(self, began: float, runs: list[Run], finished: list[Done]) -> Steps:
         """napari takes a while over each layer, so they come one by one."""
         self.cancel_button.enabled = False
         splitting = self.comparison.splitting
         self.comparison.split(False)
-        self._end_preview()  # any would hide the result
-        self._end_other_previews()
+        for dock in self, *self._siblings():
+            dock._end_preview()  # it would hide the result
         self.status.say(f"Done in {time.perf_counter() - began:.1f} s.")
         if not all(len(done.result.energy) for done in finished):
             self.status.say("The result is computed as you view or save it.")
-        for done in finished:
-            yield from self._place(done)
-        self.findings.say(remarks(finished, self.picker.layer.value, self._finding))
+        for run, done in zip(runs, finished, strict=True):
+            yield from self._place(run, done)
+        self._remark(finished)
         self.comparison.split(splitting)
         self._claim_room()
         yield
 
-    def _place(self, done: Done) -> Steps:
-        request, result = done.run.request, done.result
-        subject, source = request.subject, request.subject.layer
+    def _place(self, run: Run, done: Done) -> Steps:
+        source, seeds = done.subject.layer, run.request.seeds and run.request.seeds.layer
         earlier = self.results.of(source).values()
-        seeds = request.seeds and request.seeds.layer
-        self.results.set_aside(x for x in earlier if self.buttons.keep.value or x.name == seeds)
-        code = script(request, self._amount_name, result.settings)
-        layers = []
-        for output in done.outputs:
-            yield
-            self._spare_edited(source)
-            layers.append((yield from self.results.show(subject, output, code)))
+        self.results.set_aside(x for x in earlier if self.buttons.keep.value or x is seeds)
+        layers = yield from self._show(done)
         yield
         self._spare_edited(source)
         self.results.remove_others(source, layers)
         # The contrast slider and the other docks should act on the result, not on its edges.
-        self.viewer.layers.selection.active = main = self.result_of(source)
-        done.run.trace.about.add(main)
-        self._added(subject, result, layers)
+        self.viewer.layers.selection.active = main = self.results.main(source)
+        run.trace.about.add(main)
+        self._added(done, main)
 
-    def result_of(self, source: Layer | None) -> Layer | None:
-        layers = self.results.of(source)
-        return next((layers[role] for role in self.roles if role in layers), None)
+    def _show(self, done: Done) -> Generator[None, None, list[Layer]]:
+        """The user may paint between any two steps, so edits are looked for before each."""
+        layers = []
+        for output in done.outputs:
+            yield
+            self._spare_edited(done.subject.layer)
+            layers.append((yield from self.results.show(done.subject, output, done.record)))
+        self.results.rename(done.subject.layer)
+        return layers
 
     def _spare_edited(self, source: Layer) -> None:
-        for layer in self.results.spare_edited(source):
+        for layer in self.results.edited(source):
+            self.results.set_aside([layer])
             self.status.say(f"{self.status.text()} Your edits are kept in {layer.name}.".strip())
 
+    def _remark(self, finished: list[Done]) -> None:
+        """Show every run's notes, and the finding for the picked layer. A doubt is marked red."""
+        sources, lines = [done.subject.layer for done in finished], []
+        for done, source, name in zip(finished, sources, short_names(sources), strict=True):
+            alone, found = len(sources) == 1, ""
+            if alone or source is self.picker.layer.value:
+                found = self._finding(parse_settings(done.result.settings))
+            if said := " ".join([found, *(n for n in done.result.notes if n not in found)]).strip():
+                lines.append(said if alone else f"{name}: {said}")
+        notes = [note for done in finished for note in done.result.notes]
+        self.findings.say(" ".join(lines), error=any(isinstance(note, Doubt) for note in notes))
+
     def _offer_buttons(self) -> None:
-        result = self.result_of(self.picker.layer.value) is not None
-        busy = not self.run_button.enabled
-        self.buttons.offer(result=result, preview=self.preview_switch.value, busy=busy)
+        result = self.results.main(self.picker.layer.value) is not None
+        self.buttons.offer(result, self.preview_switch.value, busy=not self.run_button.enabled)
 
     def _set_busy(self, busy: bool) -> None:
         self.run_button.enabled = self.settings_file.buttons.enabled = not busy
-        self.cancel_button.enabled = busy
+        self.cancel_button.enabled = bool(self._sources)
         self._offer_buttons()
 
     def _on_finished(self) -> None:
         self.progress.finish()
-        self._sources = []
+        self._sources = ()
         self._set_busy(False)
         self.finished.emit()
 
@@ -324,15 +330,9 @@ class Dock(Tabbed):
         self._warm_up()
 
     def _warm_up(self, **keywords: object) -> None:
-        try:
-            axes = self.picker.subject().stack().layout.axes
-        except EXPLAINED:
-            axes = "YX"
+        axes = self.picker.layout().axes
         frame = "".join(a for a in SPATIAL + "S" if a in axes or a in "YX")
         warm_up(self.task.call, frame, **keywords)
-
-    def _complain(self, message: str) -> None:
-        self.status.say(message, error=True)
 
     # Preview
 
@@ -346,18 +346,12 @@ class Dock(Tabbed):
         if not on:
             self.preview.stop()
             return
-        self._end_other_previews()
-        self.preview.start(self._previewed, self.preview_points, self.preview_margins)
+        for other in self._siblings():
+            other._end_preview()
+        self.preview.start(Renderer(self._previewed, self.preview_points, self.preview_margins))
 
     def _end_preview(self) -> None:
         self.preview_switch.value = False
-
-    _hidden = _end_preview
-
-    def _end_other_previews(self) -> None:
-        for other in self._siblings():
-            if isinstance(other, Dock):
-                other._end_preview()
 
     def _on_preview(self, settings: Json, complete: bool) -> None:
         self.findings.say(self._finding(parse_settings(settings)))
@@ -373,17 +367,41 @@ class Dock(Tabbed):
             save_settings(settings.to_json(), path)
             self.status.say(f"Saved {Path(path).name}.")
 
-        def settle(request: Request, stop: Stop) -> Settings:
-            return request.settings(request.plan(stop))
+        for request in self._requests():
+            self.start("Saving…", request.settle, write, [request.subject.layer])
 
-        for request in self.begin("Saving…"):
-            self.worker.start(partial(settle, request), write)
-
-    def _on_loaded(self, message: str) -> None:
+    def _on_loaded(self) -> None:
         for controls in self._choosers:
             controls.enabled = self.settings_file.loaded is None
         self.picker.suggest(self.settings_file.loaded)
-        self.status.say(message)
+
+    # In napari's window
+
+    def event(self, event: QEvent | None) -> bool:
+        kind = None if event is None else event.type()
+        if kind == QEvent.Type.ParentChange and self.parent() is None:
+            self._close()  # this is the only sign that napari has closed the dock
+        elif kind == QEvent.Type.ParentChange:
+            soon(self, self._join_siblings)
+        elif kind == QEvent.Type.Hide:
+            soon(self, self._check_hidden)  # moving a dock hides it for a moment
+        return super().event(event)
+
+    def _check_hidden(self) -> None:
+        if not self.isVisible():
+            self._end_preview()
+
+    def _siblings(self) -> list["Dock"]:
+        widgets = self.viewer.window.dock_widgets.values()
+        return [widget for widget in widgets if isinstance(widget, Dock) and widget is not self]
+
+    def _join_siblings(self) -> None:
+        for other in self._siblings():
+            docking.share_tabs(other, self)
+            soon(self, partial(docking.fit_screen, self))
+
+    def _claim_room(self) -> None:
+        soon(self, partial(docking.fit_height, self))
 
     def _close(self) -> None:
         self.progress.traces = []

@@ -5,26 +5,26 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.utils.events import Event
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
-from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 # isort: split
 import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 
 from .. import versions
-from ..controls.fields import Note, choice
-from ..docking import PLUGIN, soon
+from ..controls.fields import Note, button, choice
+from ..controls.layout import column, row
+from ..docking import PLUGIN
+from ..events import soon
 from ..files.destination import CSV, ask_path
-from ..running.trace import Trace, write_csv
+from ..running.trace import Trace, names, write_csv
 from .profile import Profile
 
 #: The latest runs get a colour and a line in the legend, and earlier ones turn grey.
 COLOURS = ("#3d9be9", "#e8890c", "#1fa97a", "#cf6bb0")
-NAME_LENGTH = 18
 #: Runs whose energies differ by this factor cannot share a linear axis.
 FAR_APART = 30
 HINT = "The progress of each run is drawn here."
@@ -37,10 +37,9 @@ VIEWS = {
 PROFILE = "line profile"
 
 
-def _short(name: str) -> str:
+def _short(name: str, half: int) -> str:
     """Without its middle, since channels differ at the end."""
-    half = NAME_LENGTH // 2
-    return name if len(name) <= NAME_LENGTH else f"{name[:half]}…{name[-half:]}"
+    return name if len(name) <= 2 * half else f"{name[:half]}…{name[-half:]}"
 
 
 class _Axis(pg.AxisItem):
@@ -56,12 +55,11 @@ class _Axis(pg.AxisItem):
 class EnergyPlot(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
-        self._viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._viewer = viewer = versions.bare(napari_viewer)
         self.curves: dict[Trace, pg.PlotDataItem] = {}
-        self._chosen = False  # until a view is, the plot may pick one
+        self._chosen = False  # whether the user has picked a view
 
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.plot.setMinimumHeight(45)
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
         self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
@@ -77,39 +75,20 @@ class EnergyPlot(QWidget):
             [("iteration", "iteration"), ("seconds", "seconds")],
             "What runs along the bottom. Seconds are summed over frames.",
         )
-        self.export_button = PushButton(
-            text="Curves…",
-            tooltip="Save these energies. They are no measurements of the image.",
-        )
-        self.clear_button = PushButton(text="Clear", tooltip="Forget the runs so far.")
+        self.export_button = button("Curves…", "Save these energies as CSV.", self._export)
+        self.clear_button = button("Clear", "Forget the runs so far.", self.clear)
         self.note = Note()
-        self.profile = Profile(viewer, self)
-        self.profile_plot = pg.PlotWidget(enableMenu=False)
-        self.profile_plot.setMinimumHeight(45)
-        self.profile_plot.hide()
-        self.before = self.profile_plot.plot(pen=pg.mkPen("#8a8f98"), connect="finite")
-        self.after = self.profile_plot.plot(pen=pg.mkPen(COLOURS[0], width=2), connect="finite")
+        self.profile = Profile(viewer, self.note, COLOURS[0])
+        for plot in self.plot, self.profile:
+            plot.setMinimumHeight(45)
 
-        controls = QHBoxLayout()
-        controls.addWidget(self.quantity.native, 5)
-        controls.addWidget(self.against.native, 4)
-        controls.addWidget(self.export_button.native)
-        controls.addWidget(self.clear_button.native)
-        layout = QVBoxLayout(self)
+        controls = self.quantity, self.against, self.export_button, self.clear_button
+        layout = column(self, self.plot, self.profile, row(*controls, stretch=(5, 4)), self.note)
         layout.setContentsMargins(6, 2, 6, 4)
-        layout.setSpacing(3)
-        layout.addWidget(self.plot)
-        layout.addWidget(self.profile_plot)
-        layout.addLayout(controls)
-        layout.addWidget(self.note)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
         self.quantity.changed.connect(self._switch_view)
         self.against.changed.connect(self._switch_view)
-        self.export_button.clicked.connect(self._export)
-        self.clear_button.clicked.connect(self.clear)
-        self.profile.measured.connect(self._draw_profile)
-        self.profile.failed.connect(self._clear_profile)
         viewer.layers.events.removing.connect(self._on_removing)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self._restyle)
@@ -135,8 +114,8 @@ class EnergyPlot(QWidget):
         if self.quantity.value == PROFILE:
             self.profile.refresh()
             return
-        columns, (column, logarithmic) = trace.columns(), VIEWS[self.quantity.value]
-        values = columns[column]
+        columns, (name, logarithmic) = trace.columns(), VIEWS[self.quantity.value]
+        values = columns[name]
         if logarithmic:
             values = np.where(values > 0, values, np.nan)  # the rest have no logarithm
         self.curves[trace].setData(columns[self.against.value], values)
@@ -145,13 +124,11 @@ class EnergyPlot(QWidget):
             self.quantity.value = "energy (log)"  # or the smaller run would lie flat at 0
 
     def clear(self) -> None:
-        self.plot.clear()
-        self.curves.clear()
-        self._restyle()
+        self._forget(list(self.curves))
 
     def _on_removing(self) -> None:
         """napari is about to free the layer's textures, in whichever OpenGL context is current."""
-        versions.make_canvas_current(self._viewer)
+        versions.canvas_widget(self._viewer).makeCurrent()
 
     def _on_removed(self, event: Event) -> None:
         # Redrawing the plot while napari removes layers can crash the canvas's next drawing.
@@ -163,20 +140,10 @@ class EnergyPlot(QWidget):
             self.plot.removeItem(self.curves.pop(trace))
         self._restyle()
 
-    def _draw_profile(self, curves: tuple[np.ndarray, ...], unit: str) -> None:
-        self.before.setData(curves[0], curves[1])
-        self.after.setData(curves[0], curves[2])
-        self.note.say(f"Input in grey, result in blue, against {unit}. Drag the line.")
-
-    def _clear_profile(self, reason: str) -> None:
-        for curve in self.before, self.after:
-            curve.setData([], [])
-        self.note.say(reason)
-
     def _switch_view(self) -> None:
         self._chosen, profile = True, self.quantity.value == PROFILE
         self.plot.setVisible(not profile)
-        self.profile_plot.setVisible(profile)
+        self.profile.setVisible(profile)
         for control in self.against, self.export_button, self.clear_button:
             control.visible = not profile
         if profile:
@@ -195,22 +162,25 @@ class EnergyPlot(QWidget):
     def _restyle(self) -> None:
         theme = get_theme(self._viewer.theme)
         text, faint = theme.text.as_hex(), theme.secondary.as_hex()
-        for plot in self.plot, self.profile_plot:
+        for plot in self.plot, self.profile:
             plot.setBackground(theme.background.as_hex())
             for side in ("left", "bottom"):
-                plot.showAxis(side, bool(self.curves) or plot is self.profile_plot)
+                plot.showAxis(side, bool(self.curves) or plot is self.profile)
                 plot.getAxis(side).setPen(faint)
                 plot.getAxis(side).setTextPen(text)
         self.legend.clear()
         self.legend.setLabelTextColor(text)
         self.legend.setBrush(*theme.background.as_rgb_tuple(alpha=False), 200)
         self.plot.setTitle(None if self.curves else HINT, color=text, size="9pt")
-        for run, (trace, curve) in enumerate(self.curves.items(), 1):
+        for run, (trace, name) in enumerate(zip(self.curves, names(self.curves), strict=True), 1):
+            curve = self.curves[trace]
             if run <= len(self.curves) - len(COLOURS):
                 curve.setPen(faint, width=1)
                 continue
             curve.setPen(COLOURS[(run - 1) % len(COLOURS)], width=2)
-            self.legend.addItem(curve, html.escape(f"{run}. {_short(trace.layer)}, {trace.method}"))
+            short = f"{run}. {_short(trace.layer, 9)}, {_short(name, 21)}"
+            self.legend.addItem(curve, html.escape(short))
+            self.legend.getLabel(curve).setToolTip(html.escape(name))
         self.export_button.enabled = self.clear_button.enabled = bool(self.curves)
 
     def _export(self) -> None:
@@ -219,6 +189,6 @@ class EnergyPlot(QWidget):
         try:
             write_csv(list(self.curves), path)
         except OSError as error:
-            self.note.say(f"Could not save: {error}", error=True)
+            self.note.complain(f"Could not save: {error}")
         else:
             self.note.say()

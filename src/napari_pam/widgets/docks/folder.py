@@ -6,16 +6,17 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.types import FileDialogMode
-from magicgui.widgets import FileEdit, PushButton
+from magicgui.widgets import FileEdit
 from qtpy.QtCore import Qt, QTimer, Signal
-from qtpy.QtWidgets import QDialog, QHBoxLayout, QListWidget, QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QDialog, QListWidget, QProgressBar, QWidget
 
 from ... import Cancelled
 from ...batch.jobs import Job, find_jobs
 from ...batch.process import LABELS, Processing
 from ...batch.runner import Outcome, outcomes, summary
 from ...batch.table import table_path
-from ..controls.fields import Note, choice, form
+from ..controls.fields import Note, button, choice
+from ..controls.layout import column, form, row
 from ..running.worker import EXPLAINED, Stop, Worker, explain
 
 REDRAW_MS = 100
@@ -55,8 +56,9 @@ class FolderDialog(QDialog):
             [("skip the image", False), ("replace the result", True)],
             "Skipping resumes a run that was cancelled. Replace after you change the settings.",
         )
-        self.start_button = PushButton(text="Start")
-        self.cancel_button = PushButton(text="Cancel", enabled=False)
+        self.worker, self._redraw = Worker(self, self._end_with), QTimer(self)
+        self.start_button = button("Start", "Process every image.", self.start)
+        self.cancel_button = button("Cancel", "Stop here.", self.worker.cancel, enabled=False)
         self.about, self.status, self.progress = Note(), Note(), QProgressBar()
         self.progress.setRange(0, 1000)
         self.problems = QListWidget()
@@ -64,28 +66,18 @@ class FolderDialog(QDialog):
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._choices = form(self.source, self.target, self.format, self.replace)
 
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.progress, 1)
-        for button in self.start_button, self.cancel_button:
-            buttons.addWidget(button.native)
+        buttons = row(self.progress, self.start_button, self.cancel_button, stretch=(1,))
         self.start_button.native.setDefault(True)
-        column = QVBoxLayout(self)
-        column.addWidget(self.about)
-        column.addWidget(self._choices.native)
-        column.addLayout(buttons)
-        column.addWidget(self.status)
-        column.addWidget(self.problems, 1)
-        column.addStretch()
+        layout = column(self, self.about, self._choices, buttons, self.status)
+        layout.setContentsMargins(9, 9, 9, 9)
+        layout.addWidget(self.problems, 1)
+        layout.addStretch()
         self.problems.hide()
         self.setMinimumWidth(560)
 
-        self.worker, self._redraw = Worker(self), QTimer(self)
-        self.worker.failed.connect(self._fail)
         self.worker.finished.connect(self._on_finished)
         self._redraw.timeout.connect(self._show_course)
         self.source.changed.connect(self._suggest_target)
-        self.start_button.clicked.connect(self.start)
-        self.cancel_button.clicked.connect(self.worker.cancel)
 
     def offer(self, beside: str | None) -> None:
         """Show the window, at first on the folder that holds the file `beside`."""
@@ -101,21 +93,22 @@ class FolderDialog(QDialog):
             return
         source, target = Path(str(self.source.value)), Path(str(self.target.value))
         if not (self.source.line_edit.value and source.is_dir() and self.target.line_edit.value):
-            self.status.say("Choose a folder of images, and one for the results.", error=True)
+            self.status.complain("Choose a folder of images, and one for the results.")
             return
         again = self.replace.value
         processing = replace(processing, overwrite=again, skip_existing=not again)
         self._course, self._ending = _Course(), "Cancelled."
         self.problems.clear()
         self._set_busy(True)
+        self._redraw.start(REDRAW_MS)
         work = partial(_work, source, target, self.format.value, processing, self._course)
-        self.worker.start(work, partial(self._succeed, target))
+        self.worker.start(work, lambda _: self._end_with(f"The results are in {target}."))
 
     def _settings(self) -> Processing | None:
         try:
             processing = self._processing()
         except EXPLAINED as error:
-            self.status.say(explain(error), error=True)
+            self.status.complain(explain(error))
             return None
         self.about.say(_described(processing))
         self.status.say()
@@ -127,10 +120,6 @@ class FolderDialog(QDialog):
     def _set_busy(self, busy: bool) -> None:
         self._choices.enabled = self.start_button.enabled = not busy
         self.cancel_button.enabled = busy
-        if busy:
-            self._redraw.start(REDRAW_MS)
-        else:
-            self._redraw.stop()
 
     def _show_course(self) -> None:
         course, ended = self._course, list(self._course.ended)
@@ -144,14 +133,12 @@ class FolderDialog(QDialog):
             self.problems.addItems(lines)
         self.problems.setVisible(bool(lines))
 
-    def _succeed(self, target: Path, _: None) -> None:
-        self._ending = f"The results are in {target}."
-
-    def _fail(self, message: str) -> None:
+    def _end_with(self, message: str) -> None:
         self._ending = message
 
     def _on_finished(self) -> None:
         self._set_busy(False)
+        self._redraw.stop()
         self._show_course()
         ended = list(self._course.ended)
         text = f"{summary(ended)}. " * bool(ended) + self._ending
@@ -187,7 +174,7 @@ def _work(
 
 
 def _described(processing: Processing) -> str:
-    """What is taken from the dock, so that nothing is applied unseen."""
+    """Tell the user what is taken from the dock."""
     lines = ["Each image is measured anew, and processed as the dock is set."]
     if processing.settings:
         lines = ["The loaded settings are applied as they are."]

@@ -1,26 +1,26 @@
 """The count and the table of the frame in view, which follow the sliders and the user's edits."""
 
-import weakref
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari import Viewer
-from napari.layers import Labels, Layer
+from napari.layers import Labels, Layer, Tracks
 from napari.utils.events import Event
-from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QWidget
 
 from ...engine import Array, Table
 from ...io.tables import described, write_tables
 from ...io.units import UNITS
-from ..controls.fields import Note, wrapped
+from ..controls.fields import Note, button
+from ..controls.layout import column, row
 from ..controls.table import TableView
-from ..docking import soon
+from ..events import Listener, delayed, soon
 from ..files.destination import CSV, ask_path
-from ..layers.numbering import features
-from ..layers.tally import Index, Tally, tally_of
+from ..layers.numbering import TrackOutput, features
+from ..layers.results import tally_of
+from ..layers.tally import Index, Tally
 from ..layers.view import data_point, world_point
 from ..running.worker import Stop, Worker
 
@@ -35,42 +35,28 @@ class Measurements(QWidget):
 
     #: The count and the table are those of the labels as they are now.
     updated = Signal()
-    #: The labels of a layer have been edited, and this is its whole table.
-    edited = Signal(object, object)
     #: The table has been written to this path.
     exported = Signal(str)
-    failed = Signal(str)
 
-    def __init__(self, viewer: Viewer) -> None:
+    def __init__(self, viewer: Viewer, status: Note) -> None:
         super().__init__()
         self._viewer = viewer
         self.layer: Labels | None = None
         self._rows: Table | None = None
-        # A tally holds its image, which must go when its layers do.
-        self._published: tuple[weakref.ref[Tally], dict[Index, int]] | None = None
         self.count, self.table = Note(), TableView()
-        self.export_button = PushButton(
-            text="Export table…",
-            tooltip=wrapped("Save the measurements of all frames and channels, for a spreadsheet."),
+        self.export_button = button(
+            "Export table…", "Save the measurements of all frames as CSV.", self._ask_to_export
         )
-        top = QHBoxLayout()
-        top.addWidget(self.count, 1)
-        top.addWidget(self.export_button.native)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
-        column.addLayout(top)
-        column.addWidget(self.table, 1)
+        column(
+            self, row(self.count, self.export_button, stretch=(1, 0)), self.table, stretch=(0, 1)
+        )
         self.hide()
 
-        self._measurer, self._exporter = Worker(self), Worker(self)
-        self._debounce = QTimer(self)
-        self._debounce.setSingleShot(True)
-        self._debounce.timeout.connect(self._measure)
-        self._measurer.failed.connect(self._give_up)
-        self._exporter.failed.connect(self.failed)
+        self._measurer, self._exporter = Worker(self, self._give_up), Worker(self, status.complain)
+        self._debounce = delayed(self, self._measure, DEBOUNCE_MS)
+        self._edits = Listener(self._on_change)
         self._exporter.finished.connect(lambda: self.export_button.native.setEnabled(True))
-        self.export_button.clicked.connect(self._ask_to_export)
+        self.exported.connect(lambda path: status.say(f"Saved {Path(path).name}."))
         self.table.chosen.connect(self._select)
         viewer.layers.selection.events.active.connect(self._on_active)
         viewer.layers.events.removed.connect(self._on_removed)
@@ -78,12 +64,8 @@ class Measurements(QWidget):
         soon(self, self._on_active)  # not yet, or it would show as a window of its own
 
     def follow(self, layer: Labels | None) -> None:
-        old, self.layer, self._rows = self.layer, layer, None
-        for name in LAYER_EVENTS:
-            if old is not None:
-                old.events[name].disconnect(self._on_change)
-            if layer is not None:
-                layer.events[name].connect(self._on_change)
+        self.layer, self._rows = layer, None
+        self._edits.follow(layer, LAYER_EVENTS)
         self._measurer.cancel()
         self.setVisible(layer is not None)
         self.table.show_table({}, "")
@@ -127,7 +109,7 @@ class Measurements(QWidget):
     def _on_change(self) -> None:
         if seen := self._seen():
             self._show(seen[0], seen[2])
-            self._debounce.start(DEBOUNCE_MS)
+            self._debounce.start()
 
     def _seen(self) -> tuple[Tally, Array, Index | None] | None:
         """The tally, its labels, and the frame that is in view."""
@@ -150,11 +132,13 @@ class Measurements(QWidget):
         self._measurer.start(work, lambda _: self._measured(tally, index))
 
     def _measured(self, tally: Tally, index: Index | None) -> None:
-        now = weakref.ref(tally), tally.state()
-        if self.layer is not None and not tally.lazy and now != self._published:
-            self._published, table = now, tally.table()
+        if self.layer is not None and not tally.lazy and tally.changed:
+            tally.changed, table = False, tally.table()
             self.layer.features = features(table)
-            self.edited.emit(self.layer, table)
+            for layer in self._viewer.layers:
+                own = isinstance(layer, Tracks) and tally_of(layer) is tally
+                if own and (tracks := TrackOutput.of(table, tally)):
+                    tracks.update(layer)
         if not self._debounce.isActive():
             self._show(tally, index)
             self.updated.emit()
@@ -172,17 +156,13 @@ class Measurements(QWidget):
         noun = tally.method if count != 1 else tally.method.removesuffix("s")
         where = ", ".join(f"{name} = {k}" for name, k in zip(tally.index_names, index, strict=True))
         cut = np.count_nonzero(rows["touches_border"]) * (tally.method != "regions")
-        parts = (
-            f"{count:,} {noun}",
-            f" at {where}" * bool(where),
-            f" ({cut:,} at the border)" * bool(cut),
-        )
-        self.count.say("".join(parts))
+        where, border = f" at {where}" * bool(where), f" ({cut:,} at the border)" * bool(cut)
+        self.count.say(f"{count:,} {noun}{where}{border}")
 
     def _give_up(self, message: str) -> None:
         self._rows = None
         self.table.show_table({}, "")
-        self.count.say(f"Cannot measure: {message}", error=True)
+        self.count.complain(f"Cannot measure: {message}")
 
     def _select(self, row: int) -> None:
         """Make a row's label the layer's selected one, and in a volume go to its plane."""
@@ -196,6 +176,5 @@ class Measurements(QWidget):
         for k, size in tally.layout.frame_axes.items():
             if own[k] + offset not in self._viewer.dims.displayed:
                 point[own[k]] = round(rows[f"centroid_{tally.layout.axes[k].lower()}"][row] / size)
-                self._viewer.dims.set_point(
-                    own[k] + offset, world_point(self._viewer, layer, point)[own[k]]
-                )
+                place = world_point(self._viewer, layer, point)[own[k]]
+                self._viewer.dims.set_point(own[k] + offset, place)

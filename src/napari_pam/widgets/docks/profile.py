@@ -5,14 +5,17 @@ from functools import partial
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Shapes
-from napari.utils.events import Event
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import Signal
+
+# isort: split
+import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 
 from ...io.units import UNITS, unit_name
 from .. import versions
-from ..docking import soon
-from ..layers import heap
+from ..controls.fields import Note
+from ..events import Listener, delayed
 from ..layers.results import made
+from ..layers.subject import levels
 from ..layers.view import data_point
 from ..running.worker import Steps, Stop, Worker
 
@@ -20,47 +23,46 @@ DEBOUNCE_MS = 30
 MOST_POINTS = 2000
 
 
-class Profile(QObject):
-    """Between `start` and `stop` it keeps a Shapes layer, and follows the last line in it."""
+class Profile(pg.PlotWidget):
+    """Between `start` and `stop` it keeps a Shapes layer, and plots along the last line in it."""
 
-    #: The distances, the input's values and the result's; and a label for the distances.
-    measured = Signal(object, str)
-    #: There is nothing to draw, for this reason.
-    failed = Signal(str)
+    measured = Signal()
 
-    def __init__(self, viewer: Viewer, parent: QObject) -> None:
-        QObject.__init__(self, parent)
-        self._viewer, self._active = viewer, False
+    def __init__(self, viewer: Viewer, note: Note, colour: str) -> None:
+        super().__init__(enableMenu=False)
+        self._viewer, self._note = viewer, note
         self.line: Shapes | None = None
-        self._worker, self._debounce = Worker(self), QTimer(self)
-        self._worker.failed.connect(self.failed)
-        self._debounce.setSingleShot(True)
-        self._debounce.timeout.connect(self._measure)
-        events = viewer.layers.events
-        for event in (
-            viewer.dims.events.point,
-            viewer.layers.selection.events.active,
-            events.removed,
-        ):
-            event.connect(self.refresh)
+        self.before = self.plot(pen=pg.mkPen("#8a8f98"), connect="finite")
+        self.after = self.plot(pen=pg.mkPen(colour, width=2), connect="finite")
+        self._worker, self._changes = Worker(self, self._blank), Listener(self.refresh)
+        self._debounce = delayed(self, self._measure, DEBOUNCE_MS)
+        self.hide()
 
     def start(self) -> None:
-        self._active = True
+        dims, layers = self._viewer.dims, self._viewer.layers
+        self._changes.listen(
+            [dims.events.point, layers.selection.events.active, layers.events.removed]
+        )
         self.refresh()
 
     def stop(self) -> None:
-        self._active, line, self.line = False, self.line, None
-        self._debounce.stop()
-        self._worker.cancel()
+        self._changes.listen()
+        line, self.line = self.line, None
         if line in self._viewer.layers:
             self._viewer.layers.remove(line)
+        self._debounce.stop()
+        self._worker.cancel()
 
-    def refresh(self, event: Event | None = None) -> None:
-        if self._active:
-            self._debounce.start(DEBOUNCE_MS)
+    def refresh(self) -> None:
+        self._debounce.start()
+
+    def _blank(self, reason: str) -> None:
+        self.before.setData([], [])
+        self.after.setData([], [])
+        self._note.say(reason)
 
     def _pair(self) -> tuple[Image, Image] | None:
-        """The selected result, or else the topmost, after its source."""
+        """The source and the layer of the selected result, or else of the topmost."""
         layers = self._viewer.layers
         for layer in (*layers.selection, *reversed(layers)):
             record = made(layer)
@@ -70,16 +72,16 @@ class Profile(QObject):
 
     def _measure(self) -> None:
         if (pair := self._pair()) is None:
-            self.failed.emit("Denoise or deconvolve an image to see its profile.")
+            self._blank("Denoise or deconvolve an image to see its profile.")
             return
         if (line := self.line) is None:
-            self.failed.emit("Preparing the line…")
+            self._blank("Preparing the line…")
             self._worker.start(lambda stop: versions.prepare_shapes(), self._add_line)
             return
         shapes = zip(line.data, line.shape_type, strict=True)
         lines = [ends for ends, kind in shapes if kind == "line"]
         if line not in self._viewer.layers or not lines:
-            self.failed.emit("There is no line. Draw one, or choose this view again.")
+            self._blank("There is no line. Draw one, or choose this view again.")
             return
         ends = np.array([line.data_to_world(end) for end in lines[-1]])
         count = int(np.clip(np.abs(np.diff(lines[-1], axis=0)).max() + 1, 2, MOST_POINTS))
@@ -87,12 +89,14 @@ class Profile(QObject):
         points = [np.linspace(first, last, count) for first, last in spans]
         distances = np.linspace(0, np.linalg.norm(ends[1] - ends[0]), count)
         unit = unit_name(str(line.units[-1]))
-        self._worker.start(
-            partial(_sample, pair, points),
-            lambda values: self.measured.emit(
-                (distances, *values), UNITS[unit].symbol if unit else "px"
-            ),
-        )
+        symbol = UNITS[unit].symbol if unit else "px"
+        self._worker.start(partial(_sample, pair, points), partial(self._draw, distances, symbol))
+
+    def _draw(self, distances: np.ndarray, unit: str, values: list[np.ndarray]) -> None:
+        self.before.setData(distances, values[0])
+        self.after.setData(distances, values[1])
+        self._note.say(f"Input in grey, result in blue, against {unit}. Drag the line.")
+        self.measured.emit()
 
     def _indices(self, layer: Image, ends: np.ndarray) -> list[np.ndarray]:
         here = layer.data_to_world(data_point(self._viewer, layer))
@@ -100,19 +104,17 @@ class Profile(QObject):
 
     def _add_line(self, _: None) -> Steps:
         if pair := self._pair():
-            line = heap.young(partial(_line_across, pair[1]))
+            line = _line_across(pair[1])
             yield
             versions.insert_unselected(self._viewer, len(self._viewer.layers), line)
             versions.visual(self._viewer, line).text.visible = False  # it would load a font
             self.line = line
             line.events.set_data.connect(self.refresh)
             line.mode = "direct"
-            soon(self, self._select_line)
+            yield
+            if line in self._viewer.layers:
+                self._viewer.layers.selection.active = line
         self.refresh()
-
-    def _select_line(self) -> None:
-        if self.line in self._viewer.layers:
-            self._viewer.layers.selection.active = self.line
 
 
 def _line_across(layer: Image) -> Shapes:
@@ -134,7 +136,7 @@ def _sample(pair: tuple[Image, Image], points: list[np.ndarray], stop: Stop) -> 
     """The nearest pixels, since interpolating would smooth the noise. Colours are averaged."""
     curves = []
     for layer, along in zip(pair, points, strict=True):
-        data = layer.data[0] if layer.multiscale else layer.data
+        data = levels(layer)[0]
         indices, values = np.round(along).astype(int), np.full(len(along), np.nan)
         inside = ((indices >= 0) & (indices < data.shape[: layer.ndim])).all(axis=1)
         if inside.any():

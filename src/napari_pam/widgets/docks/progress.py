@@ -1,7 +1,9 @@
 """How far a dock's job has come: a thin bar, and the curves in the Energy dock."""
 
+from collections.abc import Callable
+
 from napari import Viewer
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar
 
 from ..running.trace import Trace
@@ -11,12 +13,10 @@ REDRAW_MS = 100
 
 
 class ProgressBar(QProgressBar):
-    #: It has added the Energy dock to the window.
-    docked = Signal()
-
-    def __init__(self, viewer: Viewer) -> None:
+    def __init__(self, viewer: Viewer, on_docked: Callable[[], None]) -> None:
+        """`on_docked` is called when it has added the Energy dock to the window."""
         super().__init__()
-        self._viewer = viewer
+        self._viewer, self._on_docked = viewer, on_docked
         #: Those of the job in hand, if it is a run.
         self.traces: list[Trace] = []
         self.setTextVisible(False)
@@ -44,4 +44,4 @@ class ProgressBar(QProgressBar):
             for trace in traces:
                 EnergyPlot.of(self._viewer).draw(trace)
             if len(self._viewer.window.dock_widgets) > docks:
-                self.docked.emit()
+                self._on_docked()

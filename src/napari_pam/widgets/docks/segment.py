@@ -2,37 +2,33 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple, cast
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from magicgui.widgets import CheckBox, Container, Label
+from magicgui.widgets import Container, Label
 from napari import Viewer
-from napari.layers import Image, Labels, Layer, Tracks
+from napari.layers import Image, Layer
 from napari.utils.events import Event
-from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ... import MumfordShah, Result
-from ...engine import TASKS, Table
+from ...engine import TASKS
 from ..controls.advanced import Presets, all_or_none, data_range_field
-from ..controls.fields import AUTOMATIC, Factor, Numbers, choice, form, wrapped
+from ..controls.fields import AUTOMATIC, Factor, Numbers, check_box, choice
+from ..controls.layout import column, form
 from ..controls.seeds import SeedPicker
-from ..docking import soon
 from ..layers.channels import other_channels
 from ..layers.lines import LineOutput
-from ..layers.numbering import label_outputs, track_rows
+from ..layers.numbering import label_outputs
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
-from ..layers.results import made, notice_edits, source_of
+from ..layers.results import Choices, notice_edits, source_of
 from ..layers.subject import Subject
-from ..layers.tally import tally_of
 from ..running.request import Request
-from ..running.run import Outputs
+from ..running.run import Done, Outputs
 from ..running.worker import Steps, Stop, Worker
 from .dock import Dock
 from .measurements import Measurements
 
-#: What has a polarity and a typical size.
+#: The kinds of label that have a polarity and a typical size.
 SIZED = ("objects", "cells")
 PRESETS = {
     "paper: grey picture (Man)": {"alpha": "5000", "lam": "0.1", "epsilon": "0.02"},
@@ -40,43 +36,24 @@ PRESETS = {
 }
 
 
-def _edges(result: Result) -> Output:
-    return EdgeOutput("edges", result.edge_field, result.settings)
-
-
-def _preview(result: Result) -> Output:
-    if result.labels is None:
-        return _edges(result)
-    return LabelOutput("labels", np.ascontiguousarray(result.labels), result.settings)
-
-
 def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
     outputs = [
         Output("smooth", result.image, result.settings, visible=False),
-        replace(_edges(result), visible=False),
+        EdgeOutput("edges", result.edge_field, result.settings, visible=False),
         LineOutput.of(result),
     ]
     return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
 
 
-class _Adjustable(NamedTuple):
-    """The last run, for as long as its labels can be merged and split."""
-
-    subject: Subject
-    result: Result
-    layer: Labels
-
-
 class SegmentDock(Dock):
     task, preview_points = TASKS["segment"], 3 << 19
     roles = ("labels", "edges")
-    _previewed = staticmethod(_preview)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         detail = Factor("Detail", "More detail keeps fainter edges, and gives more labels.")
         super().__init__(napari_viewer, detail)
-        self._last: _Adjustable | None = None
-        self._tracks: WeakKeyDictionary[Layer, Tracks] = WeakKeyDictionary()  # of labels
+        #: The last run and its labels, for as long as they can be merged and split.
+        self._last: tuple[Done, Layer] | None = None
         self.labels = choice(
             "Find",
             [
@@ -98,10 +75,13 @@ class SegmentDock(Dock):
         self.min_size.native.setPlaceholderText("auto")
         self.min_size.max_width = 48
         self.seeds = SeedPicker(self.viewer, self)
-        self.link = CheckBox(
-            text="Follow through time",
-            label="",
-            tooltip=wrapped("Keep each object's number from frame to frame, and add its track."),
+        self.link = check_box(
+            "Follow through time", "Keep each object's number, and add its track.", label=""
+        )
+        self.network = choice(
+            "Method",
+            [("learned outlines", "auto"), ("classical", None)],
+            "The classical rules suit cultured nuclei, and do not use the edge field.",
         )
         self.polarity = choice(
             "Objects are",
@@ -125,53 +105,33 @@ class SegmentDock(Dock):
         self.presets = Presets(PRESETS, [model, self.solver])
         self._merging = form(self.merge)
         self._merging.hide()
-        self.measurements = Measurements(self.viewer)
+        self.measurements = Measurements(self.viewer, self.status)
         outcome = QWidget()
         outcome.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        column = QVBoxLayout(outcome)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
-        column.addWidget(self._merging.native)
-        column.addWidget(self.measurements, 1)
+        column(outcome, self._merging, self.measurements, stretch=(0, 1))
         self._arrange(
             self._basic_form(),
             {
-                "Labels": form(self.polarity, self.diameter),
+                "Labels": form(self.network, self.polarity, self.diameter),
                 "Model": form(self.presets.box, *model),
             },
             outcome,
-        )
-        # Loaded settings hold no seeds, and so must not disable their control.
-        layout = cast(QVBoxLayout, self.layout())
-        layout.insertWidget(
-            layout.indexOf(self.settings_file.unload_button.native), self.seeds.form.native
+            inputs=[self.seeds.form],
         )
 
-        self.merger = Worker(self)
-        self.merger.failed.connect(self._complain)
+        self.merger = Worker(self, self.status.complain)
         self.merge.changed.connect(self._relabel)
         self.labels.changed.connect(self._offer_what_applies)
         for control in self.labels, self.min_size, self.seeds:
             control.changed.connect(self._refresh)
-        self.measurements.failed.connect(self._complain)
-        self.measurements.edited.connect(self._redraw_tracks)
-        self.measurements.exported.connect(
-            lambda path: self.status.say(f"Saved {Path(path).name}.")
-        )
         self.advanced.toggled.connect(self.measurements.table.setHidden)  # there is room for one
         self._offer_what_applies()
 
     def _basic_form(self) -> Container:
         """The smallest size stands beside what is to be found."""
         before, after = Label(value="≥"), Label(value="px")
-        wanted = Container(
-            widgets=[self.labels, before, self.min_size, after],
-            layout="horizontal",
-            labels=False,
-            label=self.labels.label,
-        )
-        wanted.margins = (0, 0, 0, 0)
-        wanted.native.layout().setSpacing(4)
+        beside = self.labels, before, self.min_size, after
+        wanted = form(*beside, layout="horizontal", labels=False, label=self.labels.label)
         basic = form(wanted, self.amount, self.link)
         for word in before.native, after.native:  # `form` has made them as wide as its own labels
             word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 12)
@@ -181,14 +141,18 @@ class SegmentDock(Dock):
         request = super().request(subject)
         if request.loaded.makes_labels if request.loaded else self.labels.value:
             request = replace(request, seeds=self.seeds.seeds(request.subject))
-        if self._last is None or self._last.subject.layer is not request.subject.layer:
-            return request
-        return replace(request, merge=self.merge.value)
+        return replace(
+            request, merge=self.merge.value if self._can_merge(request.subject.layer) else None
+        )
+
+    def _can_merge(self, source: Layer | None) -> bool:
+        return self._last is not None and self._last[0].subject.layer is source
 
     def _keywords(self, subject: Subject) -> dict[str, object]:
         parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
         return {
             "labels": self.labels.value,
+            "network": self.network.value if sized else "auto",
             "polarity": self.polarity.value if sized else "auto",
             "diameter": self.diameter.number() if sized else None,
             "min_size": self.min_size.number() if self.labels.value else None,
@@ -197,8 +161,16 @@ class SegmentDock(Dock):
             "data_range": self.data_range.number(),
         }
 
+    def _choices(self, request: Request) -> Choices:
+        return super()._choices(request) | {"merge": f"{request.merge or 1:g}"}
+
     def _outputs(self, subject: Subject) -> Outputs:
         return partial(_outputs, other_channels(subject.layer, self.viewer.layers))
+
+    def _previewed(self, result: Result) -> Output:
+        if result.labels is None:
+            return EdgeOutput("edges", result.edge_field, result.settings)
+        return LabelOutput("labels", np.ascontiguousarray(result.labels), result.settings)
 
     def _can_link(self) -> bool:
         return self.labels.value is not None and "T" in self.picker.axes.value.upper()
@@ -207,61 +179,50 @@ class SegmentDock(Dock):
         super()._on_subject()
         self.link.visible = self._can_link()
         source, shown = self.picker.layer.value, self.measurements.layer
-        self._merging.visible = self._last is not None and self._last.subject.layer is source
+        self._merging.visible = self._can_merge(source)
         if shown is None or source_of(shown) is not source:
             self._measure(source)
 
     def _measure(self, source: Layer | None) -> None:
-        labels = self.results.of(source).get("labels")
-        if labels is not self.measurements.layer or labels is not None:
-            self.measurements.follow(labels)
+        self.measurements.follow(self.results.of(source).get("labels"))
 
     def _offer_what_applies(self) -> None:
-        self.polarity.enabled = self.diameter.enabled = self.labels.value in SIZED
+        for control in self.network, self.polarity, self.diameter:
+            control.enabled = self.labels.value in SIZED
         self.min_size.enabled = self.labels.value is not None
         self.link.visible = self._can_link()
         self._keep(None)
         if self.labels.value in SIZED:
             self._warm_up(labels=self.labels.value)
 
-    def _added(self, subject: Subject, result: Result, layers: list[Layer]) -> None:
-        layer = layers[-1]
-        if isinstance(layers[-2], Tracks):
-            self._tracks[layer] = layers[-2]
+    def _added(self, done: Done, layer: Layer) -> None:
+        result = done.result
         self._measure(self.picker.layer.value)
-        if subject.layer is not self.picker.layer.value:
+        if done.subject.layer is not self.picker.layer.value:
             return
-        if not isinstance(layer, Labels) or not isinstance(result.labels, np.ndarray):
+        if not isinstance(result.labels, np.ndarray):
             self._keep(None)
             return
         with self.merge.changed.blocked():
             self.merge.value = result.settings["labels"]["merge"]
         # The arrays belong to their layers, and must go when those are deleted.
         bare = replace(result, image=np.empty(0), edge_field=np.empty(0), labels=None)
-        self._keep(_Adjustable(subject, bare, layer))
+        self._keep((done._replace(result=bare, outputs=[]), layer))
 
-    def _redraw_tracks(self, layer: Labels, table: Table) -> None:
-        tracks, tally = self._tracks.get(layer), tally_of(layer)
-        if (
-            tracks is not None
-            and tracks in self.viewer.layers
-            and tally
-            and (rows := track_rows(table, tally)) is not None
-        ):
-            tracks.data = rows
-
-    def _keep(self, last: _Adjustable | None) -> None:
+    def _keep(self, last: tuple[Done, Layer] | None) -> None:
         self.merger.cancel()
         self._last = last
         self._merging.visible = last is not None
 
-    def _on_loaded(self, message: str) -> None:
+    def _on_loaded(self) -> None:
         self._keep(None)  # or the slider would overrule the loaded settings
-        super()._on_loaded(message)
+        super()._on_loaded()
 
     def _on_removed(self, event: Event) -> None:
         super()._on_removed(event)
-        if self._last is not None and event.value in (self._last.layer, self._last.subject.layer):
+        if self._last is not None and (
+            event.value is self._last[1] or self._can_merge(event.value)
+        ):
             self._keep(None)
 
     def _close(self) -> None:
@@ -269,34 +230,27 @@ class SegmentDock(Dock):
         self.measurements.stop()
         self._keep(None)
 
-    def _select_labels(self) -> None:
-        if self._last is not None:
-            self.viewer.layers.selection.active = self._last.layer
-
     def _relabel(self, merge: float) -> None:
         if self._last is None:
             return
-        subject, result, layer = self._last
+        last, layer = self._last
+        subject, channels = last.subject, other_channels(last.subject.layer, self.viewer.layers)
+        record = replace(last.record, choices=last.record.choices | {"merge": f"{merge:g}"})
 
-        channels = other_channels(subject.layer, self.viewer.layers)
-
-        def cut(stop: Stop) -> list[Output]:
-            outputs = label_outputs(subject, channels, result.relabel(merge))
+        def cut(stop: Stop) -> Done:
+            result = last.result.relabel(merge)
+            outputs = label_outputs(subject, channels, result)
             notice_edits([layer])
-            return outputs
+            return last._replace(result=result, outputs=outputs, record=record)
 
-        def show(outputs: list[Output]) -> Steps:
-            code, layers = record.script if (record := made(layer)) else "", []
+        def show(done: Done) -> Steps:
             self.status.say()
-            for output in outputs:
-                self._spare_edited(subject.layer)
-                layers.append((yield from self.results.show(subject, output, code)))
-            if isinstance(layers[0], Tracks):
-                self._tracks[layers[-1]] = layers[0]
-            self._last = _Adjustable(subject, result, layers[-1])
+            *_, labels = yield from self._show(done)
+            self._last = last, labels
             self._measure(subject.layer)
-            if layers[-1] is not layer:
-                soon(self, self._select_labels)
+            self._remark([done])
+            if labels is not layer:
+                self.viewer.layers.selection.active = labels
 
         self.merger.start(cut, show)
         self._refresh()

@@ -1,45 +1,54 @@
 """Taking a dock's work elsewhere: to a file, to a folder of images, or to the clipboard."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from napari.layers import Layer
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QApplication
 
+from ...batch.process import Processing
+from ..controls.actions import Actions
+from ..controls.fields import Note
+from ..controls.targets import Targets
 from ..files.saving import ask_where, save_results
-from ..layers.channels import channels_of
 from ..layers.geometry import source_path
-from ..layers.results import Made, made
+from ..layers.results import Made, Results, made, notice_edits
 from ..running.methods import methods_text
-from ..running.script import program
+from ..running.script import SUPPLY, program
 from .folder import FolderDialog
-
-if TYPE_CHECKING:
-    from .dock import Dock
 
 
 class Sharing(QObject):
     """All of it is about the picked layer, and those of its channels that are ticked."""
 
-    def __init__(self, dock: "Dock") -> None:
-        QObject.__init__(self, dock)
-        self._dock = dock
+    def __init__(
+        self,
+        buttons: Actions,
+        status: Note,
+        targets: Targets,
+        results: Results,
+        start: Callable[..., None],
+        processing: Callable[[], Processing],
+    ) -> None:
+        """`start` runs a job in the background, and `processing` gives the dock's settings."""
+        QObject.__init__(self, buttons)
+        self._buttons, self._status, self._targets = buttons, status, targets
+        self._results, self._start, self._processing = results, start, processing
         self.dialog: FolderDialog | None = None
-        dock.buttons.save.clicked.connect(self._ask_to_save)
-        dock.buttons.folder.clicked.connect(self._offer_folder)
-        dock.buttons.copy_python.triggered.connect(self._copy_python)
-        dock.buttons.copy_methods.triggered.connect(self._copy_methods)
+        buttons.save.clicked.connect(self._ask_to_save)
+        buttons.folder.clicked.connect(self._offer_folder)
+        buttons.copy_python.triggered.connect(self._copy_python)
+        buttons.copy_methods.triggered.connect(self._copy_methods)
 
     def save(self, path: Path) -> None:
         """Write the results in the background."""
-        dock, layers = self._dock, list(self._results())
-        if layers and not dock.worker.busy:
+        if layers := list(self._records()):
             saved = f"Saved {path.name}" + f", with {len(layers)} channels" * (len(layers) > 1)
-            dock.occupy(f"Saving {path.name}…", [])
-            dock.cancel_button.enabled = False  # a file is written whole
-            dock.worker.start(
-                lambda stop: save_results(path, layers), lambda _: dock.status.say(f"{saved}.")
+            self._start(
+                f"Saving {path.name}…",
+                lambda stop: save_results(path, layers),
+                lambda _: self._status.say(f"{saved}."),
             )
 
     def stop(self) -> None:
@@ -47,41 +56,38 @@ class Sharing(QObject):
             self.dialog.worker.cancel()
             self.dialog.close()
 
-    def _results(self) -> dict[Layer, Made]:
-        dock, picked = self._dock, self._dock.picker.layer.value
-        channels = [
-            x for x in channels_of(picked, dock.viewer.layers) if x in dock.targets.layers()
-        ]
-        layers = filter(None, map(dock.result_of, channels))
+    def _records(self) -> dict[Layer, Made]:
+        layers = filter(None, map(self._results.main, self._targets.channels()))
         return {layer: record for layer in layers if (record := made(layer))}
 
     def _ask_to_save(self) -> None:
-        role = next(iter(self._results().values())).role
-        if path := ask_where(self._dock, self._dock.picker.layer.value, role):
+        role = next(iter(self._records().values())).role
+        if path := ask_where(self._buttons, self._targets.picked, role):
             self.save(path)
 
     def _offer_folder(self) -> None:
-        dock, layer = self._dock, self._dock.picker.layer.value
         if self.dialog is None:
-            self.dialog = FolderDialog(dock.processing, dock.roles[0], dock)
+            self.dialog = FolderDialog(self._processing, self._results.roles[0], self._buttons)
             self.dialog.ended.connect(self._report)
-        self.dialog.offer(None if layer is None else source_path(layer))
+        self.dialog.offer(self._targets.picked and source_path(self._targets.picked))
 
     def _report(self, text: str) -> None:
         if self.dialog is not None and not self.dialog.isVisible():
-            self._dock.status.say(f"The folder: {text}", error=self.dialog.status.is_error)
+            self._status.say(f"The folder: {text}", error=self.dialog.status.is_error)
 
     def _copy_python(self) -> None:
-        runs = [(r.script, layer.metadata["settings"]) for layer, r in self._results().items()]
-        self._copy(program(runs), "Copied the Python that repeats this run.")
+        notice_edits(records := self._records())
+        text = program(records, self._results.viewer.layers)
+        missing = " Its input has changed since, so you must supply it." * (SUPPLY in text)
+        self._copy(text, f"Copied the Python that repeats this run.{missing}")
 
     def _copy_methods(self) -> None:
-        results = self._results()
-        edited = any(record.edited for record in results.values())
-        text = methods_text([layer.metadata["settings"] for layer in results], edited)
-        self._copy(text, "Copied two sentences for a paper.")
+        notice_edits(records := self._records())
+        edited = any(record.edited for record in records.values())
+        text = methods_text([layer.metadata["settings"] for layer in records], edited)
+        self._copy(text, "Copied a paragraph for a paper.")
 
     def _copy(self, text: str, message: str) -> None:
         if clipboard := QApplication.clipboard():
             clipboard.setText(text)
-            self._dock.status.say(message)
+            self._status.say(message)

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...engine import Array, Inputs
 from ...io import Calibration, Source, describe, formats, list_series
-from ...io.channels import COLOURS, WHITE, channel_count
+from ...io.channels import COLOURS, channel_count
 from ...io.text import printable
 from ..layers.calibration import CALIBRATION
 from ..layers.channels import ORIGIN, Origin
+from ..layers.subject import checksum
 from .inputs import OF_A_LAYER
 
 LayerData = tuple["Array | list[Array]", dict[str, object], str]
@@ -78,7 +79,7 @@ def _layers(source: Source, index: int | None, whole: bool) -> Iterator[LayerDat
     axes = _display_order(stored, source.shape)
     levels = [level.transpose([stored.index(a) for a in axes]) for level in levels]
     in_order = whole and axes.replace("C", "") == stored.replace("C", "")
-    origin = Origin(source.path, index, stored.find("C"), in_order=in_order)
+    origin = Origin(source.path, index, stored.find("C"), in_order=in_order, stamps=source.stamps)
     calibration, named = source.calibration.select(axes), not source.axes_guessed
     if "C" not in axes or channel_count(stored, source.shape) > MOST_CHANNELS:
         yield _layer(
@@ -150,16 +151,19 @@ def _layer(
     options: dict[str, object] = {
         "name": name,
         "multiscale": len(levels) > 1,
-        "metadata": {CALIBRATION: calibration, ORIGIN: origin},
+        "metadata": {
+            CALIBRATION: calibration,
+            ORIGIN: replace(origin, checksum=checksum(levels[0])),
+        },
         **position(calibration, rgb, named),
     }
     if calibration.labels and levels[0].dtype.kind in "iu":
         return data, options, "labels"
     if len(calibration.channel_colours) == 1:
         (colour,) = calibration.channel_colours
-    # With layer_type="labels" this goes to Labels, which takes a list of colours but no name.
-    colour = COLOURS.get(colour, colour)
-    look = {} if rgb or colour == WHITE else {"colormap": ["black", colour]}
+    # Grey is the default, and is left out since layer_type="labels" would refuse it.
+    colour = next((word for word, code in COLOURS.items() if code == colour), colour)
+    look = {} if rgb or colour == "gray" else {"colormap": colour}
     return data, {**options, **look, "rgb": rgb}, "image"
 
 

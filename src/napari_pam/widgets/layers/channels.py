@@ -1,7 +1,7 @@
 """Which layers are channels of one image, and where in its file each lies."""
 
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,6 +23,10 @@ class Origin:
     channel: int | None = None
     #: Whether the layer has its axes in the order in which `io.read` gives them.
     in_order: bool = False
+    #: Of the pixels as they were opened. Copies and crops of a layer inherit its `Origin`.
+    checksum: Hashable = None
+    #: The sizes and modification times of its files, when they were opened.
+    stamps: Mapping[Path, tuple[int, int]] = field(default_factory=dict)
     #: The same for all channels, and not for another series or another opening of the file.
     image: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -60,7 +64,7 @@ def channel_index(layer: Layer) -> int | None:
 
 
 def short_names(layers: Sequence[Layer]) -> list[str]:
-    """Without the words that all names begin with, but for the last of these: "channel 2"."""
+    """Drop the leading words that all names share, except the last one: "channel 2"."""
     words = [layer.name.split(" ") for layer in layers]
     shared = next((k for k, at in enumerate(zip(*words, strict=False)) if len(set(at)) > 1), 0)
     return [" ".join(name[max(shared - 1, 0) :]) for name in words]

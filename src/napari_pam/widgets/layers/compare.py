@@ -23,7 +23,7 @@ LEFT_ONLY = "void cut() { if (gl_FragCoord.x >= $x) gl_FragColor.rgb = vec3(0.0)
 
 
 def compared(viewer: Viewer) -> list[tuple[Image, Layer]]:
-    """Each result that shows, after its source."""
+    """The source and the layer of each visible result."""
     pairs = ((source_of(layer), layer) for layer in viewer.layers if layer.visible)
     return [(source, layer) for source, layer in pairs if source in viewer.layers]
 
@@ -45,8 +45,8 @@ class Comparison(QObject):
         self.divider.moved.connect(self._move_cuts)
         if KEY not in map(str, viewer.keymap):
             viewer.bind_key(KEY, self._on_key)
-        viewer.dims.events.ndisplay.connect(self._show, position="last")  # each has its visuals
-        viewer.layers.events.inserted.connect(self._show, position="last")
+        viewer.dims.events.ndisplay.connect(self.release, position="last")  # 3D has other visuals
+        viewer.layers.events.inserted.connect(self.release, position="last")
         viewer.layers.events.removing.connect(self._on_removing)
 
     @classmethod
@@ -59,13 +59,10 @@ class Comparison(QObject):
         pairs = compared(self._viewer)
         self._switch([*self._hidden_sources(), *(layer for _, layer in pairs)])
 
-    def release(self) -> None:
-        self._show()
-
     def split(self, on: bool) -> None:
         if on != self.splitting:
             self.splitting = on
-            self._show()
+            self.release()
             self.toggled.emit(on)
 
     def _on_key(self, viewer: Viewer) -> Iterator[None]:
@@ -78,7 +75,8 @@ class Comparison(QObject):
         if made(layer) or layer in self._switched:
             self.split(False)
 
-    def _show(self) -> None:
+    def release(self) -> None:
+        """Show the results, or the split view if that is on."""
         self._restore()
         if not self.splitting:
             return
@@ -95,7 +93,7 @@ class Comparison(QObject):
         self._move_cuts()
 
     def _hidden_sources(self) -> list[Layer]:
-        """Those that a result stands in for. The user has hidden any other."""
+        """The sources that are hidden because a result shows in their place."""
         pairs = compared(self._viewer)
         replaced = {source for source, x in pairs if (record := made(x)) and record.stands_in}
         return [source for source in replaced if not source.visible]

@@ -1,29 +1,30 @@
-"""The crests of an edge field, one pixel wide. The field itself is as wide as an edge is soft."""
+"""The crests of an edge field, as smooth lines of one width however soft the edge is."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from napari.layers import Image, Layer
 from napari.utils import Colormap
+from napari.utils.events import Event
 from scipy import ndimage
 
 from ... import Result
 from ...engine import SPATIAL, Array
-from .outputs import GreyOutput, as_a_cut
+from .. import versions
+from .outputs import GreyOutput
 
-ORANGE = Colormap([[1, 0.55, 0.1, 0], [1, 0.6, 0.1, 1]], name="edge lines")
-#: Where the edge field is above this, there is no edge.
-FAINTEST = 0.5
-#: Fewer pixels than this are a speck, and no line.
-SHORTEST = 4
-#: How far a pixel's neighbours have a say.
-REACH = 8
+AMBER = Colormap([[1, 0.7, 0.1, 0], [1, 0.7, 0.1, 1]], name="edge lines")
+#: In 3D the opacity adds up along each ray, so faint surfaces look like glass with dark rims.
+GLASS = Colormap([[1, 0.6, 0.05, 0], [1, 0.6, 0.05, 0.07]], name="edge surfaces")
+#: How far the filters reach, in pixels.
+REACH = 5
 
 
 @dataclass(frozen=True)
 class LineOutput(GreyOutput):
-    """0 off the lines, and on them up to 255, by the strength of the edge."""
+    """255 on the crest of a clear edge, falling to 0 within two pixels of it."""
 
     @classmethod
     def of(cls, result: Result) -> Self:
@@ -38,13 +39,23 @@ class LineOutput(GreyOutput):
         return cls("lines", lazy, result.settings)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
-        look = {"colormap": ORANGE, "contrast_limits": (0, 255), "blending": "translucent_no_depth"}
-        look |= {"opacity": 0.8, "interpolation3d": "nearest"}
-        return Image(data, rgb=False, multiscale=False, **look, **as_a_cut(data), **options)
+        # Interpolating and then thresholding gives a sharp border at any zoom.
+        look = {"colormap": AMBER, "contrast_limits": (70, 170), "interpolation2d": "cubic"}
+        look |= {"blending": "translucent_no_depth", "rendering": "translucent"}
+        layer = Image(data, rgb=False, multiscale=False, **look, **options)
+        layer.events.set_data.connect(_suit_the_view)
+        return layer
+
+
+def _suit_the_view(event: Event) -> None:
+    layer = event.source
+    wanted, other = (GLASS, AMBER) if versions.is_drawn_in_3d(layer) else (AMBER, GLASS)
+    if layer.colormap.name == other.name:  # and not one that the user chose
+        layer.colormap = wanted
 
 
 def crests(field: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
-    """Of each plane along two axes."""
+    """The lines of each plane along two axes."""
     lines = np.zeros(field.shape, np.uint8)
     given, found = (np.moveaxis(array, plane, (-2, -1)) for array in (field, lines))
     for index in np.ndindex(given.shape[:-2]):
@@ -53,22 +64,17 @@ def crests(field: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
 
 
 def _crests(field: np.ndarray) -> np.ndarray:
-    # The field is about 1 / (1 + c·slope²), so that this peaks where the image is steepest.
-    slope = ndimage.gaussian_filter(np.sqrt(1 / field.clip(1e-6, 1) - 1), 1, radius=3)
-    padded, (height, width) = np.pad(slope, 1, "edge"), slope.shape
-    sharpest, crest = np.zeros_like(slope), np.zeros(slope.shape, bool)
-    for dy, dx in (0, 1), (1, 0), (1, 1), (1, -1):
-        one, other = (
-            padded[1 + k * dy : 1 + k * dy + height, 1 + k * dx : 1 + k * dx + width]
-            for k in (1, -1)
-        )
-        bend = (2 * slope - one - other) / (dy * dy + dx * dx)
-        across = bend > sharpest
-        np.copyto(crest, (slope > one) & (slope >= other), where=across)
-        np.maximum(sharpest, bend, out=sharpest)
-    crest &= slope > 0.6 * ndimage.maximum_filter(slope, 5)  # and no spur on a flank
-    crest &= field < FAINTEST
-    pieces = ndimage.label(crest, np.ones((3, 3)))[0]
-    crest &= (np.bincount(pieces.ravel()) >= SHORTEST)[pieces]
-    opacity = slope**2 / (slope**2 + 16)
-    return (255 * opacity * crest).astype(np.uint8)
+    """A Gaussian of the distance to the crest, which is estimated by one Newton step."""
+    # s is about 1 / (1 + slope²), so this peaks where the image is steepest.
+    height = np.log1p(np.sqrt(1 / field.clip(1e-6, 1) - 1))
+    height = ndimage.gaussian_filter(height, 1, radius=3, mode="nearest")
+    along = partial(ndimage.correlate1d, mode="nearest")
+    dy, dx = (along(height, [-0.5, 0, 0.5], axis) for axis in (0, 1))
+    dyy, dxx = (along(height, [1, -2, 1], axis) for axis in (0, 1))
+    # The curvature across the crest: minus the lower eigenvalue of the Hessian.
+    across = np.hypot((dyy - dxx) / 2, along(dy, [-0.5, 0, 0.5], 1)) - (dyy + dxx) / 2
+    distance = np.hypot(dy, dx) / across.clip(1e-6)
+    # Lines fade out where s stays above one half, and where a speck is all that lies below it.
+    strength = np.interp(ndimage.minimum_filter(field, 3), (0.35, 0.65), (255, 0))
+    strength *= np.interp(height, (0.2, 0.45), (0, 1)) * (dyy + dxx < 0)
+    return strength * np.exp(-(distance**2))

@@ -1,7 +1,7 @@
 """Labels that are unique over a whole stack, and the layers that come with them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 from napari.layers import Image, Layer, Tracks
@@ -9,21 +9,8 @@ from napari.layers import Image, Layer, Tracks
 from ... import Result
 from ...engine import SPATIAL, Table
 from .outputs import LabelOutput, Output
-from .results import checksum
-from .subject import Subject
+from .subject import Subject, checksum
 from .tally import Tally
-
-
-@dataclass(frozen=True)
-class MeasuredOutput(LabelOutput):
-    """Labels that come with their table, unless they are lazy."""
-
-    tally: Tally | None = None
-
-    def _describe(self, layer: Layer, subject: Subject) -> None:
-        super()._describe(layer, subject)
-        if self.tally is not None:
-            self.tally.attach(layer)
 
 
 @dataclass(frozen=True)
@@ -31,14 +18,32 @@ class TrackOutput(Output):
     """Rows of a track's number and its place, along the source's axes from T on."""
 
     stands_in = False
+    parents: dict[int, list[int]]  # of the tracks that began with a division
 
-    def update(self, layer: Layer, subject: Subject) -> bool:
+    @classmethod
+    def of(cls, table: Table, tally: Tally) -> Self | None:
+        """None if a Tracks layer cannot show them: it takes its first axis for time."""
+        layout, names, labels = tally.layout, iter(tally.index_names), table["label"]
+        sizes = dict(layout.frame_axes)
+        columns = [
+            table[f"centroid_{a.lower()}"] / sizes[k] if a in SPATIAL else table[next(names)]
+            for k, a in enumerate(layout.axes)
+        ]
+        columns = columns[layout.axes.rfind("T") :]
+        fits = tally.lies_as_its_source and not set(layout.axes[: -len(columns)]) & set(SPATIAL)
+        if not (fits and len(columns) > 2 and len(labels)):
+            return None
+        pairs = np.column_stack([labels, table.get("parent_track", 0 * labels)])
+        parents = {own: [parent] for own, parent in pairs[np.isin(pairs[:, 1], labels)].tolist()}
+        return cls("tracks", np.column_stack([labels, *columns]), {}, parents, tally=tally)
+
+    def update(self, layer: Layer, subject: Subject | None = None) -> bool:
         if fits := self.data.shape[1] == layer.data.shape[1]:
-            layer.data = self.data
+            layer.data, layer.graph = self.data, self.parents
         return fits
 
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
-        place: dict[str, Any] = self.placed(subject)[1]
+        place = self.placed(subject)[1]
         first = len(place["scale"]) - (self.data.shape[1] - 1)
         options = {
             name: place[name][first:] for name in ("scale", "translate", "units", "axis_labels")
@@ -47,28 +52,25 @@ class TrackOutput(Output):
         shear = np.eye(len(place["scale"]))
         shear[np.triu_indices(len(shear), 1)] = place["shear"]
         name = f"{subject.layer.name} {self.suffix}"
-        return Tracks(self.data, name=name, shear=shear[first:, first:], **options)
+        return Tracks(
+            self.data, graph=self.parents, name=name, shear=shear[first:, first:], **options
+        )
 
 
 def label_outputs(subject: Subject, channels: list[Image], result: Result) -> list[Output]:
     """The labels of a run, measured in the subject and its other `channels`, and any tracks."""
-    assert result.labels is not None
-    labels, chosen = result.labels, result.settings["labels"]
-    if not isinstance(labels, np.ndarray):
-        tally = Tally(subject, channels, result.settings, labels)
-        return [MeasuredOutput("labels", labels, result.settings, None, tally)]
-    axes = result.settings["axes"].replace("S", "")
-    linked = chosen.get("link", False) and "T" in axes
-    if linked or not chosen.get("seeded"):  # seeds have given theirs
-        labels = number_throughout(labels, axes, shared="T" * linked)
-    tally = Tally(subject, channels, result.settings, labels)
-    tally.update(labels)
-    table = tally.table()
-    measured = MeasuredOutput("labels", labels, result.settings, features(table), tally)
-    outputs: list[Output] = [replace(measured, checksum=checksum(measured.placed(subject)[0]))]
-    if linked and (rows := track_rows(table, tally)) is not None:
-        outputs.insert(0, TrackOutput("tracks", rows, result.settings))
-    return outputs
+    settings, lazy = result.settings, not isinstance(result.labels, np.ndarray)
+    linked = settings["labels"].get("link", False) and "T" in settings["axes"]
+    if not lazy and (linked or not settings["labels"].get("seeded")):  # seeds keep their numbers
+        result = number_throughout(result, shared="T" * linked)
+    tally, tracks = Tally(subject, channels, result), None
+    output = LabelOutput("labels", result.labels, settings, tally=tally)
+    if not lazy:
+        tally.update(output.data)
+        output = replace(output, features=features(table := tally.table()))
+        tracks = TrackOutput.of(table, tally) if linked else None
+    output = replace(output, checksum=checksum(output.placed(subject)[0]))
+    return [tracks, output] if tracks else [output]
 
 
 def features(table: Table) -> Table:
@@ -76,30 +78,22 @@ def features(table: Table) -> Table:
     return {"index": table["label"], **table}
 
 
-def track_rows(table: Table, tally: Tally) -> np.ndarray | None:
-    """A Tracks layer's data, or None if it cannot show them: it takes its first axis for time."""
-    layout, names = tally.layout, iter(tally.index_names)
-    sizes = dict(layout.frame_axes)
-    columns = [
-        table[f"centroid_{a.lower()}"] / sizes[k] if a in SPATIAL else table[next(names)]
-        for k, a in enumerate(layout.axes)
-    ]
-    columns = columns[layout.axes.rfind("T") :]
-    fits = tally.lies_as_its_source and not set(layout.axes[: -len(columns)]) & set(SPATIAL)
-    if not (fits and len(columns) > 2 and len(table["label"])):
-        return None
-    return np.column_stack([table["label"], *columns])
-
-
-def number_throughout(labels: np.ndarray, axes: str, shared: str = "") -> np.ndarray:
-    """Labels that go on counting from frame to frame, but for those along the `shared` axes."""
+def number_throughout(result: Result, shared: str = "") -> Result:
+    """With labels that go on counting from frame to frame, except along the `shared` axes."""
+    axes = result.settings["axes"].replace("S", "")
     apart = [k for k, letter in enumerate(axes) if letter not in SPATIAL + shared]
     if not apart:
-        return labels
-    labels = labels.copy()
-    groups, used = np.moveaxis(labels, apart, range(len(apart))), 0
-    for index in np.ndindex(groups.shape[: len(apart)]):
-        group = groups[index]
+        return result
+    labels, own = np.array(result.labels), dict(result.features)
+    groups = np.moveaxis(labels, apart, range(len(apart)))
+    offsets, used = np.zeros(groups.shape[: len(apart)], int), 0
+    for index in np.ndindex(offsets.shape):
+        group, offsets[index] = groups[index], used
         np.add(group, used, out=group, where=group > 0)
         used = max(used, int(group.max()))
-    return labels
+    # The first columns of the features give the frame.
+    frames = zip([a for a in axes if a not in SPATIAL], own.values(), strict=False)
+    offset = offsets[tuple(column for letter, column in frames if letter not in shared)]
+    for name in own.keys() & {"label", "parent_track"}:
+        own[name] = own[name] + offset * (own[name] > 0)
+    return replace(result, labels=labels, features=own)

@@ -1,5 +1,6 @@
 """Results as layers that sit on their source and look like it."""
 
+from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -15,8 +16,9 @@ from ...io.channels import Channel
 from .. import versions
 from .calibration import CALIBRATION
 from .geometry import remember
-from .placement import data_to_world, placement, with_leading_axis
+from .placement import Options, data_to_world, placement, with_leading_axis
 from .subject import Subject
+from .tally import Tally
 
 #: The display settings that a result takes from its source.
 LOOK = (
@@ -49,14 +51,16 @@ def is_preview(layer: Layer) -> bool:
 
 @dataclass(frozen=True)
 class Output:
-    """The makings of a layer. A worker prepares them, and the main thread calls `layer`."""
+    """The data for a layer. A worker prepares it, and the main thread calls `layer`."""
 
     suffix: str
     data: Array
     settings: Json
     visible: bool = field(default=True, kw_only=True)
     #: Of labels as their layer holds them, by which a later run tells if they were edited.
-    checksum: int | None = field(default=None, kw_only=True)
+    checksum: Hashable = field(default=None, kw_only=True)
+    #: The measurements of labels, which their tracks share.
+    tally: Tally | None = field(default=None, kw_only=True)
     #: Whether it looks like its source, and is seen in its place.
     stands_in: ClassVar[bool] = True
 
@@ -88,14 +92,12 @@ class Output:
         if layer.data.shape == subject.array.shape and layer.ndim == subject.layer.ndim:
             remember(layer, subject.geometry)
 
-    def placed(
-        self, subject: Subject, corner: tuple[int, ...] = ()
-    ) -> tuple[Array, dict[str, Any]]:
+    def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Array, Options]:
         """The data as its layer holds it, and the options that put it in place."""
         return self.data, placement(subject.layer, subject.level, corner)
 
     def _calibration(self, subject: Subject) -> Calibration:
-        """That of the data as its layer holds it, for saving."""
+        """The calibration of the data as its layer holds it, for saving."""
         return subject.calibration
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
@@ -128,9 +130,7 @@ class GreyOutput(Output):
         whole = whole.with_channels([Channel(name) for name in whole.channel_names])
         return whole if axes == whole.axes else whole.select(axes)
 
-    def placed(
-        self, subject: Subject, corner: tuple[int, ...] = ()
-    ) -> tuple[Array, dict[str, Any]]:
+    def placed(self, subject: Subject, corner: tuple[int, ...] = ()) -> tuple[Array, Options]:
         data, place = super().placed(subject, corner)
         axes = subject.geometry.axes
         if "S" in axes and not (subject.layer.rgb and axes.endswith("S")):
@@ -153,13 +153,14 @@ class EdgeOutput(GreyOutput):
         return fits
 
     def _darkness(self) -> float:
-        """Only the clearest edges may glow, or those of a textured image would hide it."""
+        """The value of s above which nothing glows. At most 12% of the points lie below it."""
         if not isinstance(self.data, np.ndarray):
             return 0.5
         lowest, usual = np.quantile(_some(self.data), [0.12, 0.5])
         return max(min(lowest, 0.7 * usual), 1e-12)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
+        middle = [(length - 1) // 2 for length in (1, 1, *data.shape)[-3:]]
         layer = Image(
             data,
             rgb=False,
@@ -169,7 +170,8 @@ class EdgeOutput(GreyOutput):
             blending="additive",
             opacity=0.5,
             rendering="minip",
-            **as_a_cut(data),
+            depiction="plane",  # in 3D its closed surfaces would coat the image
+            plane={"position": middle, "normal": (1, 0, 0)},
             **options,
         )
         layer.contrast_limits_range = (0, 1)
@@ -194,16 +196,9 @@ class LabelOutput(GreyOutput):
 
 @dataclass(frozen=True)
 class ResidualOutput(Output):
-    """What was taken out, in grey about zero. Colour is shown without its alpha."""
+    """The input minus the result, in grey about zero."""
 
     stands_in = False
-
-    def placed(
-        self, subject: Subject, corner: tuple[int, ...] = ()
-    ) -> tuple[Array, dict[str, Any]]:
-        colour = subject.layer.rgb and subject.geometry.axes.endswith("S")
-        data = self.data[..., :3] if colour else self.data
-        return data, placement(subject.layer, subject.level, corner)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
         reach = 0.0
@@ -212,12 +207,6 @@ class ResidualOutput(Output):
         reach = reach or float(np.ptp(source.contrast_limits)) / 10
         limits = (-reach, reach)
         return Image(data, rgb=source.rgb, multiscale=False, contrast_limits=limits, **options)
-
-
-def as_a_cut(data: Array) -> dict[str, object]:
-    """In 3D, edges are closed surfaces that would coat everything. One plane of them is lines."""
-    middle = [(length - 1) // 2 for length in (1, 1, *data.shape)[-3:]]
-    return {"depiction": "plane", "plane": {"position": middle, "normal": (1, 0, 0)}}
 
 
 def _draw_thumbnail(event: Event) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels
 from napari.utils.transforms import CompositeAffine
 from scipy.linalg import block_diag
 
@@ -20,9 +20,9 @@ def data_to_world(options: Options) -> np.ndarray:
     return options["affine"] @ CompositeAffine(**parts).affine_matrix
 
 
-def voxel_edges(layer: Layer) -> np.ndarray:
+def voxel_edges(layer: Image) -> np.ndarray:
     """The matrix whose columns are a voxel's edges in the world."""
-    return layer.affine.linear_matrix @ _before_affine(layer).linear_matrix
+    return data_to_world(placement(layer))[:-1, :-1]
 
 
 def coarseness(layer: Image | Labels, level: int) -> np.ndarray:
@@ -35,9 +35,10 @@ def placement(layer: Image | Labels, level: int = 0, corner: Sequence[int] = ())
     factors = coarseness(layer, level)
     # A coarse voxel is centred on the fine ones that it stands for.
     first = (factors - 1) / 2 + factors * (corner[: layer.ndim] or 0)
+    own = CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
     return {
         "scale": layer.scale * factors,
-        "translate": np.asarray(_before_affine(layer)(first)),
+        "translate": np.asarray(own(first)),
         "rotate": np.array(layer.rotate),
         "shear": np.array(layer.shear),
         "affine": layer.affine.affine_matrix.copy(),
@@ -46,7 +47,7 @@ def placement(layer: Image | Labels, level: int = 0, corner: Sequence[int] = ())
     }
 
 
-def with_leading_axis(options: dict[str, Any], label: str) -> dict[str, Any]:
+def with_leading_axis(options: Options, label: str) -> dict[str, Any]:
     """A `placement` for an array with one more axis in front, which only gets a slider."""
     return {
         "scale": np.r_[1, options["scale"]],
@@ -57,7 +58,3 @@ def with_leading_axis(options: dict[str, Any], label: str) -> dict[str, Any]:
         "units": ("pixel", *options["units"]),
         "axis_labels": (label, *options["axis_labels"]),
     }
-
-
-def _before_affine(layer: Layer) -> CompositeAffine:
-    return CompositeAffine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)

@@ -7,7 +7,7 @@ from napari.layers import Labels, Points
 
 from ...engine import SPATIAL, Array, Layout, Region, grey_layout, seed_image
 from .placement import coarseness
-from .subject import Subject
+from .subject import Subject, levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Seeds:
 
     given: Array
     layout: Layout  # of the labels
-    layer: str = ""  # the name of the layer, if they are a label image
+    layer: Labels | None = None  # if they are a label image
 
     @classmethod
     def of(cls, layer: Labels | Points, subject: Subject) -> "Seeds":
@@ -24,7 +24,7 @@ class Seeds:
         factors = coarseness(image, subject.level)
 
         def on_subject(points: np.ndarray) -> np.ndarray:
-            """Layers share their last axes."""
+            """From the seeds' pixels to the subject's. napari aligns layers' last axes."""
             world = np.array([layer.data_to_world(point) for point in points])[:, -image.ndim :]
             count = world.shape[1]
             world = np.pad(world, ((0, 0), (image.ndim - count, 0)))
@@ -35,25 +35,21 @@ class Seeds:
             if not len(layer.data):
                 raise ValueError(f"{layer.name} has no points to grow from.")
             return cls(on_subject(layer.data), layout)
-        data = (
-            layer.data[min(subject.level, len(layer.data) - 1)] if layer.multiscale else layer.data
-        )
+        data = levels(layer)[: subject.level + 1][-1]
         corners = np.array([np.zeros(data.ndim), np.subtract(data.shape, 1)])
         moved = on_subject(corners)
         spatial = sum(letter in SPATIAL for letter in layout.axes)
-        if (
-            not layer.multiscale
-            and np.abs(moved - corners[:, -moved.shape[1] :])[:, -spatial:].max() > 0.5
-        ):
+        offset = np.abs(moved - corners[:, -moved.shape[1] :])[:, -spatial:].max()
+        if offset > 0.5 and not layer.multiscale:
             raise ValueError(
                 f"{layer.name} does not lie on {image.name}, pixel for pixel: give it the same "
                 "scale and position."
             )
-        return cls(data, layout, layer.name)
+        return cls(data, layout, layer)
 
     def within(self, region: Region | None, axes: str, lazy: bool) -> Array:
         """A label image for all of the subject, or for a region along its `axes`."""
-        # A copy, since the labels are cut again from these when the user may have painted on.
+        # Split / merge uses these again, by when the user may have painted on the layer.
         given = self.given.copy() if isinstance(self.given, np.ndarray) else self.given
         image = seed_image(given, self.layout, lazy)
         if region is None:

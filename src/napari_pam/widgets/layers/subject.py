@@ -1,9 +1,11 @@
 """The image that a dock works on."""
 
+import zlib
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from ...engine import Array, Stack
 from ...io import Calibration
@@ -23,18 +25,19 @@ class Subject:
     each_plane: bool
     calibration: Calibration  # of this level
     finest: Geometry  # of level 0
+    data: Array  # as the layer holds it, where `array` may be wrapped in Dask or read in
 
     @classmethod
     def of(cls, layer: Image, level: int, geometry: Geometry, each_plane: bool) -> "Subject":
-        array = layer.data[level] if layer.multiscale else layer.data
-        if not isinstance(array, np.ndarray) and not _is_supported(array):
+        array = data = levels(layer)[level]
+        if not isinstance(array, np.ndarray) and _package(array) not in ("dask", "xarray", "zarr"):
             import dask.array
 
             array = dask.array.from_array(array, name=False)  # such as HDF5: leave it on disk
         factors = np.r_[coarseness(layer, level), [1] * layer.rgb]
         coarse = replace(geometry, sizes=tuple((factors * geometry.sizes).tolist()))
         calibration = calibration_of(layer, geometry).coarsened(factors.tolist())
-        return cls(layer, level, coarse, array, each_plane, calibration, geometry)
+        return cls(layer, level, coarse, array, each_plane, calibration, geometry, data)
 
     def like(self, layer: Image, same_image: bool) -> "Subject":
         """Another layer, treated as this one is. A channel of the same image shares its axes."""
@@ -50,5 +53,18 @@ class Subject:
         return Stack.of(self.array, solved.axes, solved.spacing)
 
 
-def _is_supported(array: object) -> bool:
-    return type(array).__module__.partition(".")[0] in ("dask", "xarray", "zarr")
+def levels(layer: Layer) -> list[Array]:
+    """A layer's arrays, from the finest on."""
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def checksum(data: Array) -> Hashable:
+    """A key that changes with an array's values. One on disk is not read, but known by identity."""
+    data = data.data if _package(data) == "xarray" else data
+    if isinstance(data, np.ndarray):
+        return data.shape, data.dtype, zlib.crc32(np.ascontiguousarray(data).data)
+    return data.name if _package(data) == "dask" else id(data)
+
+
+def _package(array: object) -> str:
+    return type(array).__module__.partition(".")[0]

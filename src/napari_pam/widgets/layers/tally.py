@@ -3,31 +3,33 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image
 
-from ... import Cancelled
-from ...engine import SPATIAL, Array, Json, Measurer, Stack, Table, grey_layout, join_tables
+from ... import Cancelled, Result
+from ...engine import (
+    SPATIAL,
+    Array,
+    Measurer,
+    Stack,
+    Table,
+    grey_layout,
+    join_tables,
+    with_features,
+)
 from ..running.worker import Stop
 from .subject import Subject
 
 Index = tuple[int, ...]
 
-_tallies: WeakKeyDictionary[Layer, "Tally"] = WeakKeyDictionary()
-
-
-def tally_of(layer: Layer | None) -> "Tally | None":
-    return None if layer is None else _tallies.get(layer)
-
 
 class Tally:
     """A worker calls `update`. Nothing here touches Qt, or keeps a layer alive."""
 
-    def __init__(
-        self, subject: Subject, channels: Sequence[Image], settings: Json, labels: Array
-    ) -> None:
+    def __init__(self, subject: Subject, channels: Sequence[Image], result: Result) -> None:
+        settings, self._features = result.settings, result.features
+
         def stack(of: Subject) -> Stack:
             return Stack.of(of.array, settings["axes"], settings["spacing"])
 
@@ -39,7 +41,7 @@ class Tally:
         self.layout = grey_layout(image.layout)
         self.name, self.unit = subject.layer.name, subject.geometry.unit
         self.method: str = settings["labels"]["method"]
-        self.lazy = not isinstance(labels, np.ndarray)
+        self.lazy = not isinstance(result.labels, np.ndarray)
         # See `GreyOutput.placed` for the two ways in which a layer may hold its labels otherwise.
         rgb = subject.layer.rgb
         self._colour_slider = axes.find("S") if not (rgb and axes.endswith("S")) else -1
@@ -48,9 +50,8 @@ class Tally:
         positions = subject.calibration.slice_positions
         self._measurer = Measurer(np.empty(0), self.layout, image, others, positions)
         self._frames: dict[Index, tuple[int, Table]] = {}
-
-    def attach(self, layer: Labels) -> None:
-        _tallies[layer] = self
+        #: Whether the table has changed since a reader last reset this.
+        self.changed = False
 
     @property
     def lies_as_its_source(self) -> bool:
@@ -84,9 +85,9 @@ class Tally:
     def update(
         self, labels: Array, indices: Sequence[Index] | None = None, stop: Stop = lambda: False
     ) -> None:
-        """Measure those of some frames, by default of all, that have changed.
+        """Measure the frames that have changed: of those at `indices`, or of all.
 
-        napari has no event for an undo, or for a change by a script. So a checksum tells.
+        napari has no event for an undo, or for a change by a script, so checksums are compared.
         """
         measurer = replace(self._measurer, labels=labels)
         for index in measurer.indices() if indices is None else indices:
@@ -97,15 +98,10 @@ class Tally:
             frame = np.array(measurer.labels_at(index), order="C")  # the user may go on painting
             checksum = zlib.crc32(frame.data)
             if index not in self._frames or self._frames[index][0] != checksum:
-                table = measurer.frame(index, frame)
-                self._frames[index] = (
-                    checksum,
-                    {self._renamed.get(k, k): v for k, v in table.items()},
-                )
-
-    def state(self) -> dict[Index, int]:
-        """It differs whenever the table does."""
-        return {index: checksum for index, (checksum, _) in self._frames.items()}
+                table = with_features(measurer.frame(index, frame), self._features)
+                renamed = {self._renamed.get(name, name): column for name, column in table.items()}
+                self._frames[index] = checksum, renamed
+                self.changed = True
 
     def rows(self, index: Index | None) -> Table | None:
         return self._frames[index][1] if index in self._frames else None

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from napari import Viewer
 from napari.layers import Layer
-from napari.utils.events import Event, EventEmitter
-from qtpy.QtCore import QObject, QTimer, Signal
+from napari.utils.events import Event
+from qtpy.QtCore import QObject, Signal
 
 from ... import Result
 from ...engine import Cache, Plan, Region, Stack
 from .. import versions
-from ..docking import soon
-from ..layers import heap
+from ..events import Listener, delayed, soon
 from ..layers.outputs import LOOK, PREVIEW, Output
 from ..layers.results import Made, register
 from ..layers.subject import Subject
@@ -34,12 +33,13 @@ class _Rendered(NamedTuple):
     final: bool
 
 
-class _Renderer:
+class Renderer:
     """The worker's side. It keeps the last plan and the last steps' outputs, for the next call."""
 
     def __init__(
         self, show: Callable[[Result], Output], budget: int, margins: tuple[int, int]
     ) -> None:
+        """`show` picks what to display. At most `budget` points are solved for it."""
         self._show, self._budget, self._margins = show, budget, margins
         self._planned: tuple[Request, Plan] | None = None
         self._cache = Cache()
@@ -86,63 +86,50 @@ class Preview(QObject):
         QObject.__init__(self, parent)
         self.layer: Layer | None = None
         self._viewer, self._request = viewer, request
-        self._render: _Renderer | None = None
+        self._render: Renderer | None = None
         self._kind: tuple[Subject, type[Output]] | None = None  # of the layer
         self._source: Layer | None = None
         self._asked: tuple[Request, Region] | None = None
-        self._followed: list[EventEmitter] = []
-        self._worker = Worker(self)
-        self._worker.failed.connect(self._fail)
-        self._debounce = QTimer(self)
-        self._debounce.setSingleShot(True)
-        self._debounce.timeout.connect(self._ask)
+        self._view, self._look = Listener(self._on_view), Listener(self._restyle)
+        self._worker = Worker(self, self._fail)
+        self._debounce = delayed(self, self._ask, DEBOUNCE_MS)
+        viewer.layers.events.removed.connect(self._on_removed)
 
-    def start(
-        self, show: Callable[[Result], Output], budget: int, margins: tuple[int, int]
-    ) -> None:
-        """`show` picks what to display. At most `budget` points are solved for it."""
-        self._render = _Renderer(show, budget, margins)
-        self._followed = self._view_events()
-        for event in self._followed:
-            event.connect(self._on_view)
-        self._viewer.layers.events.removed.connect(self._on_removed)
+    def start(self, render: Renderer) -> None:
+        self._render = render
+        dims, camera = self._viewer.dims.events, versions.camera(self._viewer).events
+        size = versions.canvas_resized(self._viewer)
+        self._view.listen([dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom, size])
         self.refresh()
 
     def stop(self) -> None:
-        while self._followed:
-            self._followed.pop().disconnect(self._on_view)
-        self._viewer.layers.events.removed.disconnect(self._on_removed)
+        self._view.listen()
         self._debounce.stop()
         self._clear()
         self._render = self._source = None
 
     def refresh(self) -> None:
         if self._render is not None:
-            self._debounce.start(DEBOUNCE_MS)
+            self._debounce.start()
 
     def _on_view(self, event: Event) -> None:
         self.refresh()
-
-    def _view_events(self) -> list[EventEmitter]:
-        dims, camera = self._viewer.dims.events, versions.camera(self._viewer).events
-        size = versions.canvas_resized(self._viewer)
-        return [dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom, size]
 
     def _ask(self) -> None:
         try:
             request = self._request()
         except EXPLAINED as error:
-            return self._fail(str(error))
+            self._fail(str(error))
+            return
         self._source = request.subject.layer
         visible = visible_region(self._viewer, request.subject)
         if visible is None or self._render is None:
-            return self._clear()
-        if (request, visible) != self._asked:
+            self._clear()
+        elif (request, visible) != self._asked:
             self._asked = request, visible
             self._begin(self._render, request, visible, quick=True)
-        return None
 
-    def _begin(self, render: _Renderer, request: Request, visible: Region, quick: bool) -> None:
+    def _begin(self, render: Renderer, request: Request, visible: Region, quick: bool) -> None:
         def show(rendered: _Rendered) -> Steps:
             if request.subject.layer not in self._viewer.layers:
                 return
@@ -163,30 +150,21 @@ class Preview(QObject):
         else:
             self._remove_layer()
             output = replace(output, suffix=PREVIEW)
-            layer = heap.young(partial(output.layer, subject, crop.corner))
+            layer = output.layer(subject, crop.corner)
             yield
             self._add_layer(layer, subject, output)
-        self._raise_layer()
+        layers = self._viewer.layers
+        if layers[-1] is not self.layer:  # a layer that was added since would hide it
+            layers.move(layers.index(self.layer), len(layers))
 
     def _add_layer(self, layer: Layer, subject: Subject, output: Output) -> None:
         self.layer, self._kind = layer, (subject, type(output))
-        self.layer.metadata[PREVIEW] = True
-        register(self.layer, Made(weakref.ref(subject.layer), PREVIEW, PREVIEW, output.stands_in))
-        if output.stands_in:
-            # It stands in for its source: it must cover it, and follow its contrast.
-            self.layer.blending, self.layer.opacity = "translucent_no_depth", 1.0
-            for event in self._look_events(subject):
-                event.connect(self._restyle)
+        layer.metadata[PREVIEW] = True
+        register(layer, Made(weakref.ref(subject.layer), PREVIEW, PREVIEW, output.stands_in))
+        if output.stands_in:  # it must cover its source, and follow its contrast
+            layer.blending, layer.opacity = "translucent_no_depth", 1.0
+            self._look.follow(subject.layer, set(LOOK) - {"blending", "opacity"})
         versions.insert_unselected(self._viewer, len(self._viewer.layers), layer)
-
-    def _raise_layer(self) -> None:
-        """Results that were added since would hide it."""
-        layers = self._viewer.layers
-        if layers[-1] is not self.layer:
-            layers.move(layers.index(self.layer), len(layers))
-
-    def _look_events(self, subject: Subject) -> list[EventEmitter]:
-        return [subject.layer.events[n] for n in LOOK if n not in ("blending", "opacity")]
 
     def _restyle(self, event: Event) -> None:
         setattr(self.layer, event.type, getattr(event.source, event.type))
@@ -196,10 +174,7 @@ class Preview(QObject):
             self.dismissed.emit()
         elif event.value is self._source:
             self._worker.cancel()
-            soon(self, self._dismiss)  # napari may be about to delete the preview too
-
-    def _dismiss(self) -> None:
-        self.dismissed.emit()
+            soon(self, self.dismissed.emit)  # napari may be about to delete the preview too
 
     def _fail(self, message: str) -> None:
         self._clear()
@@ -211,10 +186,7 @@ class Preview(QObject):
         self._remove_layer()
 
     def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
-        if self._kind is not None:
-            for event in self._look_events(self._kind[0]):
-                event.disconnect(self._restyle)
-        self._kind = None
-        if layer is not None and layer in self._viewer.layers:
+        layer, self.layer, self._kind = self.layer, None, None
+        self._look.listen()
+        if layer in self._viewer.layers:
             self._viewer.layers.remove(layer)

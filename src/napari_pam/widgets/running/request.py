@@ -47,6 +47,9 @@ class Request:
         settings = plan(self.amount)
         return settings if self.merge is None else settings.merged(self.merge)
 
+    def settle(self, stop: Stop) -> Settings:
+        return self.settings(self.plan(stop))
+
     def apply(
         self,
         image: Array,

@@ -1,5 +1,6 @@
-"""The worker's side of Run: from requests to the makings of layers."""
+"""The worker's side of Run: from requests to the data for layers."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,17 +8,16 @@ from typing import NamedTuple
 from napari.layers import Layer
 
 from ... import Cancelled, Progress, Result
-from ...engine import Settings, parse_settings
-from ..layers.channels import short_names
 from ..layers.outputs import Output
-from ..layers.results import notice_edits
+from ..layers.results import Made, notice_edits
 from ..layers.subject import Subject
 from .loading import in_memory
 from .request import Request
+from .script import Script
 from .trace import Trace
 from .worker import Stop
 
-#: From a finished run to its layers-to-be.
+#: From a finished run to the data for its layers.
 Outputs = Callable[[Subject, Result], list[Output]]
 
 
@@ -31,16 +31,18 @@ class Run(NamedTuple):
 
 
 class Done(NamedTuple):
-    run: Run
+    subject: Subject
     result: Result
     outputs: list[Output]
+    record: Made
 
 
-def carry_out(runs: Sequence[Run], stop: Stop) -> list[Done]:
+def carry_out(runs: Sequence[Run], amount: str, stop: Stop) -> list[Done]:
+    """`amount` is the keyword of the dock's slider."""
     done = []
     for run in runs:
         try:
-            done.append(_one(run, stop))
+            done.append(_one(run, amount, stop))
         except ValueError as error:
             if len(runs) == 1:
                 raise
@@ -49,33 +51,26 @@ def carry_out(runs: Sequence[Run], stop: Stop) -> list[Done]:
     return done
 
 
-def remarks(finished: list[Done], picked: Layer | None, finding: Callable[[Settings], str]) -> str:
-    """Every note, and the `finding` for the picked layer."""
-    sources, lines = [done.run.request.subject.layer for done in finished], []
-    for done, source, name in zip(finished, sources, short_names(sources), strict=True):
-        alone = len(sources) == 1
-        found = finding(parse_settings(done.result.settings)) * (alone or source is picked)
-        if said := " ".join([found, *(n for n in done.result.notes if n not in found)]).strip():
-            lines.append(said if alone else f"{name}: {said}")
-    return " ".join(lines)
-
-
-def _one(run: Run, stop: Stop) -> Done:
+def _one(run: Run, amount: str, stop: Stop) -> Done:
     def watch(progress: Progress) -> bool:
         run.trace.record(progress)
         return stop()
 
+    def solve(request: Request) -> Done:
+        subject, script = request.subject, Script(request, amount, settings)
+        result = request.solve(subject.stack(), settings, watch)
+        run.trace.finish(result.energy)
+        source, choices = weakref.ref(subject.layer), run.trace.choices
+        record = Made(source, request.task.name, script=script, choices=choices)
+        return Done(subject, result, run.outputs(subject, result), record)
+
     request = run.request
-    settings = request.settings(request.plan(stop))
+    settings = request.settle(stop)
     if stop():
         raise Cancelled
     try:
-        request = replace(request, subject=in_memory(request.subject, stop))
-        result = request.solve(request.subject.stack(), settings, watch)
+        return solve(replace(request, subject=in_memory(request.subject, stop)))
     except MemoryError:
-        if not run.request.subject.stack().lazy:
+        if not request.subject.stack().lazy:
             raise
-        request = run.request
-        result = request.solve(request.subject.stack(), settings, watch)
-    run.trace.finish(result.energy)
-    return Done(run._replace(request=request), result, run.outputs(request.subject, result))
+    return solve(request)

@@ -1,70 +1,93 @@
 """A run as Python that repeats it."""
 
 import inspect
+import weakref
+from collections.abc import Collection
 from dataclasses import fields, is_dataclass
 from pprint import pformat
 
 import numpy as np
+from napari.layers import Layer
 
 import napari_pam
 
-from ...engine import Bead, Json
+from ...engine import Array, Bead, Settings
+from ...io.source import stamps_of
 from ..layers.channels import origin_of
-from ..layers.subject import Subject
+from ..layers.results import Made
+from ..layers.subject import checksum, levels
 from .request import Request
 
 HEADER = "import napari_pam as pam\nfrom napari_pam import io\n"
+#: Marks an input that no file or layer holds any more.
+SUPPLY = "# supply"
 
 
-def script(request: Request, amount: str, settings: Json) -> str:
-    """The lines that load the image and make `result`. `amount` is the slider's keyword."""
-    layout, call = request.subject.stack().layout, request.task.call
-    keywords = {amount: request.amount, **request.keywords}
-    lines, name, arguments = [_loading(request.subject)], call.__name__, ["image"]
-    # No short call stands for these.
-    if request.loaded or isinstance(keywords.get("psf"), Bead):
-        lines.append(f"settings = {pformat(settings, sort_dicts=False, compact=True)}")
-        call, name, keywords = napari_pam.replay, "replay", {}
-        arguments.append("settings")
-    keywords |= {"axes": layout.axes, "spacing": layout.spacing}
-    defaults = {p.name: p.default for p in inspect.signature(call).parameters.values()}
-    arguments += [
-        f"{key}={_literal(value)}"
-        for key, value in keywords.items()
-        if value != defaults.get(key) and not (value is None and key not in defaults)
-    ]
-    if seeds := request.seeds:
-        given = (
-            f"viewer.layers[{seeds.layer!r}].data"
-            if seeds.layer
-            else np.asarray(seeds.given).tolist()
-        )
-        arguments.append(f"seeds={given}")
-    return "\n".join([*lines, f"result = pam.{name}({', '.join(arguments)})"])
+class _Input:
+    """An array that a run read from a layer. It keeps neither of them alive."""
+
+    def __init__(self, layer: Layer, data: Array, read_in: bool = False) -> None:
+        self._layer, self._origin = weakref.ref(layer), origin_of(layer)
+        self._checksum, self._read_in = checksum(data), read_in
+        self._described = f"{layer.name!r} as it was for the run: {data.dtype}, shape {data.shape}"
+
+    def expression(self, layers: Collection[Layer]) -> str:
+        """The file or else the layer, whichever still holds those very pixels."""
+        origin, layer = self._origin, self._layer()
+        as_opened = origin and origin.in_order and origin.checksum == self._checksum
+        if origin and as_opened and stamps_of(origin.stamps) == origin.stamps:
+            series = "" if origin.series is None else f", series={origin.series}"
+            series += ", lazy=False" * self._read_in
+            channel = "" if origin.channel is None else f"[{':, ' * origin.axis}{origin.channel}]"
+            return f"io.read({str(origin.path)!r}{series})[0]{channel}"
+        if layer is not None and layer in layers:
+            for k, level in enumerate(levels(layer)):
+                if checksum(level) == self._checksum:
+                    index = f"[{k}]" * layer.multiscale + ".compute()" * self._read_in
+                    return f"viewer.layers[{layer.name!r}].data{index}  # in napari's console"
+        return f"...  {SUPPLY} {self._described}"
 
 
-def program(runs: list[tuple[str, Json]]) -> str:
-    """Scripts, each with the settings that its layer has now, as a whole program."""
+class Script:
+    """The lines that load a run's inputs and make `result`. A worker prepares them."""
+
+    def __init__(self, request: Request, amount: str, settings: Settings) -> None:
+        """`amount` is the keyword of the dock's slider."""
+        subject, seeds, call = request.subject, request.seeds, request.task.call
+        read_in = isinstance(subject.array, np.ndarray) and not isinstance(subject.data, np.ndarray)
+        self._inputs = {"image": _Input(subject.layer, subject.data, read_in)}
+        self._lines, arguments = [], ["image"]
+        keywords, layout = {amount: request.amount, **request.keywords}, subject.stack().layout
+        if request.loaded or isinstance(keywords.get("psf"), Bead):  # no short call gives these
+            stored = pformat(settings.to_json(), sort_dicts=False, compact=True)
+            self._lines.append(f"settings = {stored}")
+            call, keywords, arguments = napari_pam.replay, {}, ["image", "settings"]
+        keywords |= {"axes": layout.axes, "spacing": layout.spacing}
+        defaults = {p.name: p.default for p in inspect.signature(call).parameters.values()}
+        arguments += [f"{k}={_literal(v)}" for k, v in keywords.items() if v != defaults.get(k)]
+        if seeds and seeds.layer:
+            self._inputs["seeds"] = _Input(seeds.layer, seeds.given)
+        elif seeds:
+            self._lines.append(f"seeds = {np.asarray(seeds.given).tolist()}")
+        arguments += ["seeds=seeds"] * bool(seeds)
+        self._lines.append(f"result = pam.{call.__name__}({', '.join(arguments)})")
+
+    def __call__(self, layers: Collection[Layer]) -> str:
+        loading = [f"{name} = {array.expression(layers)}" for name, array in self._inputs.items()]
+        return "\n".join(loading + self._lines)
+
+
+def program(results: dict[Layer, Made], layers: Collection[Layer]) -> str:
+    """The scripts of some results, each followed by what was done to its labels since."""
     parts = []
-    for text, settings in runs:
-        merge = (settings.get("labels") or {}).get("merge", 1)
-        parts.append(text + f"\nresult = result.relabel({merge!r})" * (merge != 1))
+    for layer, record in results.items():
+        assert record.script
+        merge = (layer.metadata["settings"].get("labels") or {}).get("merge", 1)
+        text = record.script(layers) + f"\nresult = result.relabel({merge!r})" * (merge != 1)
+        parts.append(text + "\n# Your edits of the labels are not repeated." * record.edited)
     if len(parts) > 1:
         parts = ["results = []", *(f"{part}\nresults.append(result)" for part in parts)]
     return HEADER + "\n" + "\n\n".join(parts) + "\n"
-
-
-def _loading(subject: Subject) -> str:
-    layer, origin = subject.layer, origin_of(subject.layer)
-    own = layer.data[subject.level] if layer.multiscale else layer.data
-    read_in = isinstance(subject.array, np.ndarray) and not isinstance(own, np.ndarray)
-    if origin is None or not origin.in_order or subject.level:
-        level = f"[{subject.level}]" * layer.multiscale + ".compute()" * read_in
-        return f"image = viewer.layers[{layer.name!r}].data{level}  # in napari's console"
-    series = "" if origin.series is None else f", series={origin.series}"
-    series += ", lazy=False" * read_in
-    channel = "" if origin.channel is None else f"[{':, ' * origin.axis}{origin.channel}]"
-    return f"image = io.read({str(origin.path)!r}{series})[0]{channel}"
 
 
 def _literal(value: object) -> str:

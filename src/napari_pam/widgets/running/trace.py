@@ -3,20 +3,21 @@
 import csv
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from weakref import WeakSet
 
 import numpy as np
 
 from ... import Progress
 from ...io.tables import as_text
+from ..layers.results import Choices, differences
 
 
 class Trace:
     """Written by the worker and read by the plot. Frames and tiles are summed."""
 
-    def __init__(self, layer: str, method: str) -> None:
-        self.layer, self.method = layer, method
+    def __init__(self, layer: str, choices: Choices) -> None:
+        self.layer, self.choices = layer, choices
         self.fraction = 0.0
         #: Its source and its result. The curve goes when one of them does.
         self.about: WeakSet[object] = WeakSet()
@@ -61,12 +62,17 @@ class Trace:
         }
 
 
+def names(traces: Iterable[Trace]) -> list[str]:
+    """Each run's slider or settings file, and whatever else sets it apart from the others."""
+    return differences([trace.choices for trace in traces], ("strength", "detail", "settings"))
+
+
 def write_csv(traces: Sequence[Trace], path: str | os.PathLike[str]) -> None:
     """One row for each iteration of each run."""
     with open(path, "w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["run", "layer", "method", *Trace("", "").columns()])
-        for run, trace in enumerate(traces, 1):
+        writer.writerow(["run", "layer", "method", *Trace("", {}).columns()])
+        for run, (trace, name) in enumerate(zip(traces, names(traces), strict=True), 1):
             for row in zip(*(column.tolist() for column in trace.columns().values()), strict=True):
                 numbers = ["" if np.isnan(value) else value for value in row]
-                writer.writerow([run, as_text(trace.layer), trace.method, *numbers])
+                writer.writerow([run, as_text(trace.layer), as_text(name), *numbers])

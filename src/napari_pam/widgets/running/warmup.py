@@ -8,7 +8,6 @@ import numpy as np
 
 from ... import Result
 from .. import versions
-from .turns import short_turns
 
 _thread = ThreadPoolExecutor(1, "napari-pam-warmup")
 
@@ -17,7 +16,6 @@ _thread = ThreadPoolExecutor(1, "napari-pam-warmup")
 def warm_up(task: Callable[..., Result], axes: str, **keywords: object) -> Future[None]:
     """Run a task in the background on a tiny image, once for each kind of frame."""
 
-    @short_turns()
     def run() -> None:
         shape = [{"Z": 8, "S": 3}.get(letter, 32) for letter in axes]
         image = np.random.default_rng(0).normal(size=shape).astype(np.float32)
@@ -27,14 +25,8 @@ def warm_up(task: Callable[..., Result], axes: str, **keywords: object) -> Futur
         task(image, axes=axes, threads=1, **keywords)
         if keywords.get("labels"):
             versions.prepare_labels()
-        _load_dask()
+        import dask.array  # or opening the first large file would wait for its imports
+
+        dask.array.zeros(1).compute()
 
     return _thread.submit(run)
-
-
-@cache
-def _load_dask() -> None:
-    """Or the opening of the first large file would wait for its imports."""
-    import dask.array
-
-    dask.array.zeros(1).compute()

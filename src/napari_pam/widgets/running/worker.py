@@ -14,7 +14,6 @@ from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
 from ...engine import checks
 from ..controls.advanced import SOLVER
-from .turns import short_turns
 
 Value = TypeVar("Value")
 
@@ -24,7 +23,7 @@ EXPLAINED = (ValueError, TypeError, MemoryError, OSError, ImportError)
 
 #: Work is given a function that says whether it should give up.
 Stop = Callable[[], bool]
-#: A delivery that lets the interface answer wherever it yields.
+#: A delivery in the main thread that returns to Qt's event loop at each `yield`.
 Steps = Generator[None, None, None]
 
 
@@ -36,22 +35,22 @@ class _Job(NamedTuple):
 
 
 class Worker(QObject):
-    """One job at a time. A new one replaces the last, of which nothing more is heard."""
+    """One job at a time. A new one cancels the last, whose outcome is dropped."""
 
-    #: The job raised an error, with this message.
-    failed = Signal(str)
     #: The job was delivered, failed or was cancelled.
     finished = Signal()
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: QObject, fail: Callable[[str], None]) -> None:
+        """`fail` is given the message of any error that a job raises."""
         QObject.__init__(self, parent)
+        self._fail = fail
         # With one thread, a cancelled job has let go of its memory before the next begins.
         self._thread = ThreadPoolExecutor(1, "napari-pam-dock")
         self._job: _Job | None = None
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._collect)
-        self._gone = gone = threading.Event()
-        self.destroyed.connect(lambda: gone.set())
+        self._gone = threading.Event()
+        self.destroyed.connect(self._gone.set)  # a lambda may be collected first, and then crash
         application: Any = QCoreApplication.instance()
         application.aboutToQuit.connect(self.cancel)
 
@@ -65,9 +64,7 @@ class Worker(QObject):
         """Call `work` in the background, and then `deliver` with its value in this thread."""
         self._drop()
         cancelled, gone = threading.Event(), self._gone
-        future = self._thread.submit(
-            short_turns()(work), lambda: cancelled.is_set() or gone.is_set()
-        )
+        future = self._thread.submit(work, lambda: cancelled.is_set() or gone.is_set())
         self._job = _Job(future, cancelled, deliver)
         self._timer.start(POLL_MS)
 
@@ -95,9 +92,9 @@ class Worker(QObject):
                 self._timer.start(POLL_MS)
                 return
         except Exception as error:
-            self.failed.emit(explain(error))
+            self._fail(explain(error))
         finally:
-            del job  # or the traceback and the future would keep each other, and the arrays
+            del job  # a cycle of the traceback and the future would keep the arrays alive
         self.finished.emit()
 
 
