@@ -87,7 +87,7 @@ def test_a_soft_edge_is_drawn_as_one_thin_line(user, viewer, wrap):
     lines = np.asarray(user.run(user.open("segment"))["lines"].data) > 128
     assert visible(viewer) == ["raw", "raw lines", "raw labels"]
     assert np.mean(np.abs(radius[lines] - 20) < 2) > 0.95  # the band is 10 wide
-    assert 0.8 < lines.sum() / (2 * np.pi * 20) < 2
+    assert 0.8 < lines.sum() / (2 * np.pi * 20) < 1.4
 
 
 def test_lines_are_closed_where_cells_meet():
