@@ -72,7 +72,8 @@ class PSFPicker(QObject):
             LAYER: [self.layer],
             GAUSSIAN: [self.sigma],
         }
-        self.form = form(self.kind, *(row for rows in self._rows.values() for row in rows))
+        shown = [row for rows in self._rows.values() for row in rows if row is not self.pinhole]
+        self.form = form(self.kind, *shown)  # the pinhole goes under Advanced, for lack of room
         self.note = Note()
 
         self.kind.changed.connect(self._show_rows)

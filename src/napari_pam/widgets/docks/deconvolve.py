@@ -54,7 +54,7 @@ class DeconvolveDock(Dock):
         self._arrange(
             form(self.psf.form, form(strength), labels=False),
             {
-                "Camera": form(self.noise, self.background),
+                "Detector": form(self.psf.pinhole, self.noise, self.background),
                 "Model": form(self.model, self.mu, self.lam, self.data_range),
             },
             self.psf.note,
