@@ -74,7 +74,7 @@ def test_each_plane_leaves_the_calibration_alone(quick, make_image):
 @pytest.mark.parametrize(
     ("flags", "keywords"),
     [
-        ("--detail 2", {"detail": 2}),
+        ("--detail 2 --window -5,120.5", {"detail": 2, "window": (-5, 120.5)}),
         (
             "--labels objects --min-size 9 --polarity bright",
             {"labels": "objects", "min_size": 9, "polarity": "bright"},

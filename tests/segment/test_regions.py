@@ -77,3 +77,21 @@ def test_detail_adds_edges_and_regions(photograph):
     results = [pam.segment(photograph, detail=detail) for detail in (0.1, 0.25, 1, 2, 4)]
     assert np.all(np.diff([result.labels.max() for result in results]) > 0)
     assert np.all(np.diff([result.edge_field.mean() for result in results]) < 0)
+
+
+def test_fine_anatomy_does_not_hide_a_ventricle(scenes):
+    shape, spacing = (16, 64, 64), (3, 1, 1)
+    brain = scenes.balls(shape, (24, 32, 32, 28), spacing=spacing)
+    truth = brain + scenes.balls(shape, (24, 32, 30, 9), spacing=spacing)
+    folds = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=shape), (0, 1, 1))
+    image = scenes.noisy(truth, (0, 1, 0.55), 0.02) + 0.1 * folds / folds.std() * brain
+    result = pam.segment(image, spacing=spacing)
+    scenes.assert_matched(result.labels, truth + 1)
+
+    del result.settings["labels"]["volume"]  # as in settings of versions 1 and 2
+    assert pam.replay(image, result.settings).labels.max() < 3
+
+
+def test_a_slope_is_no_border_in_a_volume_either(scenes):
+    truth = scenes.balls((24, 48, 96), (12, 24, 40, 10))
+    scenes.assert_found(pam.segment(scenes.noisy(truth) + np.linspace(0, 1, 96)).labels, truth)

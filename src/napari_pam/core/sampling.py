@@ -12,6 +12,7 @@ import numpy as np
 
 from .axes import Layout
 from .stack import Stack
+from .window import clipped
 
 #: The most blocks that are read in search of ones that hold something. Reading a lazy array
 #: is slow, and in memory the search goes beyond that number only until it finds one.
@@ -52,6 +53,8 @@ def sample_blocks(stack: Stack, channel: int, points: int, count: int) -> np.nda
             batch = dask.compute(*batch)
         blocks = np.array(batch, np.float64)
         blocks[np.isinf(blocks)] = np.nan
+        if stack.window:
+            blocks = clipped(blocks, stack.window)
         flat = blocks.reshape(*blocks.shape[:2], -1)
         varied = (np.fmax.reduce(flat, axis=2) > np.fmin.reduce(flat, axis=2)).any(axis=1)
         if varied.all() and not found and len(blocks) == count:

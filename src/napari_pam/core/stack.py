@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .axes import Layout
 from .types import Array
+from .window import Window
 
 _DIMENSION_NAMES = {"time": "T", "channel": "C", "rgb": "S", "rgba": "S", "plane": "Z"}
 
@@ -21,6 +22,8 @@ class Stack:
 
     array: Array
     layout: Layout
+    #: What its samples are clipped to, so that a survey sees what a run with this window will.
+    window: Window | None = None
 
     @classmethod
     def of(
@@ -34,7 +37,7 @@ class Stack:
 
     def led_by(self, leading: str) -> "Stack":
         """The same array, in frames that begin with these axes."""
-        return Stack(self.array, replace(self.layout, leading=leading))
+        return replace(self, layout=replace(self.layout, leading=leading))
 
     @property
     def lazy(self) -> bool:

@@ -3,6 +3,9 @@
 The piecewise-constant Mumford-Shah energy keeps a border if the misfit that it saves outweighs its
 length. Here that saving is measured in two ways, and the larger counts. Against the regions' own
 variance it suits textured scenes, and against the noise it suits shapes on a plain ground.
+
+In a photograph, fine detail is texture, and raises the price of every border. In a volume it is
+anatomy, which says nothing against the border of a ventricle, so the noise alone sets the price.
 """
 
 import math
@@ -46,6 +49,8 @@ CLUTTER = 0.04
 TERRACE = 2.0
 #: The mean of 1 − s from which a border is an edge. On a mere slope s sags, but does not break.
 EDGE = 0.5
+#: The same in a volume, where the part of a border that lies between thick planes hardly shows.
+VOLUME_EDGE = 0.35
 
 
 @dataclass(frozen=True)
@@ -57,12 +62,14 @@ class MergeRegions(Step):
     detail: float
     min_size: int
     scaling: Scaling
+    volume: bool
 
     def run(self, context: Context, *arrays: np.ndarray) -> tuple[Tree]:
         steps, source, smooth, edges = flattened(context.spacing, *arrays)
         check_cancel = context.check_cancel
         parts = region_parts(Frame.of(source, smooth, edges, steps, check_cancel, self.scaling))
-        return (parts.merged(lambda c: self.detail * worth(c), self.min_size, check_cancel),)
+        odds = worth_in_volume if self.volume else worth
+        return (parts.merged(lambda c: self.detail * odds(c), self.min_size, check_cancel),)
 
     def memory(self, layout: Layout, itemsize: int) -> int:
         return LABELLING_BYTES
@@ -97,6 +104,11 @@ def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
     plain = clues["saving"] * beyond(clues["edge"], EDGE, 8)
     textured = rule.odds(clues) * beyond(clues["edge"], FAINT, 4)
     return np.maximum(plain, textured) * beyond(clues["width"], TERRACE, 6)
+
+
+def worth_in_volume(clues: dict[str, np.ndarray]) -> np.ndarray:
+    plain = clues["saving over noise"] * beyond(clues["edge"], VOLUME_EDGE, 16)  # no slope passes
+    return np.maximum(worth(clues), plain * beyond(clues["width"], TERRACE, 6))
 
 
 class _Regions:
@@ -136,6 +148,7 @@ def _clues(
         "width": width,
         "edge": np.maximum(edge, 1e-3),
         "saving": depth * contrast / (PLAIN_PRICE + b.roughness**2 + (clutter / CLUTTER**2) ** 2),
+        "saving over noise": depth * contrast / (PLAIN_PRICE + b.roughness**2),
         "section": (mass * math.prod(steps)) ** (2 / len(steps)),
         "depth": depth,
         "divergence": gain.sum(axis=0) / (share * (1 - share)) + 0.1,

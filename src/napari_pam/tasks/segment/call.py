@@ -11,7 +11,7 @@ from ...core.result import Doubt, Result, ResultWarning
 from ...core.stack import Stack
 from ...solver.models import MumfordShah
 from ...solver.options import SolverKeywords
-from .plan import plan_segment
+from .plan import Windows, plan_segment
 from .settings import STROKES
 
 
@@ -33,6 +33,7 @@ def segment(
     link: bool = False,
     network: str | None = "auto",
     strokes: ArrayLike | None = None,
+    window: Windows = None,
     **solver: Unpack[SolverKeywords],
 ) -> Result:
     """Split an image into smooth regions and the edges between them, and label them.
@@ -88,6 +89,9 @@ def segment(
     strokes
         A label image of a few painted lines, 0 elsewhere, with two classes or more. The labels are
         then its classes, and every point gets one. `detail` above 1 gives a less smooth outline.
+    window
+        (low, high): the intensities that matter, such as (0, 80) for the brain in a CT. All
+        others count as the nearer of the two. Or a list with one, or None, for each channel.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, 4 with a network, or 50 with `model`.
@@ -137,6 +141,7 @@ def segment(
         diameter=diameter,
         link=link,
         network=network,
+        window=window,
         **solver,
     )
     result = plan(detail).run(stack, threads, callback, seeds)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from ...core.window import Window, checked_window
 from ...solver.models import MumfordShah
 from ..flags import Arguments, DataRange, Flag, Lam, model_from, positive
 
@@ -11,6 +12,7 @@ def from_flags(
     labels: Annotated[
         Literal["regions", "objects", "cells", "none"] | None, Flag("Default: regions.")
     ],
+    window: Annotated[str | None, Flag("LOW,HIGH: the intensities that matter. Default: all.")],
     min_size: Annotated[int | None, Flag("The fewest pixels in a label.", least=1)],
     polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of objects or walls.")],
     diameter: Annotated[float | None, Flag("Of a typical object or cell, in pixels.")],
@@ -31,6 +33,7 @@ def from_flags(
     """Write a piecewise-smooth image, its edge field (NAME_edges) and labels (NAME_labels)."""
     keywords, _ = Arguments.of(
         detail=positive("detail", detail),
+        window=None if window is None else _window(window),
         min_size=min_size,
         polarity=polarity,
         diameter=positive("diameter", diameter),
@@ -42,3 +45,10 @@ def from_flags(
         keywords["network"] = None
     method = None if labels == "none" else labels or "regions"
     return Arguments(keywords | {"labels": method}, labels=method is not None)
+
+
+def _window(text: str) -> Window:
+    try:
+        return checked_window([float(end) for end in text.replace(",", " ").split()])
+    except ValueError:
+        raise ValueError(f"--window takes LOW,HIGH, such as 0,80, not {text!r}") from None

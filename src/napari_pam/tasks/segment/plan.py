@@ -1,13 +1,17 @@
 """From an image and the caller's wishes to the settings of a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Unpack
+
+import numpy as np
 
 from ...core import checks
 from ...core.progress import CancelCheck, cancellable
 from ...core.sampling import sample_blocks
 from ...core.stack import Stack
+from ...core.window import checked_window
+from ...estimate.arguments import per_channel
 from ...solver.models import MumfordShah
 from ...solver.options import Options, SolverKeywords
 from ...solver.registry import registered
@@ -25,6 +29,9 @@ from .settings import (
     StrokeChannel,
 )
 from .survey import Contrast
+
+#: (low, high) for all channels, or a list with one or None for each.
+Windows = Sequence[float] | Sequence[Sequence[float] | None] | None
 
 #: The edges of the automatic model have settled after these. A stop rule would halt each tile at
 #: a different iteration, and leave seams.
@@ -55,6 +62,7 @@ def plan_segment(
     diameter: float | None = None,
     link: bool = False,
     network: str | None = "auto",
+    window: Windows = None,
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], SegmentSettings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
@@ -69,6 +77,7 @@ def plan_segment(
         raise TypeError(f"model must be None or a MumfordShah(alpha, lam, epsilon), not {model!r}")
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
+    seen = _windowed(stack, window)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
     network = _network(stack, network, labels, model)
     usual = GIVEN_MODEL if model else LEARNED if network else AUTOMATIC
@@ -79,7 +88,7 @@ def plan_segment(
         from ...steps.outlines.survey import survey  # it needs SciPy, which is slow to import
 
         cells, size = labels == "cells", chosen.diameter if chosen else None
-        found = survey(stack, channel, cells, network, polarity, size, check_cancel)
+        found = survey(seen[channel], channel, cells, network, polarity, size, check_cancel)
         return lambda detail: OutlineChannel(
             model=MumfordShah(ALPHA, 4 * ALPHA * EPSILON / detail, EPSILON),
             data_range=data_range,
@@ -87,6 +96,7 @@ def plan_segment(
         )
 
     def classical(channel: int) -> Callable[[float], SegmentChannel]:
+        stack = seen[channel]
         contrast = Contrast.of(stack, channel)
         sign = _polarity(stack, channel, polarity, contrast, labels) if labels in SIZED else None
         # Given parameters are for the plain intensities.
@@ -117,10 +127,29 @@ def plan_segment(
             solver=options,
             detail=detail,
             labels=chosen,
-            channels=tuple(channel(detail) for channel in channels),
+            channels=tuple(
+                replace(c(detail), window=seen[k].window) for k, c in enumerate(channels)
+            ),
         )
 
     return settings
+
+
+def _windowed(stack: Stack, wanted: Windows) -> list[Stack]:
+    """The stack as each channel's survey is to see it."""
+    listed = isinstance(wanted, list | tuple) and not any(map(np.isscalar, wanted))
+    windows = per_channel(
+        "window", [*wanted] if wanted and listed else [wanted], stack.layout.channels
+    )
+    stacks = [replace(stack, window=None if w is None else checked_window(w)) for w in windows]
+    for channel, own in enumerate(stacks):
+        if own.window:
+            (low, high), sample = own.window, sample_blocks(own, channel, 4096, 8)
+            if not (np.any(sample > low) and np.any(sample < high)):
+                what = f"channel {channel}" if len(stacks) > 1 else "the image"
+                problem = f"from {low:g} to {high:g} misses the intensities of {what}"
+                raise checks.BadValue("window", problem)
+    return stacks
 
 
 def _network(
@@ -154,7 +183,8 @@ def _label_settings(
     if method is None:
         return None
     keep_specks = min_size is not None and method in SIZED
-    chosen = LabelSettings(method, least, 1.0, keep_specks, diameter)
+    volume = method == "regions" and sum(side > 1 for side in stack.layout.frame_shape) == 3
+    chosen = LabelSettings(method, least, 1.0, keep_specks, diameter, volume=volume)
     return replace(chosen, link=True, linker="overlap") if link else chosen
 
 

@@ -15,6 +15,7 @@ from ...core.progress import Callback
 from ...core.result import Result
 from ...core.schema import optional
 from ...core.stack import Stack
+from ...core.window import checked_window
 from ...execution.eager import resume
 from ...execution.recipe import DOUBT, LABELS, Outcome, Recipe
 from ...execution.run import run
@@ -31,6 +32,7 @@ from ...steps.outlines.appearance import Appearance
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
 from ...steps.strokes.step import FollowStrokes
+from ...steps.window import Clip, ClipWhole
 from ..settings import TALLIES, Channel, Settings
 from .findings import doubts_of, features_of
 from .knee import Knee
@@ -65,6 +67,8 @@ class LabelSettings:
     linker: str = optional("centres", since=3)
     #: The weights that outline objects or cells. Without them, the classical method does.
     network: str | None = optional(None, since=3)
+    #: Whether regions are merged as those of a volume, in which fine detail is no texture.
+    volume: bool = optional(False, since=3)
 
     def __post_init__(self) -> None:
         checks.choice("method", self.method, (*METHODS, STROKES))
@@ -78,7 +82,22 @@ class LabelSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SegmentChannel(Channel):
+class WindowedChannel(Channel):
+    window: tuple[float, ...] | None = optional(None, since=3)
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            checked_window(self.window)
+
+    def after_clipping(self, *steps: Step) -> tuple[Step, ...]:
+        if self.window is None:
+            return steps
+        clip = Clip if steps[0].scope == "tile" else ClipWhole
+        return clip(checked_window(self.window)), *steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class SegmentChannel(WindowedChannel):
     model: MumfordShah
     scaling: Scaling | OpponentScaling
     label_scaling: Scaling | OpponentScaling
@@ -88,6 +107,7 @@ class SegmentChannel(Channel):
     knee: bool = optional(False, since=2)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.number("noise", self.noise, zero=True)
         checks.choice("polarity", self.polarity, (*SIGNS, None))
 
@@ -97,7 +117,7 @@ class SegmentChannel(Channel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OutlineChannel(Channel):
+class OutlineChannel(WindowedChannel):
     """A channel whose objects or cells a network outlines, with their `Appearance`."""
 
     model: MumfordShah
@@ -107,6 +127,7 @@ class OutlineChannel(Channel):
     data_range: float | None  # by default, each frame's own
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.number("size", self.appearance.size, most=MOST_LENGTH)
         if self.data_range is not None:
             checks.number("data_range", self.data_range)
@@ -117,7 +138,7 @@ class OutlineChannel(Channel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StrokeChannel(Channel):
+class StrokeChannel(WindowedChannel):
     """All else follows from the strokes."""
 
     model: MumfordShah = field(metadata={"since": 3})
@@ -161,7 +182,8 @@ class SegmentSettings(Settings):
             "use labels=None (--labels none) for the image and the edge field alone, segment plane "
             "by plane (--each-plane), or take a crop or a coarser level that fits in memory"
         )
-        return Recipe(tuple(tuple(self._steps(c)) for c in self.channels), advice=advice)
+        steps = tuple(channel.after_clipping(*self._steps(channel)) for channel in self.channels)
+        return Recipe(steps, advice=advice)
 
     def _steps(self, channel: StrokeChannel | SegmentChannel | OutlineChannel) -> Iterator[Step]:
         labels = self.labels
@@ -202,7 +224,7 @@ class SegmentSettings(Settings):
         if labels is None:
             return
         if labels.method == "regions":
-            yield MergeRegions(self.detail, labels.min_size, channel.label_scaling)
+            yield MergeRegions(self.detail, labels.min_size, channel.label_scaling, labels.volume)
         else:
             image = channel.label_scaling, channel.noise, str(channel.polarity)
             yield classical.Survey(labels.method, labels.diameter, *image)

@@ -17,6 +17,8 @@ from .opponents import OpponentScaling
 ALPHA, EPSILON = 200.0, 0.25
 #: A slope counts as an edge from this share of the range per voxel, or this share of the noise.
 EDGE, NOISY_EDGE = 0.015, 0.12
+#: In a window the user has said that what is faint matters, and this is the share.
+WINDOW_EDGE = 0.01
 #: How far hue is stretched, unless that would lift its noise over the lightness's and over QUIET.
 CHROMA, QUIET = 3.0, 0.03
 #: The knee lies this many times as far from the ground as the nearer end of the range does.
@@ -33,6 +35,7 @@ class Contrast:
     noise: float  # the standard deviation of the lightness, in the image's own units
     ripple: float  # the noise that outlasts some smoothing, scaled, and over all colours
     knee: Scaling | None  # the part of the range that is kept linear, unless that is all of it
+    edge: float  # the share of the range per voxel from which a slope is an edge
 
     @classmethod
     def of(cls, stack: Stack, channel: int) -> "Contrast":
@@ -52,16 +55,16 @@ class Contrast:
             gain = math.sqrt(1 + 2 * (hue * scaling.chroma) ** 2)
         ripple = noise.sigma * gain * (1 + 2 * noise.correlation)
         knee = _knee(values, scaling, noise.sigma)
-        return cls(scaling, noise.sigma * scaling.data_range, ripple, knee)
+        edge = WINDOW_EDGE if stack.window else EDGE
+        return cls(scaling, noise.sigma * scaling.data_range, ripple, knee, edge)
 
     def model(self, detail: float, contrast: float, data_range: float) -> MumfordShah:
         """The model for steps of about `contrast`, in intensities divided by `data_range`.
 
         Where s varies slowly it is 1 / (1 + 4αεq/λ), and so it is ½ at a slope of √(λ/4αε).
         """
-        slope = (
-            max(EDGE * contrast, NOISY_EDGE * self.ripple * self.scaling.data_range) / data_range
-        )
+        noisy = NOISY_EDGE * self.ripple * self.scaling.data_range
+        slope = max(self.edge * contrast, noisy) / data_range
         return MumfordShah(ALPHA, 4 * ALPHA * EPSILON * slope**2 / detail, EPSILON)
 
 
