@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from napari.layers import Image, Layer
     from napari.utils.events import EventEmitter
     from pint import Unit
-    from qtpy.QtWidgets import QWidget
+    from qtpy.QtOpenGLWidgets import QOpenGLWidget
     from vispy.scene import VisualNode
 
 OLDEST = (0, 6, 6)
@@ -51,7 +51,7 @@ def world_units(viewer: "Viewer") -> "tuple[Unit, ...] | None":
     return getattr(viewer.layers, "units", None)
 
 
-def canvas_widget(viewer: "Viewer") -> "QWidget":
+def canvas_widget(viewer: "Viewer") -> "QOpenGLWidget":
     """No version has a public way to this, or to the next three."""
     return bare(viewer).window._qt_viewer.canvas.native
 

@@ -1,7 +1,8 @@
 """Rows, columns and forms, tight enough for a dock."""
 
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import chain, repeat
+from typing import Any
 
 from magicgui.widgets import Container, Widget
 from qtpy.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QVBoxLayout, QWidget
@@ -10,7 +11,7 @@ LABEL_WIDTH = 90
 SPACING = 3
 
 
-def form(*widgets: Widget, labels: bool = True, **options: object) -> Container:
+def form(*widgets: Widget, labels: bool = True, **options: Any) -> Container:
     """Labelled rows, which line up with those of other forms."""
     container = Container(widgets=widgets, labels=labels, **options)
     container.margins = (0, 0, 0, 0)
@@ -45,6 +46,6 @@ def _filled(
 ) -> QBoxLayout:
     box.setContentsMargins(0, 0, 0, 0)
     box.setSpacing(SPACING)
-    for item, share in zip_longest(items, stretch, fillvalue=0):
-        box.addWidget(getattr(item, "native", item), share)
+    for item, share in zip(items, chain(stretch, repeat(0)), strict=False):
+        box.addWidget(item.native if isinstance(item, Widget) else item, share)
     return box

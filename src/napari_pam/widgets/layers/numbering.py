@@ -63,6 +63,7 @@ def label_outputs(subject: Subject, channels: list[Image], result: Result) -> li
     linked = settings["labels"].get("link", False) and "T" in settings["axes"]
     if not lazy and (linked or not settings["labels"].get("seeded")):  # seeds keep their numbers
         result = number_throughout(result, shared="T" * linked)
+    assert result.labels is not None
     tally, tracks = Tally(subject, channels, result), None
     output = LabelOutput("labels", result.labels, settings, tally=tally)
     if not lazy:

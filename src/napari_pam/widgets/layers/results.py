@@ -134,8 +134,10 @@ class Results:
                 layer.events.paint.connect(_on_edit)
                 layer.events.data.connect(_on_edit)
         stands_in = output.stands_in and output.visible
-        own = {"stands_in": stands_in, "checksum": output.checksum, "tally": output.tally}
-        _made[layer] = replace(run, role=output.suffix, name=name, file=input_path(source), **own)
+        run = replace(run, role=output.suffix, name=name, file=input_path(source))
+        _made[layer] = replace(
+            run, stands_in=stands_in, checksum=output.checksum, tally=output.tally
+        )
         if stands_in:
             # Additive layers would be summed, and any would show through in 3D.
             for other in source, *(x for x, r in self._all_of(source).items() if r.stands_in):

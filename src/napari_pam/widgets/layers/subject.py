@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -58,7 +59,7 @@ def levels(layer: Layer) -> list[Array]:
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
-def checksum(data: Array) -> Hashable:
+def checksum(data: Any) -> Hashable:
     """A key that changes with an array's values. One on disk is not read, but known by identity."""
     data = data.data if _package(data) == "xarray" else data
     if isinstance(data, np.ndarray):
