@@ -20,12 +20,15 @@ from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
 from .steps.merging.frame import LABELLING_BYTES
 from .steps.refine.stage import GRID
+from .steps.strokes.step import lacking
 from .tasks import flags
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.replay import run_chain
+from .tasks.segment.live import labels_around
 from .tasks.segment.seeds import seed_image
+from .tasks.segment.settings import SIZED, STROKES
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

@@ -1,13 +1,14 @@
 """Working only around the strokes, so that a lesion in a large scan costs what the lesion does."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.memory import require_memory
 from ...core.progress import Monitor
-from ...core.types import Array, Region
+from ...core.types import Region
 from ...solver.problem import Solution
 from .canvas import Canvas, face_counts, leaders
 from .looks import Contrast, evenly
@@ -16,7 +17,7 @@ from .solve import Solver
 #: The box reaches beyond the strokes by this share of their extent, and by at least so many of
 #: the smallest voxels. It grows by GROWTH while an outline leaves it.
 MARGIN, LEAST_MARGIN, GROWTH = 0.35, 12, 3
-#: For each point of the box, and each of its colours and classes.
+#: For each point of the box, and each of its classes and about two colours.
 BYTES = 48
 
 
@@ -30,27 +31,25 @@ class Patch(NamedTuple):
 
 
 def solve_patch(
-    frame: Array,
-    points: np.ndarray,
-    labels: np.ndarray,
+    read: Callable[[Region], np.ndarray],
+    strokes: np.ndarray,
     steps: tuple[float, ...],
     solver: Solver,
     monitor: Monitor | None,
 ) -> Patch:
-    """For a frame of shape (colours, ...) with two or more `labels` at `points` of shape (axes, n).
-
-    Only the box is read.
-    """
+    """For `strokes` with two classes or more. `read` gives a box of the image, with its colours."""
+    points = np.array(np.unravel_index(np.flatnonzero(strokes != 0), strokes.shape))
+    labels = strokes[*points].astype(np.int32)
     names, classes = np.unique(labels, return_inverse=True)
-    low, high, shape = points.min(axis=1), points.max(axis=1) + 1, np.array(frame.shape[1:])
+    low, high, shape = points.min(axis=1), points.max(axis=1) + 1, np.array(strokes.shape)
     margin = max(MARGIN * np.max((high - low) * steps), LEAST_MARGIN)
     while True:
         reach = np.ceil(margin / np.array(steps)).astype(int)
         first, last = np.maximum(low - reach, 0), np.minimum(high + reach, shape)
         box = tuple(map(slice, first.tolist(), last.tolist()))
-        needed = BYTES * (len(frame) + len(names)) * math.prod((last - first).tolist())
+        needed = BYTES * (len(names) + 2) * math.prod((last - first).tolist())
         require_memory(needed, "paint the outside closer to the object, or crop the image")
-        source, inside = np.asarray(frame[:, *box]), points - first[:, None]
+        source, inside = read(box), points - first[:, None]
         contrast = _contrast(source, inside, classes)
         canvas = Canvas(contrast.encode(source), inside, classes, steps)
         cuts = [(axis, 0) for axis in np.flatnonzero(first > 0).tolist()]

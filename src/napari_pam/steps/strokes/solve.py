@@ -51,9 +51,10 @@ class Solver:
 
     def refined(self, canvas: Canvas, coarsest: Level, monitor: Monitor | None = None) -> Level:
         """The solution on `canvas`, through every level from its `coarsest` up."""
-        start, samples = coarsest.field, coarsest.samples
-        if math.prod(canvas.shape) > COARSE:
-            coarser = coarsest
+        coarser, samples = coarsest, coarsest.samples
+        if math.prod(canvas.shape) <= COARSE:  # it was blurred, so its outline may be a point off
+            start = ndimage.uniform_filter(coarser.field, 3, axes=range(1, canvas.image.ndim))
+        else:
             if math.prod(canvas.halved.shape) > COARSE:
                 coarser = self.refined(canvas.halved, coarsest)
             start = canvas.doubled(coarser.field)

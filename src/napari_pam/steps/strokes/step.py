@@ -1,12 +1,13 @@
 """Strokes as a step. SciPy is slow to import, so it is imported late."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.axes import Layout
-from ...core.types import Array
+from ...core.types import Region
 from ...execution.step import Context, Step
 from ...solver.problem import Problem, result_type
 from ..solve import Descent, described
@@ -14,8 +15,14 @@ from ..solve import Descent, described
 if TYPE_CHECKING:
     from .patch import Patch
 
-NO_CLASS = "Nothing is painted. Paint a stroke inside, and one outside with another label."
-ONE_CLASS = "Only one class is painted. Paint the outside too, with another label."
+
+def lacking(strokes: np.ndarray) -> str:
+    """What must be painted before some strokes can be followed, if anything."""
+    painted = strokes[strokes != 0]
+    if not len(painted):
+        return "Nothing is painted. Paint a stroke inside, and one outside with another label."
+    one = painted.min() == painted.max()
+    return "Only one class is painted. Paint the outside too, with another label." * bool(one)
 
 
 @dataclass(frozen=True)
@@ -34,29 +41,27 @@ class FollowStrokes(Step):
         self, context: Context, image: np.ndarray, strokes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, Descent, np.ndarray, str]:
         smooth = image.astype(result_type(image.dtype))
-        smooth[np.isinf(smooth)] = np.nan
-        edges, labels = np.ones(strokes.shape, smooth.dtype), strokes.astype(np.int32)
-        painted = np.flatnonzero(labels != 0)
-        if len(np.unique(classes := labels.ravel()[painted])) < 2:
-            doubt = ONE_CLASS if len(painted) else NO_CLASS
-            return smooth, edges, Descent(np.zeros(1), False), labels, doubt
-        points = np.array(np.unravel_index(painted, labels.shape))
-        box, found, beyond, solution = self.patch(context, image, points, classes)
-        labels.fill(beyond)
-        labels[np.isnan(smooth).any(axis=0)] = 0
+        edges = np.ones(strokes.shape, smooth.dtype)
+        if lack := lacking(strokes):
+            return smooth, edges, Descent(np.zeros(1), False), strokes.astype(np.int32), lack
+        box, found, beyond, solution = self.patch(context, lambda box: image[:, *box], strokes)
+        labels = np.full(strokes.shape, beyond, np.int32)
+        if image.dtype.kind == "f":
+            missing = ~np.isfinite(smooth)
+            smooth[missing], labels[missing.any(axis=0)] = np.nan, 0
         smooth[:, *box], edges[box], labels[box] = solution.image, solution.edges, found
         return smooth, edges, Descent(solution.energy, solution.converged), labels, ""
 
     def patch(
-        self, context: Context, image: Array, points: np.ndarray, labels: np.ndarray
+        self, context: Context, read: Callable[[Region], np.ndarray], strokes: np.ndarray
     ) -> "Patch":
-        """Its work around the strokes alone, which is all that a live view needs."""
+        """Its work around the strokes alone. `read` gives a box of the image."""
         from .patch import solve_patch
         from .solve import Solver
 
         solver = Solver(self.problem, self.detail, context.threads, context.check_cancel)
         monitor = context.monitor(self.problem.options.max_iter)
-        return solve_patch(image, points, labels, context.spacing, solver, monitor)
+        return solve_patch(read, strokes, context.spacing, solver, monitor)
 
     def memory(self, layout: Layout, itemsize: int) -> int:
         return 2  # masks. `solve_patch` checks what its box needs

@@ -11,7 +11,7 @@ from ...core.checks import BadValue, label_numbers
 from ...core.frames import map_frames
 from ...core.stack import as_array
 from ...core.types import Array
-from ...steps.strokes.step import NO_CLASS, ONE_CLASS
+from ...steps.strokes.step import lacking
 
 
 def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
@@ -36,8 +36,8 @@ def stroke_image(strokes: ArrayLike | None, layout: Layout) -> Array:
     given = _array("strokes", strokes, "a label image")
     if (image := _label_image("strokes", given, layout)) is None:
         raise BadValue("strokes", f"must have the shape {layout.shape}, not {given.shape}")
-    if isinstance(given, np.ndarray) and len(classes := np.unique(given[given != 0])) < 2:
-        raise ValueError(ONE_CLASS if len(classes) else NO_CLASS)
+    if isinstance(given, np.ndarray) and (lack := lacking(given)):
+        raise ValueError(lack)
     return image
 
 

@@ -12,7 +12,8 @@ from .fields import choice
 from .layout import form
 from .listing import LayerChoice
 
-EVENTS = "data", "paint", "scale", "translate", "rotate", "affine"
+#: An undo gives only "set_data".
+EVENTS = "data", "paint", "set_data", "scale", "translate", "rotate", "affine"
 
 
 class SeedPicker(QObject):

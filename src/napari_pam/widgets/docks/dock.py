@@ -38,7 +38,7 @@ from ..layers.results import Choices, Results
 from ..layers.subject import Subject
 from ..layers.view import MARGINS
 from ..running.folder import processing_of
-from ..running.preview import Preview, Renderer
+from ..running.preview import Preview, Render, Renderer
 from ..running.request import Request
 from ..running.run import Done, Outputs, Run, carry_out
 from ..running.trace import Trace
@@ -154,6 +154,9 @@ class Dock(QWidget):
 
     def _previewed(self, result: Result) -> Output:
         return Output(self.roles[0], result.image, result.settings)
+
+    def _renderer(self) -> Render:
+        return Renderer(self._previewed, self.preview_points, self.preview_margins)
 
     def _per_file(self, subjects: list[Subject]) -> dict[str, object]:
         """Keywords for a whole file that has these channels, where they differ from a layer's."""
@@ -348,7 +351,7 @@ class Dock(QWidget):
             return
         for other in self._siblings():
             other._end_preview()
-        self.preview.start(Renderer(self._previewed, self.preview_points, self.preview_margins))
+        self.preview.start(self._renderer())
 
     def _end_preview(self) -> None:
         self.preview_switch.value = False

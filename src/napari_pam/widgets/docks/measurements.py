@@ -10,7 +10,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
-from ...engine import Array, Table
+from ...engine import SIZED, STROKES, Array, Table
 from ...io.tables import described, write_tables
 from ...io.units import UNITS
 from ..controls.fields import Note, button
@@ -154,8 +154,9 @@ class Measurements(QWidget):
             return
         count = len(rows["label"])
         noun = tally.method if count != 1 else tally.method.removesuffix("s")
+        noun = "classes" if tally.method == STROKES else noun
         where = ", ".join(f"{name} = {k}" for name, k in zip(tally.index_names, index, strict=True))
-        cut = np.count_nonzero(rows["touches_border"]) * (tally.method != "regions")
+        cut = np.count_nonzero(rows["touches_border"]) * (tally.method in SIZED)
         where, border = f" at {where}" * bool(where), f" ({cut:,} at the border)" * bool(cut)
         self.count.say(f"{count:,} {noun}{where}{border}")
 

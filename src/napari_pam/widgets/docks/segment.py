@@ -1,35 +1,38 @@
 """The Mumford-Shah segmentation dock."""
 
+import weakref
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from magicgui.widgets import Container, Label
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ... import MumfordShah, Result
-from ...engine import TASKS
+from ...engine import SIZED, STROKES, TASKS
 from ..controls.advanced import Presets, all_or_none, data_range_field
+from ..controls.classes import ClassPicker, strokes_layer
 from ..controls.fields import AUTOMATIC, Factor, Numbers, check_box, choice
 from ..controls.layout import column, form
 from ..controls.seeds import SeedPicker
+from ..events import soon
 from ..layers.channels import other_channels
 from ..layers.lines import LineOutput
 from ..layers.numbering import label_outputs
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
 from ..layers.results import Choices, notice_edits, source_of
 from ..layers.subject import Subject
+from ..running.brush import BrushRenderer
+from ..running.preview import Render
 from ..running.request import Request
 from ..running.run import Done, Outputs
-from ..running.worker import Steps, Stop, Worker
+from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
 from .dock import Dock
 from .measurements import Measurements
 
-#: The kinds of label that have a polarity and a typical size.
-SIZED = ("objects", "cells")
 PRESETS = {
     "paper: grey picture (Man)": {"alpha": "5000", "lam": "0.1", "epsilon": "0.02"},
     "paper: colour picture (Tulips)": {"alpha": "3000", "lam": "0.1", "epsilon": "0.02"},
@@ -54,17 +57,20 @@ class SegmentDock(Dock):
         super().__init__(napari_viewer, detail)
         #: The last run and its labels, for as long as they can be merged and split.
         self._last: tuple[Done, Layer] | None = None
+        self._was_painting = False
+        self._painted: weakref.ref[Layer] | None = None  # the image that the strokes are for
         self.labels = choice(
             "Find",
             [
                 ("separate objects", "objects"),
                 ("outlined cells", "cells"),
                 ("regions", "regions"),
+                ("what I paint", STROKES),
                 ("edges only", None),
             ],
             "Separate objects, such as nuclei, lie on a background. Outlined cells have walls or a "
             "stained membrane. Regions are areas that look alike, and their number is no count of "
-            "cells.",
+            "cells. Paint to get one structure, such as a lesion.",
         )
         self.min_size = Numbers(
             "Smallest",
@@ -75,6 +81,8 @@ class SegmentDock(Dock):
         self.min_size.native.setPlaceholderText("auto")
         self.min_size.max_width = 48
         self.seeds = SeedPicker(self.viewer, self)
+        self.classes = ClassPicker(self.viewer, self)
+        self.classes.form.hide()
         self.link = check_box(
             "Follow through time", "Keep each object's number, and add its track.", label=""
         )
@@ -116,12 +124,14 @@ class SegmentDock(Dock):
                 "Model": form(self.presets.box, *model),
             },
             outcome,
-            inputs=[self.seeds.form],
+            inputs=[self.seeds.form, self.classes.form],
         )
 
         self.merger = Worker(self, self.status.complain)
         self.merge.changed.connect(self._relabel)
         self.labels.changed.connect(self._offer_what_applies)
+        self.labels.changed.connect(self._switch_painting)
+        self.seeds.changed.connect(self._on_strokes)
         for control in self.labels, self.min_size, self.seeds:
             control.changed.connect(self._refresh)
         self.advanced.toggled.connect(self.measurements.table.setHidden)  # there is room for one
@@ -149,6 +159,8 @@ class SegmentDock(Dock):
         return self._last is not None and self._last[0].subject.layer is source
 
     def _keywords(self, subject: Subject) -> dict[str, object]:
+        if self.labels.value == STROKES:
+            return {"labels": STROKES}
         parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
         return {
             "labels": self.labels.value,
@@ -173,13 +185,53 @@ class SegmentDock(Dock):
         return LabelOutput("labels", np.ascontiguousarray(result.labels), result.settings)
 
     def _can_link(self) -> bool:
-        return self.labels.value is not None and "T" in self.picker.axes.value.upper()
+        return self.labels.value not in (None, STROKES) and "T" in self.picker.axes.value.upper()
+
+    @property
+    def _painting(self) -> bool:
+        loaded = self.settings_file.loaded
+        return loaded.painted if loaded else self.labels.value == STROKES
+
+    def _renderer(self) -> Render:
+        return BrushRenderer() if self._painting else super()._renderer()
+
+    def _switch_painting(self) -> None:
+        """Strokes take the place of seeds, but neither may pass for the other."""
+        if self._painting == self._was_painting:
+            return
+        self._end_preview()
+        self._was_painting = self.classes.form.visible = self._painting
+        self.seeds.layer.label = "Strokes" if self._painting else "Grow from"
+        self.seeds.layer.value = self._painted = None
+        self._take_up_brush()
+
+    def _take_up_brush(self) -> None:
+        """On the picked image's strokes layer, when painting begins or another image is picked."""
+        source = self.picker.layer.value
+        if not self._painting or source is (self._painted and self._painted()):
+            return
+        try:
+            subject = self.picker.subject()
+        except EXPLAINED as error:
+            self.status.complain(explain(error))
+            return
+        self._painted = weakref.ref(source)
+        self.seeds.layer.value = strokes_layer(self.viewer, subject)
+        self.classes.paint(1)
+        self.preview_switch.value = True
+        self._warm_up(labels=STROKES)
+
+    def _on_strokes(self) -> None:
+        layer = self.seeds.layer.value
+        self.classes.follow(layer if self._painting and isinstance(layer, Labels) else None)
 
     def _on_subject(self) -> None:
         super()._on_subject()
         self.link.visible = self._can_link()
         source, shown = self.picker.layer.value, self.measurements.layer
         self._merging.visible = self._can_merge(source)
+        if self._painting:
+            soon(self, self._take_up_brush)  # not while napari is adding or removing a layer
         if shown is None or source_of(shown) is not source:
             self._measure(source)
 
@@ -189,7 +241,7 @@ class SegmentDock(Dock):
     def _offer_what_applies(self) -> None:
         for control in self.network, self.polarity, self.diameter:
             control.enabled = self.labels.value in SIZED
-        self.min_size.enabled = self.labels.value is not None
+        self.min_size.enabled = self.labels.value not in (None, STROKES)
         self.link.visible = self._can_link()
         self._keep(None)
         if self.labels.value in SIZED:
@@ -200,7 +252,7 @@ class SegmentDock(Dock):
         self._measure(self.picker.layer.value)
         if done.subject.layer is not self.picker.layer.value:
             return
-        if not isinstance(result.labels, np.ndarray):
+        if not isinstance(result.labels, np.ndarray) or self._painting:
             self._keep(None)
             return
         with self.merge.changed.blocked():
@@ -217,6 +269,7 @@ class SegmentDock(Dock):
     def _on_loaded(self) -> None:
         self._keep(None)  # or the slider would overrule the loaded settings
         super()._on_loaded()
+        self._switch_painting()
 
     def _on_removed(self, event: Event) -> None:
         super()._on_removed(event)

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image, Layer, Tracks
 
 from ... import Result
-from ...engine import SPATIAL, Table
+from ...engine import SPATIAL, STROKES, Table
 from .outputs import LabelOutput, Output
 from .subject import Subject, checksum
 from .tally import Tally
@@ -61,7 +61,8 @@ def label_outputs(subject: Subject, channels: list[Image], result: Result) -> li
     """The labels of a run, measured in the subject and its other `channels`, and any tracks."""
     settings, lazy = result.settings, not isinstance(result.labels, np.ndarray)
     linked = settings["labels"].get("link", False) and "T" in settings["axes"]
-    if not lazy and (linked or not settings["labels"].get("seeded")):  # seeds keep their numbers
+    given = settings["labels"].get("seeded") or settings["labels"]["method"] == STROKES
+    if not lazy and (linked or not given):  # seeds and strokes keep their numbers
         result = number_throughout(result, shared="T" * linked)
     assert result.labels is not None
     tally, tracks = Tally(subject, channels, result), None

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import Colormap
+from napari.utils.colormaps import label_colormap
 from napari.utils.events import Event
 
-from ...engine import Array, Json
+from ...engine import STROKES, Array, Json
 from ...io import Calibration
 from ...io.channels import Channel
 from .. import versions
@@ -39,6 +40,8 @@ LOOK = (
 #: The edge field is 0 on an edge, so light goes at the low end, and nothing is added elsewhere.
 GLOW = Colormap([[1, 0.8, 0.25, 1], [0.75, 0.3, 0, 1], [0, 0, 0, 1]], name="edge glow")
 PREVIEW = "preview"
+#: The class of painted strokes that is left clear in their result, as it would cover the image.
+OUTSIDE = 2
 
 
 def is_result(layer: Layer) -> bool:
@@ -189,6 +192,12 @@ class LabelOutput(GreyOutput):
         if fits := super().update(layer, subject):
             layer.features = self.features
         return fits
+
+    def _describe(self, layer: Layer, subject: Subject) -> None:
+        super()._describe(layer, subject)
+        painted = (self.settings.get("labels") or {}).get("method") == STROKES
+        if (clear := OUTSIDE * painted) != getattr(layer.colormap, "background_value", clear):
+            layer.colormap = label_colormap(49, background_value=clear)
 
     def _create(self, data: Array, source: Image, **options: Any) -> Layer:
         return Labels(data, multiscale=False, features=self.features, opacity=0.35, **options)

@@ -27,10 +27,14 @@ from .worker import EXPLAINED, Steps, Stop, Worker
 DEBOUNCE_MS = 20
 
 
-class _Rendered(NamedTuple):
+class Rendered(NamedTuple):
     output: Output
     crop: Crop
     final: bool
+
+
+#: Called by the worker with a request, the region in view, whether a draft will do, and `Stop`.
+Render = Callable[[Request, Region, bool, Stop], Rendered]
 
 
 class Renderer:
@@ -44,7 +48,7 @@ class Renderer:
         self._planned: tuple[Request, Plan] | None = None
         self._cache = Cache()
 
-    def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> _Rendered:
+    def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> Rendered:
         if self._planned is None or not request.shares_plan(self._planned[0]):
             self._planned = request, lru_cache(8)(request.plan(stop))
         settings = request.settings(self._planned[1])
@@ -68,7 +72,7 @@ class Renderer:
             labels=None if result.labels is None else result.labels[grey],
             settings=settings.to_json(),
         )
-        return _Rendered(self._show(trimmed), crop, final=draft is None)
+        return Rendered(self._show(trimmed), crop, final=draft is None)
 
 
 class Preview(QObject):
@@ -86,7 +90,7 @@ class Preview(QObject):
         QObject.__init__(self, parent)
         self.layer: Layer | None = None
         self._viewer, self._request = viewer, request
-        self._render: Renderer | None = None
+        self._render: Render | None = None
         self._kind: tuple[Subject, type[Output]] | None = None  # of the layer
         self._source: Layer | None = None
         self._asked: tuple[Request, Region] | None = None
@@ -95,7 +99,7 @@ class Preview(QObject):
         self._debounce = delayed(self, self._ask, DEBOUNCE_MS)
         viewer.layers.events.removed.connect(self._on_removed)
 
-    def start(self, render: Renderer) -> None:
+    def start(self, render: Render) -> None:
         self._render = render
         dims, camera = self._viewer.dims.events, versions.camera(self._viewer).events
         size = versions.canvas_resized(self._viewer)
@@ -129,8 +133,8 @@ class Preview(QObject):
             self._asked = request, visible
             self._begin(self._render, request, visible, quick=True)
 
-    def _begin(self, render: Renderer, request: Request, visible: Region, quick: bool) -> None:
-        def show(rendered: _Rendered) -> Steps:
+    def _begin(self, render: Render, request: Request, visible: Region, quick: bool) -> None:
+        def show(rendered: Rendered) -> Steps:
             if request.subject.layer not in self._viewer.layers:
                 return
             yield from self._display(request.subject, rendered.output, rendered.crop)

@@ -11,7 +11,7 @@ from napari.layers import Layer
 
 import napari_pam
 
-from ...engine import Array, Bead, Settings
+from ...engine import STROKES, Array, Bead, Settings
 from ...io.source import stamps_of
 from ..layers.channels import origin_of
 from ..layers.results import Made
@@ -63,13 +63,16 @@ class Script:
             self._lines.append(f"settings = {stored}")
             call, keywords, arguments = napari_pam.replay, {}, ["image", "settings"]
         keywords |= {"axes": layout.axes, "spacing": layout.spacing}
+        name = STROKES if settings.painted else "seeds"
+        if settings.painted:
+            keywords.pop("labels", None)
         defaults = {p.name: p.default for p in inspect.signature(call).parameters.values()}
         arguments += [f"{k}={_literal(v)}" for k, v in keywords.items() if v != defaults.get(k)]
         if seeds and seeds.layer:
-            self._inputs["seeds"] = _Input(seeds.layer, seeds.given)
+            self._inputs[name] = _Input(seeds.layer, seeds.given)
         elif seeds:
             self._lines.append(f"seeds = {np.asarray(seeds.given).tolist()}")
-        arguments += ["seeds=seeds"] * bool(seeds)
+        arguments += [f"{name}={name}"] * bool(seeds)
         self._lines.append(f"result = pam.{call.__name__}({', '.join(arguments)})")
 
     def __call__(self, layers: Collection[Layer]) -> str:

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from ... import Result
+from ...engine import STROKES
 from .. import versions
 
 _thread = ThreadPoolExecutor(1, "napari-pam-warmup")
@@ -22,6 +23,9 @@ def warm_up(task: Callable[..., Result], axes: str, **keywords: object) -> Futur
         # A soft edge, since deconvolution would warn of one that is sharper than its PSF.
         step = 4 * np.tanh(np.linspace(-5, 5, 32, dtype=np.float32))
         image += step[:, None] if "S" in axes else step
+        if keywords.get("labels") == STROKES:
+            ends = np.r_[1, [0] * 30, 2]
+            keywords[STROKES] = np.broadcast_to(ends, shape[: len(axes.removesuffix("S"))])
         task(image, axes=axes, threads=1, **keywords)
         if keywords.get("labels"):
             versions.prepare_labels()

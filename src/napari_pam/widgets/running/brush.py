@@ -1,0 +1,43 @@
+"""A preview that follows the brush: the classes in a box around the strokes."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ...engine import SPATIAL, Region, Stack, labels_around, lacking, seed_image
+from ..layers.outputs import LabelOutput
+from ..layers.subject import checksum
+from ..layers.view import Crop
+from .preview import Rendered
+from .request import Request
+from .worker import Stop
+
+
+class BrushRenderer:
+    """It solves the frame in view, and only if its strokes or the settings have changed."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Hashable, Rendered] | None = None
+
+    def __call__(self, request: Request, visible: Region, quick: bool, stop: Stop) -> Rendered:
+        if request.seeds is None or request.seeds.layer is None:
+            raise ValueError("Choose a Labels layer as the strokes.")
+        whole, settings = request.subject.stack(), request.settle(stop)
+        axes = whole.layout.axes
+        frame = [
+            slice(None) if a in SPATIAL + "S" else r for a, r in zip(axes, visible, strict=True)
+        ]
+        strokes = seed_image(request.seeds.given, request.seeds.layout, whole.lazy)
+        # A copy, as the user goes on painting.
+        strokes = np.array(strokes[*(r for a, r in zip(axes, frame, strict=True) if a != "S")])
+        key = id(request.subject), settings, str(frame), checksum(strokes)
+        if self._last is None or self._last[0] != key:
+            if lack := lacking(strokes):
+                raise ValueError(lack)
+            part = Stack.of(whole.array[*frame], axes, whole.layout.spacing)
+            labels, box = labels_around(part, strokes, settings, request.threads, lambda _: stop())
+            starts = [(f.start or 0) + (b.start or 0) for f, b in zip(frame, box, strict=True)]
+            shown = tuple(slice(start, None) for start in starts)
+            output = LabelOutput("labels", labels, settings.to_json())
+            self._last = key, Rendered(output, Crop(shown, shown, complete=True), final=True)
+        return self._last[1]
