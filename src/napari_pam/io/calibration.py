@@ -316,6 +316,20 @@ class Calibration:
         )
 
 
+def assembled(
+    letters: str,
+    shape: Sequence[int],
+    known: Iterable[Axis],
+    channels: Sequence[Channel] = (),
+    **others: Any,
+) -> Calibration:
+    """From what a header says of some axes, and of the channels if the image has as many."""
+    by_letter = {axis.letter: axis for axis in known}
+    calibration = Calibration.of([by_letter.get(a, Axis(a)) for a in letters], **others)
+    fits = len(channels) == channel_count(letters, shape)
+    return calibration.with_channels(channels) if fits else calibration
+
+
 def _are_slice_positions(rows: np.ndarray) -> bool:
     usable = len(rows) > 1 and rows.shape[1] == 3 and np.isfinite(rows).all()
     return bool(usable and rows[0, 0] == 0 and (np.diff(rows[:, 0]) > 0).all())

@@ -1,10 +1,16 @@
-"""Turn the many exceptions that decoders raise into one that names the file and the cause."""
+"""What a reader tells the user: why a file cannot be read, or what it had to assume."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Self
+
+from dask.utils import format_bytes
 
 INSTALL_ALL = 'install napari-pam with its `all` extra (pip install ".[all]" in its folder)'
+
+#: Sentences for the user.
+Notes = tuple[str, ...]
 
 
 class BadFile(ValueError):
@@ -20,6 +26,7 @@ class BadFile(ValueError):
 
 @contextmanager
 def explaining(path: Path) -> Iterator[None]:
+    """Turn the many exceptions that decoders raise into one that names the file and the cause."""
     try:
         try:
             yield
@@ -30,3 +37,29 @@ def explaining(path: Path) -> Iterator[None]:
     except BadFile as error:
         error.path = error.path or path
         raise
+
+
+def require_length(path: Path, needed: int) -> None:
+    """Check that a file is as long as its header says."""
+    length = path.stat().st_size
+    if length < needed:
+        raise BadFile(
+            f"it is truncated or its header is wrong: the header calls for "
+            f"{format_bytes(needed)}, and the file has {format_bytes(length)}"
+        )
+
+
+class Assumption(str):
+    """A note on a guess that a flag overrides. As text, it is the `fact` and then that advice."""
+
+    fact: str
+    flag: str
+    _when: str
+
+    def __new__(cls, fact: str, flag: str, when: str) -> Self:
+        note = super().__new__(cls, f"{fact} Use {flag} {when}.")
+        note.fact, note.flag, note._when = fact, flag, when
+        return note
+
+    def __getnewargs__(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.fact, self.flag, self._when

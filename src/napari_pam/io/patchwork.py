@@ -1,16 +1,17 @@
 """An image that is stored in pieces: the planes of a stack, or the tiles of a mosaic."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from ..core.types import Region
-from .calibration import Calibration
-from .errors import BadFile
+from .calibration import Axis, assembled
+from .channels import Channel
+from .errors import BadFile, Notes
 from .source import Source
 
 Key = TypeVar("Key")
@@ -51,12 +52,22 @@ class Patchwork(Generic[Key]):
         return tuple((self.starts + self.sizes).max(axis=0).tolist())
 
     def source(
-        self, path: Path, calibration: Calibration, notes: tuple[str, ...], name: str = ""
+        self,
+        path: Path,
+        letters: str,
+        known: Iterable[Axis],
+        channels: Sequence[Channel],
+        notes: Notes,
+        name: str = "",
+        **others: Any,
     ) -> Source:
-        chunks = (1,) * len(self.shape) if self.raw else tuple(self.sizes.max(axis=0).tolist())
-        return Source(
-            path, self.shape, self.dtype, calibration, self.read, chunks, notes, name=name
-        )
+        """The image without its axes of length 1, but for Y and X. See `assembled`."""
+        kept = [k for k, letter in enumerate(letters) if self.shape[k] > 1 or letter in "YX"]
+        pixels = replace(self, starts=self.starts[:, kept], sizes=self.sizes[:, kept])
+        shape, letters = pixels.shape, "".join(letters[k] for k in kept)
+        calibration = assembled(letters, shape, known, channels, **others)
+        chunks = (1,) * len(shape) if self.raw else tuple(pixels.sizes.max(axis=0).tolist())
+        return Source(path, shape, self.dtype, calibration, pixels.read, chunks, notes, name=name)
 
     def read(self, region: Region) -> np.ndarray:
         spans = [range(length)[part] for length, part in zip(self.shape, region, strict=True)]
@@ -74,7 +85,7 @@ class Patchwork(Generic[Key]):
         return pixels[tuple(slice(None, None, span.step) for span in spans)]
 
 
-def acquired(table: np.ndarray, count: int) -> tuple[np.ndarray, tuple[str, ...]]:
+def acquired(table: np.ndarray, count: int) -> tuple[np.ndarray, Notes]:
     """Cut a table of plane numbers to the stacks that are complete in a file of `count` planes.
 
     The header of an acquisition that was stopped early still describes the planned one.

@@ -1,6 +1,7 @@
 """Uncompressed pixels at a known place in a file, which is what most formats come down to."""
 
 import errno
+import gzip
 import math
 import os
 from dataclasses import dataclass
@@ -9,10 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from .limits import require_length
-from .source import Region
+from .calibration import Calibration
+from .errors import BadFile, Notes, require_length
+from .source import Region, Source
 
 _PIECE = 2**22
+_BEST_RATIO = 1032  # of the deflate method
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class RawArray:
     """A memory map that exists only during each access.
 
     So it can be sent to another process, and the pages it touches do not add up in memory.
+    A file that ends in .gz is read whole, and `offset` counts its bytes after unzipping.
     """
 
     path: Path
@@ -33,9 +37,14 @@ class RawArray:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def checked(self) -> "RawArray":
-        """This array, once it is known that the file holds all of it."""
-        require_length(self.path, self.end)
+        """This array, once it is known that the file can hold all of it."""
+        if not is_zipped(self.path) or self.end > _BEST_RATIO * self.path.stat().st_size:
+            require_length(self.path, self.end)
         return self
+
+    def source(self, calibration: Calibration, notes: Notes = ()) -> Source:
+        chunks = None if is_zipped(self.path) else (1,) * len(self.shape)
+        return Source(self.path, self.shape, self.dtype, calibration, self.read, chunks, notes)
 
     def allocated(self) -> "RawArray":
         """This array, once its space on the disk is reserved.
@@ -51,6 +60,8 @@ class RawArray:
         return self
 
     def read(self, region: Region) -> np.ndarray:
+        if is_zipped(self.path):
+            return self._unzipped()[region]
         return np.array(self._map("r")[region], order="C")
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
@@ -58,6 +69,21 @@ class RawArray:
 
     def _map(self, mode: Literal["r", "r+"]) -> np.memmap:
         return np.memmap(self.path, self.dtype, mode, self.offset, self.shape, self.order)
+
+    def _unzipped(self) -> np.ndarray:
+        content = np.empty(self.end - self.offset, np.uint8)
+        with gzip.open(self.path) as file:
+            file.seek(self.offset)
+            pieces = (content[start : start + _PIECE] for start in range(0, content.size, _PIECE))
+            if sum(file.readinto(piece.data) for piece in pieces) < content.size:
+                raise BadFile("it is truncated: it has fewer pixels than its header states")
+            while file.read(_PIECE):  # the checksum is tested at the end
+                pass
+        return content.view(self.dtype).reshape(self.shape, order=self.order)
+
+
+def is_zipped(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
 
 
 def _reserve(descriptor: int, length: int) -> bool:

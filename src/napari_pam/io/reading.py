@@ -10,10 +10,11 @@ from dask.utils import format_bytes
 from ..core.axes import SPATIAL, default_axes
 from . import formats
 from .calibration import UNNAMED, Calibration
-from .errors import BadFile, explaining
-from .limits import LARGEST_IMAGE
-from .notes import Assumption
+from .errors import Assumption, BadFile, explaining
 from .source import Array, Source, stamps_of
+
+# Beyond this the task graph alone takes gigabytes, and a damaged header is the likelier cause.
+LARGEST_IMAGE = 2**45
 
 #: A file or a folder, or several files that are to be stacked.
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
@@ -39,15 +40,16 @@ def describe(path: Paths, *, series: int | None = None, axes: str | None = None)
         If the format's library is not installed.
     """
     paths = [*map(_existing, [path] if isinstance(path, str | PathLike) else path)]
-    kind, listed = formats.for_reading(*paths), [paths] * (len(paths) > 1)
-    where = paths[0].parent if listed else paths[0]
+    kind, several = formats.for_reading(*paths), len(paths) > 1
+    where = paths[0].parent if several else paths[0]
     with explaining(where):
         stamps = stamps_of({*filter(Path.is_file, paths)}.union(*map(formats.files_of, paths)))
-        source: Source = kind.module().describe(where, series, *listed)
+        reader = kind.module().describe
+        source: Source = reader(where, series, paths) if several else reader(where, series)
         _check_image(source)
     coarser = tuple(replace(level, stamps=level.stamps or stamps) for level in source.coarser)
-    source = replace(source, stamps=source.stamps or stamps, coarser=coarser)
-    source = replace(source, dtype=source.dtype.newbyteorder("="))
+    native = source.dtype.newbyteorder("=")
+    source = replace(source, dtype=native, stamps=source.stamps or stamps, coarser=coarser)
     return _guess_axes(source) if axes is None else _set_axes(source, axes.upper())
 
 
@@ -118,24 +120,15 @@ def _guess_axes(source: Source) -> Source:
     notes = []
     guessed = axes != stated and source.ndim > 2
     if guessed:
-        notes.append(
-            Assumption(
-                f"The file does not name all its axes; shape {shape} is taken as {axes}.",
-                "--axes",
-                "if that is wrong",
-            )
-        )
+        fact = f"The file does not name all its axes; shape {shape} is taken as {axes}."
+        notes.append(Assumption(fact, "--axes", "if that is wrong"))
     spatial = [axis for axis in calibration.per_axis if axis.letter in SPATIAL]
     if "Z" in axes and shape[axes.index("Z")] > 1 and not any(a.calibrated for a in spatial):
-        notes.append(
-            Assumption(
-                "The file has no voxel size; voxels are taken as cubes.", "--spacing", "if not"
-            )
-        )
+        fact = "The file has no voxel size; voxels are taken as cubes."
+        notes.append(Assumption(fact, "--spacing", "if not"))
     elif "Z" in axes and calibration.axis("X").unit and not calibration.axis("Z").calibrated:
-        notes.append(
-            Assumption("The file has no Z step; it is taken to equal X's.", "--spacing", "if not")
-        )
+        fact = "The file has no Z step; it is taken to equal X's."
+        notes.append(Assumption(fact, "--spacing", "if not"))
     return replace(
         source, calibration=calibration, notes=(*source.notes, *notes), axes_guessed=guessed
     )

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .calibration import Axis
-from .notes import Assumption
+from .errors import Assumption, Notes
 from .units import UNITS
 
 #: How far the gaps may differ, as a share of their median. Clocks jitter more than stages do.
 _EVEN = {"Z": 0.01, "T": 0.2}
 
 
-def regular_axis(letter: str, places: ArrayLike, unit: str) -> tuple[Axis, tuple[str, ...]]:
+def regular_axis(letter: str, places: ArrayLike, unit: str) -> tuple[Axis, Notes]:
     """Z or T with the median step, and a note if that hides uneven ones.
 
     The axis is uncalibrated unless the places are known, and all lead one way.

@@ -11,18 +11,21 @@ from dask.callbacks import Callback
 
 from .raw import RawArray
 from .source import Array
-from .target import Target, ZarrArray
+from .target import ZarrArray
 
 if TYPE_CHECKING:
     import dask.array as da
     from distributed import Client
 
-Jobs = Sequence[tuple[Array, Target]]
+#: Takes the blocks of an image in any order, and from any thread or process.
+Target = RawArray | ZarrArray
 LazyJobs = Sequence[tuple["da.Array", Target]]
 Report = Callable[[float], None]
 
 
-def store(jobs: Jobs, scratch: Path, threads: int, report: Report) -> None:
+def store(
+    jobs: Sequence[tuple[Array, Target]], scratch: Path, threads: int, report: Report
+) -> None:
     """Fill each target from its array. All Dask arrays are computed as one graph."""
     lazy: list[tuple[da.Array, Target]] = []
     for data, target in jobs:
@@ -80,10 +83,9 @@ def _on_cluster(jobs: LazyJobs, client: "Client", scratch: Path, report: Report)
             staged = zarr.create_array(
                 path, shape=data.shape, chunks=tuple(map(int, data.chunksize)), dtype=data.dtype
             )
-            remote.append((data, ZarrArray(path)))
             copies.append((da.from_zarr(staged), target))
-        else:
-            remote.append((data, target))
+            target = ZarrArray(path)
+        remote.append((data, target))
 
     pending = set(futures_of(dask.persist(_graph(remote))))
     total = len(pending)

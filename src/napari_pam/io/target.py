@@ -1,8 +1,8 @@
 """What a format is told about an image to be written, and what it hands back."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -34,12 +34,6 @@ class Layout:
         return self.calibration.to_record(self.shape)
 
 
-class Target(Protocol):
-    """Takes the pieces, in any order and from any thread or process."""
-
-    def __setitem__(self, region: Region, values: np.ndarray, /) -> None: ...
-
-
 @dataclass(frozen=True)
 class ZarrArray:
     """A target opened for each block, so that a late task cannot revive a removed store."""
@@ -63,6 +57,7 @@ class ZarrArray:
         thread_map(write, list(np.ndindex(*counts)), self.threads)
 
 
-def in_order(axes: str, order: str) -> str | None:
-    """`axes` sorted as in `order`; None if one of them is not there."""
+def in_order(order: str, axes: Collection[str]) -> str | None:
+    """`axes` sorted as in `order`, where ? stands for any one other. None if they do not fit."""
+    order = order.replace("?", next((letter for letter in axes if letter not in order), ""))
     return "".join(sorted(axes, key=order.index)) if set(axes) <= set(order) else None

@@ -1,23 +1,26 @@
 """Write images block by block under a temporary name, and rename them when they are whole."""
 
+import gzip
 import math
 import os
+import shutil
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import dask
 import numpy as np
+from dask.utils import format_bytes
 
 from ..core.files import drafted, require_unused
 from ..core.threads import default_threads
 from . import formats, sidecar
 from .calibration import Calibration
 from .channels import channel_count
-from .limits import require_disk
+from .raw import is_zipped
 from .resampling import as_stored
 from .source import Array
 from .storing import store
@@ -77,7 +80,8 @@ def write_together(
             jobs = []
             for path, (data, layout) in plans.items():
                 kind = formats.for_writing(path)
-                jobs.append((data, files.enter_context(kind.module().create(drafts[path], layout))))
+                plain = files.enter_context(_zipping(drafts[path]))
+                jobs.append((data, files.enter_context(kind.module().create(plain, layout))))
                 if kind.has_sidecar:
                     sidecar.save(drafts[path], layout.record)
             store(jobs, next(iter(drafts.values())).parent, threads, progress)
@@ -106,11 +110,10 @@ def plan(path: Path, shape: Sequence[int], dtype: np.dtype, calibration: Calibra
             "use --dtype or another format"
         )
     sizes, arrange = dict(zip(axes, shape, strict=True)), kind.module().arrange
-    needed = "".join(letter for letter in axes if sizes[letter] > 1 or letter in "YX")
-    stored = arrange(axes, sizes) or arrange(needed, sizes)
+    stored = arrange(sizes) or arrange({a: n for a, n in sizes.items() if n > 1 or a in "YX"})
     if stored is None:
         raise ValueError(f"{kind.name} cannot hold the axes {axes} of shape {tuple(shape)}")
-    require_disk(path, math.prod(shape) * dtype.itemsize // kind.compression)
+    _require_disk(path, math.prod(shape) * dtype.itemsize // kind.compression)
     stored_shape = tuple(sizes[letter] for letter in stored)
     calibration = replace(calibration, labels=calibration.labels and dtype.kind in "iu")
     return Layout(stored_shape, dtype.newbyteorder("="), calibration.select(stored))
@@ -126,6 +129,15 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
     foreign = beside.exists() and sidecar.load(path) is None
     if foreign and formats.for_writing(path).has_sidecar and not overwrite:
         raise FileExistsError(f"{beside} is another program's; use --overwrite to replace it")
+
+
+def _require_disk(path: Path, needed: int) -> None:
+    free = shutil.disk_usage(next(filter(Path.exists, path.absolute().parents))).free
+    if needed > free:
+        raise OSError(
+            f"writing {path} takes at least {format_bytes(needed)}, and "
+            f"{format_bytes(free)} of its disk is free"
+        )
 
 
 def _narrowed(labels: Array, kind: formats.Format) -> Array:
@@ -148,6 +160,19 @@ def _arranged(data: Array, axes: str, stored: str) -> Array:
     if isinstance(data, np.ndarray) or not hasattr(data, "chunksize"):
         return data
     return data.rechunk(data.chunksize)
+
+
+@contextmanager
+def _zipping(path: Path) -> Iterator[Path]:
+    """Where to write the plain file. If `path` ends in .gz, it is zipped to there afterwards."""
+    if not is_zipped(path):
+        yield path
+        return
+    plain = path.with_suffix("")
+    yield plain
+    # Level 1, as in nibabel: noisy floats gain little from more effort.
+    with plain.open("rb") as file, gzip.open(path, "wb", compresslevel=1) as packed:
+        shutil.copyfileobj(file, packed)
 
 
 def _publish(draft: Path, path: Path) -> None:

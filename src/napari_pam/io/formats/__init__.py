@@ -8,9 +8,9 @@ Each has a module here, imported on first use along with its library. The module
 
 and, if the format can be written,
 
-``arrange(axes, sizes) -> str | None``
-    The order in which the format stores these axes; None if it cannot.
-``create(path, layout) -> ContextManager[Target]``
+``arrange(sizes) -> str | None``
+    The order in which the format stores axes of these letters and lengths; None if it cannot.
+``create(path, layout) -> ContextManager[RawArray | ZarrArray]``
     Starts a file, yields the place for its pixels, and finishes it.
 """
 

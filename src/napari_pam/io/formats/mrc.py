@@ -3,7 +3,7 @@
 import math
 import struct
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -15,12 +15,10 @@ from mrcfile import utils
 
 from .. import sidecar
 from ..calibration import UNNAMED, Axis, Calibration
-from ..errors import BadFile
-from ..gzipped import is_zipped, read_zipped, require_room, zipping
-from ..notes import Assumption
+from ..errors import Assumption, BadFile
 from ..raw import RawArray
 from ..source import Source, choose_series
-from ..target import Layout, Target, in_order
+from ..target import Layout, in_order
 from ..units import convert
 
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")  # particles and tilt series
@@ -40,8 +38,7 @@ def describe(path: Path, series: int | None) -> Source:
     pixels = _pixels(path, header)
     if header.mode == 0 and _has_unsigned_bytes(header):
         pixels = replace(pixels, dtype=np.dtype(np.uint8))
-    require_room(path, pixels.end)
-    choose_series([str(pixels.shape)], series)
+    choose_series([str(pixels.checked().shape)], series)
 
     axes = []
     for letter, along in zip("ZYX", _cell_axes(header), strict=True):
@@ -54,18 +51,10 @@ def describe(path: Path, series: int | None) -> Source:
         if record or path.suffix.lower() in _STACK_SUFFIXES:
             axes[0] = Axis(UNNAMED if record else "T")
         else:
-            notes.append(
-                Assumption(
-                    "The file is taken as a volume.", "--axes", "TYX if it is a stack of images"
-                )
-            )
-    ndim = len(pixels.shape)
-    calibration = Calibration.of([Axis(UNNAMED), *axes][-ndim:], header=_own(header))
-    calibration = calibration.completed_by(record, pixels.shape)
-    source = Source(path, pixels.shape, pixels.dtype, calibration, pixels.read, notes=(*notes,))
-    if is_zipped(path):
-        return replace(source, load=partial(read_zipped, pixels))
-    return replace(source, chunks=(1,) * ndim)
+            advice = "TYX if it is a stack of images"
+            notes.append(Assumption("The file is taken as a volume.", "--axes", advice))
+    calibration = Calibration.of([Axis(UNNAMED), *axes][-len(pixels.shape) :], header=_own(header))
+    return pixels.source(calibration.completed_by(record, pixels.shape), tuple(notes))
 
 
 def _pixels(path: Path, header: np.recarray) -> RawArray:
@@ -98,20 +87,16 @@ def _own(header: np.recarray) -> dict[str, dict[str, object]]:
     return {"mrc": {"shape": utils.data_shape_from_header(header), **fields}}
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
-    """An image or a volume, or a stack of either."""
-    stacked = [letter for letter in axes if letter not in "ZYX"]
-    return in_order(axes, f"{''.join(stacked[:1])}ZYX")
+arrange = partial(in_order, "?ZYX")  # an image or a volume, or a stack of either
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
-    with zipping(path) as plain:
-        pixels = _start(plain, layout).allocated()
-        yield pixels
-        with mrcfile.mmap(plain, "r+") as file:
-            header = file.header
-            header.dmin, header.dmax, header.dmean, header.rms = _statistics(pixels)
+def create(path: Path, layout: Layout) -> Iterator[RawArray]:
+    pixels = _start(path, layout).allocated()
+    yield pixels
+    with mrcfile.mmap(path, "r+") as file:
+        header = file.header
+        header.dmin, header.dmax, header.dmean, header.rms = _statistics(pixels)
 
 
 def _start(path: Path, layout: Layout) -> RawArray:

@@ -10,9 +10,9 @@ import nd2
 import numpy as np
 from nd2 import structures
 
-from ..calibration import Axis, Calibration
+from ..calibration import Axis
 from ..channels import Channel, Modality, colour_code, stated_optics
-from ..errors import BadFile
+from ..errors import BadFile, Notes
 from ..patchwork import Patchwork, acquired
 from ..source import Source, choose_series
 from ..steps import regular_axis
@@ -37,19 +37,14 @@ def describe(path: Path, series: int | None) -> Source:
         count, samples = attributes.channelCount or 1, file.components_per_channel
         if samples != 3:
             count, samples = count * samples, 1
-        outer = {a: n for a, n in zip("TZ", frames.shape, strict=True) if n > 1}
-        inner = {"C": count, "Y": attributes.heightPx, "X": attributes.widthPx or 1, "S": samples}
-        inner = {a: n for a, n in inner.items() if n > 1 or a in "YX"}
-        time, more = _time(file, frames[:, 0])
-        known = {"T": time, **_space(file, int(frames.flat[0]))}
+        plane = count, attributes.heightPx, attributes.widthPx or 1, samples
         decode = partial(_decode, path, samples == 3)
-        keys = frames.ravel().tolist()
-        pixels = Patchwork.stack(keys, [*outer.values()], [*inner.values()], file.dtype, decode)
+        pixels = Patchwork.stack(frames.ravel().tolist(), frames.shape, plane, file.dtype, decode)
+        time, more = _time(file, frames[:, 0])
+        known = [time, *_space(file, int(frames.flat[0]))]
 
-    calibration = Calibration.of([known.get(a, Axis(a)) for a in outer | inner])
-    if len(channels) == count:
-        calibration = calibration.with_channels([_channel(channel) for channel in channels])
-    return pixels.source(path, calibration, notes + more, names[index] if len(names) > 1 else "")
+    name = names[index] if len(names) > 1 else ""
+    return pixels.source(path, "TZCYXS", known, [*map(_channel, channels)], notes + more, name)
 
 
 def _frame_numbers(file: nd2.ND2File) -> np.ndarray:
@@ -76,7 +71,7 @@ def _frame(file: nd2.ND2File, number: int) -> structures.FrameChannel | None:
     return known[0] if known else None
 
 
-def _time(file: nd2.ND2File, numbers: np.ndarray) -> tuple[Axis, tuple[str, ...]]:
+def _time(file: nd2.ND2File, numbers: np.ndarray) -> tuple[Axis, Notes]:
     """The time axis from the time stamps, since the planned period may have been too short or 0."""
     if len(numbers) == 1:
         return Axis("T"), ()
@@ -89,19 +84,17 @@ def _time(file: nd2.ND2File, numbers: np.ndarray) -> tuple[Axis, tuple[str, ...]
     return axis, notes
 
 
-def _space(file: nd2.ND2File, first: int) -> dict[str, Axis]:
+def _space(file: nd2.ND2File, first: int) -> Iterator[Axis]:
     if not file.metadata.channels:
-        return {}
+        return
     volume, frame = file.metadata.channels[0].volume, _frame(file, first)
-    axes = {}
     for k, letter in enumerate("XYZ"):
         if volume.axesCalibrated[k] and volume.axesInterpretation[k] == "distance":
             step, origin = volume.axesCalibration[k], 0.0
             if frame:  # the stage says where the middle of the field is
                 margin = 0 if letter == "Z" else step * (volume.voxelCount[k] - 1) / 2
                 origin = frame.position.stagePositionUm[k] - margin
-            axes[letter] = Axis(letter, step, "micrometer", origin)
-    return axes
+            yield Axis(letter, step, "micrometer", origin)
 
 
 def _channel(channel: structures.Channel) -> Channel:

@@ -1,7 +1,6 @@
 """NIfTI-1 and NIfTI-2. The file's order is XYZT, so the array's is TZYX."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,11 +13,10 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..calibration import RECORD_KEY, UNNAMED, Axis, Calibration
 from ..errors import BadFile
-from ..gzipped import is_zipped, require_room, zipping
-from ..raw import RawArray
+from ..raw import RawArray, is_zipped
 from ..resampling import without_shear
 from ..source import Region, Source, choose_series
-from ..target import Layout, Target, in_order
+from ..target import Layout, in_order
 from ..units import convert, unit_name
 
 _ALIGNED = 2  # NIFTI_XFORM_ALIGNED_ANAT: neither the scanner's space nor an atlas's
@@ -32,7 +30,7 @@ _SLICE_TIMING = ("dim_info", "slice_code", "slice_start", "slice_end", "slice_du
 def describe(path: Path, series: int | None) -> Source:
     image, proxy = _open(path)
     choose_series([str(proxy.shape)], series)
-    require_room(path, proxy.offset + math.prod(proxy.shape) * proxy.dtype.itemsize)
+    RawArray(path, proxy.offset, proxy.shape, proxy.dtype).checked()
 
     record = _record(image.header)
     axes = _axes(image.header, fifth=UNNAMED if record else "C")
@@ -89,18 +87,15 @@ def _load(path: Path, kept: list[int], region: Region) -> np.ndarray:
     return structured_to_unstructured(pixels)[..., region[-1]] if pixels.dtype.names else pixels
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
-    fifth = [letter for letter in axes if letter not in "TZYX"]
-    return in_order(axes, f"{''.join(fifth[:1])}TZYX")
+arrange = partial(in_order, "?TZYX")
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
+def create(path: Path, layout: Layout) -> Iterator[RawArray]:
     header = _header(layout)
-    with zipping(path) as plain:
-        with plain.open("wb") as file:
-            header.write_to(file)
-        yield RawArray(plain, header.get_data_offset(), layout.shape, layout.dtype).allocated()
+    with path.open("wb") as file:
+        header.write_to(file)
+    yield RawArray(path, header.get_data_offset(), layout.shape, layout.dtype).allocated()
 
 
 def _header(layout: Layout) -> nibabel.Nifti1Header:

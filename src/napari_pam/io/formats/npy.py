@@ -10,7 +10,7 @@ from .. import sidecar
 from ..calibration import UNNAMED, Calibration
 from ..raw import RawArray
 from ..source import Source, choose_series
-from ..target import Layout, Target
+from ..target import Layout
 
 
 def describe(path: Path, series: int | None) -> Source:
@@ -23,14 +23,14 @@ def describe(path: Path, series: int | None) -> Source:
     if not dtype.hasobject:  # a pickle has no fixed length, and is refused for its type
         pixels.checked()
     calibration = Calibration(UNNAMED * len(shape)).completed_by(sidecar.load(path), shape)
-    return Source(path, shape, dtype, calibration, pixels.read, chunks=(1,) * len(shape))
+    return pixels.source(calibration)
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
-    return axes
+def arrange(sizes: Mapping[str, int]) -> str | None:
+    return "".join(sizes)
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
+def create(path: Path, layout: Layout) -> Iterator[RawArray]:
     offset = npy.open_memmap(path, "w+", layout.dtype, layout.shape).offset
     yield RawArray(path, offset, layout.shape, layout.dtype).allocated()

@@ -15,7 +15,7 @@ from ..errors import BadFile
 from ..raw import RawArray
 from ..rescale import PALETTE
 from ..source import Region, Source, choose_series
-from ..target import Layout, Target, in_order
+from ..target import Layout, in_order
 
 _PNG_BIT_DEPTH_AT = 24
 _SIDEWAYS = (5, 6, 7, 8)  # the EXIF orientations that swap width and height
@@ -75,12 +75,12 @@ def _load_16_bit(path: Path, mode: str, region: Region) -> np.ndarray:
     return pixels[..., 0 if mode == "L" else colours][region]
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
-    return in_order(axes, "YXS") if "S" not in axes or sizes["S"] in (3, 4) else None
+def arrange(sizes: Mapping[str, int]) -> str | None:
+    return in_order("YXS", sizes) if sizes.get("S") in (None, 3, 4) else None
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
+def create(path: Path, layout: Layout) -> Iterator[RawArray]:
     pixels = RawArray(path.with_suffix(".raw"), 0, layout.shape, layout.dtype).allocated()
     yield pixels
     path.write_bytes(imagecodecs.png_encode(pixels.read(())))

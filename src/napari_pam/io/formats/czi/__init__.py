@@ -13,17 +13,15 @@ import czifile
 import numpy as np
 from toolz import groupby, unique
 
-from ...calibration import Axis, Calibration
-from ...errors import BadFile
-from ...limits import require_length
+from ...calibration import Axis
+from ...errors import BadFile, Notes, require_length
 from ...patchwork import Patchwork
 from ...source import Source, choose_series
 from ...steps import regular_axis
 from . import metadata
 from .blocks import Block, Entry, decode, directory
 
-#: The file's letters for the axes of one series, and ours: its H counts phases.
-_AXES = {"T": "T", "Z": "Z", "H": "P", "C": "C", "Y": "Y", "X": "X"}
+_AXES = "TZHCYX"  # those of one series. H counts phases, for which we have P
 _SERIES = {"S": "scene", "B": "block", "V": "view", "R": "rotation", "I": "illumination"}
 
 
@@ -46,26 +44,19 @@ def describe(path: Path, series: int | None) -> Source:
         lengths = dict(zip(_AXES, (starts + sizes).max(axis=0).tolist(), strict=True))
         time, notes = _time(file, root, entries, blocks, lengths["T"])
 
-    known = {"T": time}
+    known = [time]
     for letter, factor in zip("ZYX", (1, *zoom), strict=True):
         step = metadata.voxel_size(root, letter)
-        known[letter] = Axis(letter, step / factor, "micrometer", corner[letter] * step)
-    kept = [letter for letter in _AXES if lengths[letter] > 1 or letter in "YX"]
-    axes = [known.get(letter, Axis(_AXES[letter])) for letter in kept]
+        known.append(Axis(letter, step / factor, "micrometer", corner[letter] * step))
     notes += _gaps(starts[:, :-2], sizes[:, :-2])
-    columns = [list(_AXES).index(letter) for letter in kept]
-    starts, sizes = starts[:, columns], sizes[:, columns]
-    if colour := any(block.samples > 1 for block in blocks):
-        axes.append(Axis("S"))
-        starts, sizes = np.insert(starts, len(kept), 0, 1), np.insert(sizes, len(kept), 3, 1)
 
+    samples = 3 if any(block.samples > 1 for block in blocks) else 1
+    starts, sizes = np.insert(starts, len(_AXES), 0, 1), np.insert(sizes, len(_AXES), samples, 1)
     dtype = np.result_type(*{block.dtype for block in blocks})
-    pixels = Patchwork(blocks, starts, sizes, dtype, partial(decode, colour))
-    calibration = Calibration.of(axes)
+    pixels = Patchwork(blocks, starts, sizes, dtype, partial(decode, samples))
     channels = metadata.channels(root)[corner["C"] :][: lengths["C"]]
-    if len(channels) == lengths["C"]:
-        calibration = calibration.with_channels(channels)
-    return pixels.source(path, calibration, notes, names[index] if len(names) > 1 else "")
+    name = names[index] if len(names) > 1 else ""
+    return pixels.source(path, "TZPCYXS", known, channels, notes, name)
 
 
 def _series_key(entry: Entry) -> tuple[int, ...]:
@@ -105,7 +96,7 @@ def _time(
     entries: Sequence[Entry],
     blocks: Sequence[Block],
     count: int,
-) -> tuple[Axis, tuple[str, ...]]:
+) -> tuple[Axis, Notes]:
     """The time axis, from the file's time stamps, else the blocks', else the planned interval."""
     if count == 1:
         return Axis("T"), ()
@@ -117,7 +108,7 @@ def _time(
     return axis if axis.calibrated else Axis("T", metadata.interval(root), "second"), notes
 
 
-def _gaps(starts: np.ndarray, sizes: np.ndarray) -> tuple[str, ...]:
+def _gaps(starts: np.ndarray, sizes: np.ndarray) -> Notes:
     """A note if some planes have no block, as when a channel is taken at one depth only."""
     taken = np.zeros((starts + sizes).max(axis=0), bool)
     for start, end in zip(starts, starts + sizes, strict=True):

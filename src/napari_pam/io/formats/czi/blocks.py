@@ -15,8 +15,7 @@ import czifile
 import imagecodecs
 import numpy as np
 
-from ...errors import BadFile
-from ...limits import require_length
+from ...errors import BadFile, require_length
 
 _RAW, _LZW, _ZSTD, _ZSTD_WITH_HEADER = 0, 2, 5, 6
 _PICTURES: dict[int, Any] = {1: imagecodecs.jpeg_decode, 4: imagecodecs.jpegxr_decode}
@@ -69,11 +68,11 @@ class Block(NamedTuple):
             return file.read(length)
 
 
-def decode(colour: bool, blocks: list[Block]) -> Iterator[np.ndarray]:
+def decode(samples: int, blocks: list[Block]) -> Iterator[np.ndarray]:
     for block in blocks:
         pixels = block.pixels()
         # A grey channel beside coloured ones is grey in all three.
-        yield np.broadcast_to(pixels, (*pixels.shape[:-1], 3)) if colour else pixels
+        yield np.broadcast_to(pixels, (*pixels.shape[:-1], samples))
 
 
 class Entry(NamedTuple):

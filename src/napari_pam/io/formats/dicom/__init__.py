@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from toolz import groupby
 
-from ...calibration import Axis, Calibration
+from ...calibration import Axis
 from ...errors import explaining
 from ...patchwork import Patchwork
 from ...rescale import INVERTED
@@ -36,13 +36,13 @@ def describe(path: Path, series: int | None, files: Sequence[Path] = ()) -> Sour
 
     first = frames[0]
     plane = [Axis(a, step, "mm") for a, step in zip("YX", first.spacing or (0, 0), strict=True)]
-    axes = [*sizes, *plane, Axis("S")][: len(sizes) + len(first.shape)]
     if any(frame.plane.storage.inverted for frame in frames):
         notes += (INVERTED,)
     planes = [frame.plane for frame in frames]
     dtype = np.result_type(*{plane.dtype for plane in planes})
     pixels = Patchwork.stack(planes, [*sizes.values()], first.shape, dtype, partial(decode, dtype))
-    return pixels.source(path, Calibration.of(axes, **geometry), notes, name)
+    letters = "".join(axis.letter for axis in sizes) + "YXS"[: len(first.shape)]
+    return pixels.source(path, letters, [*sizes, *plane], [], notes, name, **geometry)
 
 
 def _files(path: Path) -> list[Path]:

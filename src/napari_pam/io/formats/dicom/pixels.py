@@ -21,8 +21,7 @@ from pydicom.pixels.utils import get_expected_length
 from pydicom.uid import UID
 
 from ....core.types import Region
-from ...errors import explaining
-from ...limits import require_length
+from ...errors import explaining, require_length
 from ...rescale import Rescale, stored_range
 from .codecs import decoder_for
 

@@ -10,8 +10,7 @@ import numpy as np
 from pydicom.valuerep import DT
 
 from ...calibration import UNNAMED, Axis
-from ...errors import BadFile
-from ...notes import Assumption
+from ...errors import Assumption, BadFile, Notes
 from ...steps import regular_axis
 from .frames import Frame
 
@@ -37,7 +36,7 @@ class Stack(NamedTuple):
     frames: list[Frame]  # with the last axis changing fastest
     sizes: dict[Axis, int]  # the axes before YX
     geometry: dict[str, Any]  # the fields of a calibration that place the voxels
-    notes: tuple[str, ...]
+    notes: Notes
 
 
 def stack(frames: Sequence[Frame]) -> Stack:
@@ -45,7 +44,7 @@ def stack(frames: Sequence[Frame]) -> Stack:
     first = frames[0]
     if any(frame.position is None for frame in frames):
         axis, notes = _unplaced_axis(frames)
-        return Stack(frames, {axis: len(frames)} if len(frames) > 1 else {}, {}, notes)
+        return Stack(frames, {axis: len(frames)}, {}, notes)
 
     positions = np.array([frame.position for frame in frames])
     order = _by_depth(positions @ first.normal)
@@ -68,11 +67,11 @@ def stack(frames: Sequence[Frame]) -> Stack:
     affine = np.eye(4)
     affine[:3] = np.transpose([along_row * width, along_column * height, step, positions[0]])
     geometry["affine"] = _LPS_TO_RAS @ affine
-    sizes = {axis: n for axis, n in zip((time, depth), order.shape, strict=True) if n > 1}
+    sizes = {time: len(order), depth: len(positions)}
     return Stack([frames[k] for k in order.flat], sizes, geometry, notes)
 
 
-def _geometry_note(gaps: np.ndarray, uneven: bool, tilt: float) -> tuple[str, ...]:
+def _geometry_note(gaps: np.ndarray, uneven: bool, tilt: float) -> Notes:
     facts = [f"unevenly spaced ({gaps.min():.3g} to {gaps.max():.3g} mm)"] * uneven
     facts += [f"tilted by {tilt:.1f}°"] * (tilt > 0.5)
     fact = (
@@ -82,7 +81,7 @@ def _geometry_note(gaps: np.ndarray, uneven: bool, tilt: float) -> tuple[str, ..
     return (Assumption(fact, "--spacing", "for another, even step"),) * bool(facts)
 
 
-def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
+def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, Notes]:
     first = frames[0]
     if not math.isnan(first.cine_time):
         return _time_axis(frames)
@@ -92,9 +91,8 @@ def _unplaced_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
         return Axis("Z", abs(step), "millimeter"), ()
     time, notes = _time_axis(frames)
     # Timed frames of one file are a movie. Separate files may as well be slices.
-    return (
-        (time, notes) if time.calibrated and first.path == frames[-1].path else (Axis(UNNAMED), ())
-    )
+    is_movie = time.calibrated and first.path == frames[-1].path
+    return (time, notes) if is_movie else (Axis(UNNAMED), ())
 
 
 def _by_depth(depths: np.ndarray) -> np.ndarray:
@@ -106,7 +104,7 @@ def _by_depth(depths: np.ndarray) -> np.ndarray:
     return np.sort(places, axis=1).T
 
 
-def _time_axis(frames: Sequence[Frame]) -> tuple[Axis, tuple[str, ...]]:
+def _time_axis(frames: Sequence[Frame]) -> tuple[Axis, Notes]:
     """The time axis, from the first of `_times` that increases through one slice's frames."""
     for times, unit in _times(frames):
         axis, notes = regular_axis("T", times, unit)

@@ -5,7 +5,6 @@ A tile scan is laid out as one mosaic. Positions that lie apart are separate ser
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,9 +14,8 @@ from xml.etree.ElementTree import Element
 import liffile
 import numpy as np
 
-from ...calibration import Axis, Calibration
-from ...errors import BadFile
-from ...limits import require_length
+from ...calibration import Axis
+from ...errors import BadFile, require_length
 from ...patchwork import Patchwork
 from ...source import Source, choose_series
 from ...units import unit_name
@@ -25,6 +23,7 @@ from . import hardware
 
 #: Our letters for Leica's dimensions, in our order: time, rotation, depth, emission, rows, columns.
 _LETTERS = {4: "T", 6: "A", 3: "Z", 5: "E", 2: "Y", 1: "X"}
+_AXES = "TAZECYXS"
 _POSITION = 10
 _RGB = [1, 2, 3]  # the tags of channels that are colours
 _SPARSEST = 4  # a mosaic covers at most this many times the area of its tiles
@@ -42,8 +41,7 @@ class _Dimension(NamedTuple):
         return axis.in_unit("micrometer") if self.unit == "meter" else axis
 
 
-@dataclass(frozen=True)
-class _Series:
+class _Series(NamedTuple):
     name: str
     image: liffile.LifImageABC
     dimensions: Mapping[int, _Dimension]
@@ -59,21 +57,15 @@ def describe(path: Path, series: int | None) -> Source:
         memory = chosen.image.memory_block
         require_length(path, memory.offset + memory.size)
 
-    dimensions = {
-        letter: chosen.dimensions.get(number, _Dimension())
-        for number, letter in _LETTERS.items()
-        if number in chosen.dimensions or letter in "YX"
-    }
     element = chosen.image.xml_element
     stored = element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
     stored.sort(key=lambda channel: int(channel.attrib["BytesInc"]))
-    pixels, letters = _patchwork(path, memory.offset, memory.size, chosen, dimensions, stored)
-    axes = [dimensions[a].axis(a) if a in dimensions else Axis(a) for a in letters]
-    calibration = Calibration.of(axes)
-    if "S" not in letters:
-        calibration = calibration.with_channels(hardware.channels(element, stored))
-    notes = (f"Its {len(chosen.tiles)} tiles are placed as the stage reports, and not blended.",)
-    return pixels.source(path, calibration, notes * (len(chosen.tiles) > 1), chosen.name)
+    pixels = _patchwork(path, memory, chosen, stored)
+    known = [one.axis(_LETTERS[k]) for k, one in chosen.dimensions.items() if k in _LETTERS]
+    channels = [] if pixels.shape[-1] > 1 else hardware.channels(element, stored)
+    note = f"Its {len(chosen.tiles)} tiles are placed as the stage reports, and not blended."
+    notes = (note,) if len(chosen.tiles) > 1 else ()
+    return pixels.source(path, _AXES, known, channels, notes, chosen.name)
 
 
 def _series(image: liffile.LifImageABC) -> Iterator[_Series]:
@@ -117,33 +109,27 @@ def _mosaic(element: Element, dimensions: Mapping[int, _Dimension]) -> dict[int,
 
 
 def _patchwork(
-    path: Path,
-    offset: int,
-    size: int,
-    series: _Series,
-    dimensions: Mapping[str, _Dimension],
-    channels: list[Element],
-) -> tuple[Patchwork[tuple[int, np.dtype]], str]:
-    """One piece for each channel of each tile, and the letters of the axes."""
+    path: Path, memory: liffile.LifMemoryBlock, series: _Series, channels: list[Element]
+) -> Patchwork[tuple[int, np.dtype]]:
+    """One piece for each channel of each tile."""
+    dimensions = {a: series.dimensions.get(k, _Dimension()) for k, a in _LETTERS.items()}
     tags = [int(channel.get("ChannelTag", 0)) for channel in channels]
     colour = all(sorted(tags[k : k + 3]) == _RGB for k in range(0, len(tags), 3))
-    several = len(channels) > (3 if colour else 1)
-    letters = "".join(dimensions)[:-2] + "C" * several + "YX" + "S" * colour
     shape, strides = zip(*((d.length, d.stride) for d in dimensions.values()), strict=True)
     reach = sum((length - 1) * stride for length, stride in zip(shape, strides, strict=True))
 
     keys, starts = [], []
     for (shift, (row, column)), (k, channel) in product(series.tiles.items(), enumerate(channels)):
         start, dtype = shift + int(channel.attrib["BytesInc"]), _dtype(channel)
-        if start + reach + dtype.itemsize > size:
+        if start + reach + dtype.itemsize > memory.size:
             raise BadFile(f"{series.name} has fewer pixels than its header states")
-        keys.append((offset + start, dtype))
-        place = {"C": k // 3 if colour else k, "Y": row, "X": column, "S": tags[k] - 1}
-        starts.append([place.get(letter, 0) for letter in letters])
-    sizes = [[dimensions.get(letter, _Dimension()).length for letter in letters]] * len(keys)
+        keys.append((memory.offset + start, dtype))
+        place = {"Y": row, "X": column} | ({"C": k // 3, "S": tags[k] - 1} if colour else {"C": k})
+        starts.append([place.get(letter, 0) for letter in _AXES])
+    sizes = [[dimensions.get(letter, _Dimension()).length for letter in _AXES]] * len(keys)
     dtype = np.result_type(*(dtype for _, dtype in keys))
     decode = partial(_views, path, shape, strides)
-    return Patchwork(keys, np.array(starts), np.array(sizes), dtype, decode, raw=True), letters
+    return Patchwork(keys, np.array(starts), np.array(sizes), dtype, decode, raw=True)
 
 
 def _dtype(channel: Element) -> np.dtype:

@@ -3,7 +3,7 @@
 import json
 import math
 import struct
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -19,10 +19,9 @@ from ....core.axes import SPATIAL
 from ....core.types import Json
 from ...calibration import RECORD_KEY, Calibration
 from ...channels import Channel, colour_code
-from ...errors import BadFile
-from ...limits import require_length
+from ...errors import BadFile, require_length
 from ...source import Region, Source, choose_series, stamps_of
-from ...target import Layout, Target, ZarrArray, in_order
+from ...target import Layout, ZarrArray, in_order
 from . import ngff, pyramid
 
 _CHUNK_BYTES = 2**23
@@ -97,14 +96,11 @@ def _find_images(group: zarr.Group) -> Iterator[zarr.Group]:
             yield from _find_images(child)
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
-    """Time, then one axis for channels or anything else, then space."""
-    others = [letter for letter in axes if letter not in "TZYX"]
-    return in_order(axes, f"T{''.join(others[:1])}ZYX")
+arrange = partial(in_order, "T?ZYX")  # one axis for channels, or for anything else
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
+def create(path: Path, layout: Layout) -> Iterator[ZarrArray]:
     layout = replace(layout, calibration=_colour_as_channels(layout))
     group = zarr.open_group(path, mode="w", zarr_format=3 if layout.zarr_format == 3 else 2)
     finest = _create_level(path / "0", layout, layout.shape)

@@ -9,9 +9,9 @@ from yaozarrs import v04, v05
 
 from ....core.axes import SPATIAL
 from ....core.types import Json
-from ...calibration import UNNAMED, Axis, Calibration
-from ...channels import WHITE, Channel, channel_count, colour_code
-from ...errors import BadFile
+from ...calibration import UNNAMED, Axis, Calibration, assembled
+from ...channels import WHITE, Channel, colour_code
+from ...errors import BadFile, Notes
 from ...units import unit_name
 
 _NEWEST = (0, 6)
@@ -53,17 +53,15 @@ def read(ome: Json, shape: Sequence[int]) -> Calibration:
         if not entry.items() <= _entry(axis._replace(unit=unit_name(axis.unit)), {}).items()
     }
     header = {"ome_zarr": unusual} if unusual else {}
-    calibration = Calibration.of(axes, header=header, labels="image-label" in ome)
 
     listed = ome.get("omero", {}).get("channels", [])
     channels = [Channel(one.get("label"), colour_code(one.get("color"))) for one in listed]
     if all(channel.colour == WHITE for channel in channels):  # the format demands some colour
         channels = [Channel(channel.name) for channel in channels]
-    fits = len(channels) == channel_count(letters, shape)
-    return calibration.with_channels(channels) if fits else calibration
+    return assembled(letters, shape, axes, channels, header=header, labels="image-label" in ome)
 
 
-def notes(ome: Json) -> tuple[str, ...]:
+def notes(ome: Json) -> Notes:
     if {"coordinateSystems", "coordinateTransformations"} <= ome["multiscales"][0].keys():
         return ("The file's transformations to other coordinate systems are not applied.",)
     return ()

@@ -13,7 +13,7 @@ import tifffile
 from ...calibration import Calibration
 from ...raw import RawArray
 from ...source import Region, Source, choose_series
-from ...target import Layout, Target
+from ...target import Layout
 from . import checks, imagej, instruments, ome, samples, scanimage
 from .sets import files_of, open_set
 
@@ -24,7 +24,8 @@ _CLASSIC_LIMIT = 2**32 - 2**25  # 32-bit offsets, less room for the tags
 
 def describe(path: Path, series: int | None) -> Source:
     with open_set(path) as tiff:
-        checks.require_whole_file(tiff)
+        checks.require_pages(tiff)
+        checks.require_description(tiff)
         labels = [f"{image.name} {image.axes} {image.shape}".strip() for image in tiff.series]
         only = series is None and instruments.has_one_image(tiff)
         index = choose_series(labels, 0 if only else series)
@@ -36,7 +37,13 @@ def describe(path: Path, series: int | None) -> Source:
             return source
 
         axes, notes = samples.name_axes(tiff, image)
-        calibration, more = _calibration(tiff, index, axes)
+        # Micro-Manager writes both dialects, with an ImageJ pixel size that is off by 10⁴.
+        if tiff.ome_metadata:
+            calibration, more = ome.read(tiff, index, axes)
+        elif tiff.imagej_metadata:
+            calibration, more = imagej.read(tiff.imagej_metadata, image, axes), ()
+        else:
+            calibration, more = instruments.read(tiff, image, axes)
         finest, *coarser = (
             samples.as_meant(_stored(path, index, k, level, calibration), tiff, level.keyframe)
             for k, level in enumerate(image.levels)
@@ -44,18 +51,6 @@ def describe(path: Path, series: int | None) -> Source:
         )
         notes += more + finest.notes
         return replace(finest, notes=notes, name=image.name, coarser=tuple(coarser))
-
-
-def _calibration(
-    tiff: tifffile.TiffFile, index: int, axes: str
-) -> tuple[Calibration, tuple[str, ...]]:
-    image = tiff.series[index]
-    # Micro-Manager writes both dialects, with an ImageJ pixel size that is off by 10⁴.
-    if tiff.ome_metadata:
-        return ome.read(tiff, index, axes)
-    if tiff.imagej_metadata:
-        return imagej.read(tiff.imagej_metadata, image, axes), ()
-    return instruments.read(tiff, image, axes)
 
 
 def _stored(
@@ -88,8 +83,9 @@ def _load(path: Path, index: int, level: int, region: Region) -> np.ndarray:
             return np.asarray(zarr.open_array(store, mode="r")[region])
 
 
-def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
+def arrange(sizes: Mapping[str, int]) -> str | None:
     """Pages in the order given, as far as OME-XML can describe it."""
+    axes = "".join(sizes)
     pages = "".join(letter for letter in axes if letter not in "YXS")
     if axes.endswith("YXC") and set(pages) <= set("TZC"):
         pages = "".join(sorted(pages, key="TZC".index))
@@ -104,7 +100,7 @@ def arrange(axes: str, sizes: Mapping[str, int]) -> str | None:
 
 
 @contextmanager
-def create(path: Path, layout: Layout) -> Iterator[Target]:
+def create(path: Path, layout: Layout) -> Iterator[RawArray]:
     """A hyperstack where ImageJ has one and the name allows it, or else OME-TIFF."""
     big = math.prod(layout.shape) * layout.dtype.itemsize > _CLASSIC_LIMIT
     as_ome = big or ".ome." in path.name.lower() or not imagej.holds(layout)

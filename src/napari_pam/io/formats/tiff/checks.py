@@ -8,8 +8,7 @@ from pathlib import Path
 import tifffile
 from tifffile import COMPRESSION, PREDICTOR
 
-from ...errors import INSTALL_ALL, BadFile
-from ...limits import require_length
+from ...errors import INSTALL_ALL, BadFile, require_length
 
 _DESCRIPTION = 270  # the ImageDescription tag
 #: What tifffile decodes on its own.
@@ -20,12 +19,7 @@ _PLAIN_PREDICTORS = {PREDICTOR.NONE, PREDICTOR.HORIZONTAL}
 _PLAIN_DEPTHS = {1, 8, 16, 32, 64}
 
 
-def require_whole_file(tiff: tifffile.TiffFile) -> None:
-    _check_pages(tiff)
-    _check_description(tiff)
-
-
-def _check_pages(tiff: tifffile.TiffFile) -> None:
+def require_pages(tiff: tifffile.TiffFile) -> None:
     """tifffile stops quietly where the chain of pages leaves the file; a whole one ends in 0."""
     if not len(tiff.pages):
         raise BadFile("it is truncated: it has no pages")
@@ -41,7 +35,7 @@ def _check_pages(tiff: tifffile.TiffFile) -> None:
         raise BadFile(f"it is truncated or damaged after page {len(tiff.pages)}")
 
 
-def _check_description(tiff: tifffile.TiffFile) -> None:
+def require_description(tiff: tifffile.TiffFile) -> None:
     """OME-XML often comes last. tifffile drops a tag that is cut off, and with it the axes."""
     page, form, file = tiff.pages.first, tiff.tiff, tiff.filehandle
     file.seek(page.offset)

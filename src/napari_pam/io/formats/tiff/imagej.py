@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...calibration import RECORD_KEY, Axis, Calibration
+from ...calibration import RECORD_KEY, Axis, Calibration, assembled
 from ...channels import COLOURS, Channel, channel_count, colour_code
 from ...rescale import Rescale
 from ...target import Layout, in_order
@@ -22,14 +22,14 @@ _STRAIGHT_LINE = 0  # among ImageJ's calibration functions
 
 def read(fields: Fields, image: tifffile.TiffPageSeries, axes: str) -> Calibration:
     x, y = map(tags.reciprocal, image.keyframe.resolution)
-    known = {}
+    known = []
     # ImageJ leaves out a Z step of 1, and a unit that is the same as X's.
     for letter, step in {"X": x, "Y": y, "Z": abs(fields.get("spacing", 1))}.items():
         unit = fields.get(f"{letter.lower()}unit", fields.get("unit"))
         origin = -step * fields.get(f"{letter.lower()}origin", 0)
-        known[letter] = Axis(letter, step, unit, origin + 0.0)
+        known.append(Axis(letter, step, unit, origin + 0.0))
     if "finterval" in fields:
-        known["T"] = Axis("T", fields["finterval"], fields.get("tunit", "s"))
+        known.append(Axis("T", fields["finterval"], fields.get("tunit", "s")))
 
     lines = str(fields.get("Info", "")).splitlines()
     records = (line.removeprefix(_INFO_PREFIX) for line in lines if line.startswith(_INFO_PREFIX))
@@ -41,7 +41,7 @@ def read(fields: Fields, image: tifffile.TiffPageSeries, axes: str) -> Calibrati
         colours = [*COLOURS.values(), *colours][:count]  # as ImageJ hands them out
     channels = list(map(Channel, names, colours))
 
-    own = tags.assemble(axes, known).with_channels(channels)
+    own = assembled(axes, image.shape, tags.without_screen_dpi(known), channels)
     calibration = own.completed_by(record, image.shape)
     # ImageJ copies Info into whatever is made from an image. We write the names as labels too,
     # so if those are gone, the record may describe other channels.
@@ -78,7 +78,7 @@ def straight_line(fields: Fields, stored: np.dtype) -> Rescale | None:
 
 def holds(layout: Layout) -> bool:
     axes = layout.calibration.axes
-    if in_order(axes, "TZCYXS") != axes:
+    if in_order("TZCYXS", axes) != axes:
         return False
     if "S" in axes:
         return layout.dtype == np.uint8 and layout.shape[-1] in (3, 4)

@@ -10,21 +10,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ...calibration import RECORD_KEY, Axis, Calibration
-from ...channels import (
-    ACQUISITION_MODES,
-    Channel,
-    channel_count,
-    colour_code,
-    positive,
-    stated_optics,
-)
-from ...errors import BadFile
+from ...calibration import RECORD_KEY, Axis, Calibration, assembled
+from ...channels import ACQUISITION_MODES, Channel, colour_code, positive, stated_optics
+from ...errors import BadFile, Notes
 from ...steps import regular_axis
 from ...target import Layout
 from ...units import UNITS, convert, unit_name
 from . import tags
-from .sets import missing_files
+from .sets import named_files
 
 #: The attributes of each plane, by its `_key`.
 Planes = Mapping[str, Mapping[str, str]]
@@ -35,7 +28,7 @@ _UNITS = {"X": "micrometer", "Y": "micrometer", "Z": "micrometer", "T": "second"
 _OWN_AXES = set("TZCYXS")  # OME folds others into these (Modulo), which changes the plane indices
 
 
-def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, tuple[str, ...]]:
+def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, Notes]:
     root, shape = ElementTree.fromstring(tiff.ome_metadata or ""), tiff.series[index].shape
     image = _image(root, tiff, index)
     pixels = None if image is None else image.find("{*}Pixels")
@@ -44,20 +37,14 @@ def read(tiff: tifffile.TiffFile, index: int, axes: str) -> tuple[Calibration, t
 
     sizes = dict(zip(axes, shape, strict=True))
     planes = _planes(pixels) if set(axes) <= _OWN_AXES else {}
-    known, notes = {}, list[str]()
-    for letter in _STEPS:
-        known[letter], more = _axis(letter, sizes.get(letter, 1), pixels, planes)
-        notes += more
-    channels = _channels(root, image)
-    calibration = tags.assemble(axes, known)
-    if len(channels) == channel_count(axes, shape):
-        calibration = calibration.with_channels(channels)
+    known, notes = zip(*(_axis(a, sizes.get(a, 1), pixels, planes) for a in _STEPS), strict=True)
+    calibration = assembled(axes, shape, tags.without_screen_dpi(known), _channels(root, image))
     record = root.findtext(f".//{{*}}CommentAnnotation[@Namespace='{RECORD_KEY}']/{{*}}Value")
     calibration = calibration.completed_by(record, shape)
     if planes:
         header = {"ome": {"planes": planes, "grid": _grid(calibration, sizes)}}
         calibration = replace(calibration, header=header)
-    return calibration, tuple(notes)
+    return calibration, sum(notes, ())
 
 
 def _image(root: Element, tiff: tifffile.TiffFile, index: int) -> Element | None:
@@ -65,7 +52,7 @@ def _image(root: Element, tiff: tifffile.TiffFile, index: int) -> Element | None
     path, series = Path(tiff.filehandle.path), tiff.series[index]
     images = [i for i in root.iterfind("{*}Image") if i.find("*/{*}MetadataOnly") is None]
     if series.kind == "ome" and len(images) != len(tiff.series):
-        images = [image for image in images if not missing_files(root, image, path)]
+        images = [i for i in images if all(map(Path.exists, named_files(root, path, i)))]
         if len(images) != len(tiff.series):
             named = [image for image in images if image.get("Name") == series.name]
             if len(named) != 1:
@@ -88,9 +75,7 @@ def _planes(pixels: Element) -> Planes:
     }
 
 
-def _axis(
-    letter: str, length: int, pixels: Element, planes: Planes
-) -> tuple[Axis, tuple[str, ...]]:
+def _axis(letter: str, length: int, pixels: Element, planes: Planes) -> tuple[Axis, Notes]:
     """An axis with the stated step, or else the planes' spacing. Its origin is the first plane."""
     step, key = positive(pixels.get(_STEPS[letter])), _PLACES[letter]
     unit = unit_name(pixels.get(f"{_STEPS[letter]}Unit", _UNITS[letter]))

@@ -9,8 +9,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from ...calibration import UNNAMED, Axis
-from ...errors import BadFile
-from ...notes import Assumption
+from ...errors import Assumption, BadFile, Notes
 from ...rescale import INVERTED, PALETTE, Rescale, stored_range
 from ...source import Region, Source
 from . import imagej
@@ -25,9 +24,7 @@ _JPEG = {
 _INK_SET, _CMYK = 332, 1
 
 
-def name_axes(
-    tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries
-) -> tuple[str, tuple[str, ...]]:
+def name_axes(tiff: tifffile.TiffFile, image: tifffile.TiffPageSeries) -> tuple[str, Notes]:
     """The axes, with samples that are not colours named as what they are."""
     axes, page = image.axes.replace("I", UNNAMED), image.keyframe
     if "S" not in axes or _is_cmyk(page):

@@ -15,7 +15,7 @@ import tifffile
 
 from ...calibration import Axis
 from ...channels import Channel, colour_code, positive
-from ...errors import BadFile
+from ...errors import BadFile, Notes
 from ...patchwork import Patchwork, acquired
 from ...raw import RawArray
 from ...source import Source
@@ -75,20 +75,18 @@ def describe(path: Path, tiff: tifffile.TiffFile) -> Source | None:
     pages = list(tiff.pages)
     frames, known, notes = _frames(settings, len(pages) // count)
     table = frames[..., None] * count + np.arange(count)
-    sizes = {a: n for a, n in zip("TZRC", table.shape, strict=True) if n > 1}
     if settings.count("hRoiManager.mroiEnable", default=0):
         notes += ("The file has several scan fields; they are read one above the other.",)
 
     keys = [(int(k), pages[k].dataoffsets[0]) for k in table.flat]
     stored = tiff.series[0].dtype.newbyteorder(tiff.byteorder)
     decode = partial(_decode, path, page.shape, stored if page.is_final else None)
-    pixels = Patchwork.stack(keys, [*sizes.values()], page.shape, tiff.series[0].dtype, decode)
-    calibration = tags.assemble("".join(sizes) + "YX", tags.pixel_size(page) | known)
-    calibration = calibration.with_channels(_channels(settings, saved))
-    return pixels.source(path, calibration, notes)
+    pixels = Patchwork.stack(keys, table.shape, page.shape, tiff.series[0].dtype, decode)
+    known = tags.without_screen_dpi([*tags.pixel_size(page), *known])
+    return pixels.source(path, "TZRCYX", known, _channels(settings, saved), notes)
 
 
-def _frames(settings: _Settings, count: int) -> tuple[np.ndarray, dict[str, Axis], tuple[str, ...]]:
+def _frames(settings: _Settings, count: int) -> tuple[np.ndarray, list[Axis], Notes]:
     """The numbers of the frames by time, slice and repeat; the steps of T and Z; and notes."""
     averaged = max(settings.count(*_AVERAGED, default=1), 1)
     period = averaged / (positive(settings.number(*_FRAME_RATE, default=0)) or math.nan)
@@ -97,7 +95,7 @@ def _frames(settings: _Settings, count: int) -> tuple[np.ndarray, dict[str, Axis
     fast = stacked and settings.count(*_FAST, default=0)
     flyback = settings.count(*_FLYBACK, default=0) if fast else 0
     if slices == 1 and not flyback:
-        return np.arange(count).reshape(-1, 1, 1), {"T": Axis("T", period, "second")}, ()
+        return np.arange(count).reshape(-1, 1, 1), [Axis("T", period, "second")], ()
 
     repeats = settings.count(*_REPEATS, default=1)
     if fast:  # older versions then ignore that setting, and count the flyback as part of a volume
@@ -119,10 +117,10 @@ def _frames(settings: _Settings, count: int) -> tuple[np.ndarray, dict[str, Axis
         frames = frames.transpose(0, 2, 1).reshape(-1, frames.shape[1], 1)
     else:
         period = period * cycle if fast else math.nan  # a motor's travel time is unknown
-    return frames, {"T": Axis("T", period, "second"), "Z": depth}, notes + more
+    return frames, [Axis("T", period, "second"), depth], notes + more
 
 
-def _depth(settings: _Settings, slices: int) -> tuple[Axis, tuple[str, ...]]:
+def _depth(settings: _Settings, slices: int) -> tuple[Axis, Notes]:
     listed = settings.array("hStackManager.zs")
     if listed.ndim == 1 and listed.size and listed.size % slices == 0:
         axis, notes = regular_axis("Z", listed[:: listed.size // slices], "micrometer")

@@ -27,7 +27,7 @@ def open_set(path: Path) -> tifffile.TiffFile:
     master, xml = _master(path)
     if not _is_companion(master):
         return tifffile.TiffFile(master)
-    named = _named_files(ElementTree.fromstring(xml), master)
+    named = named_files(ElementTree.fromstring(xml), master)
     if not named:
         raise BadFile(f"{master.name} names no TIFF files")
     first = next(filter(Path.exists, named), None)
@@ -38,13 +38,8 @@ def open_set(path: Path) -> tifffile.TiffFile:
 
 def files_of(path: Path) -> frozenset[Path]:
     master, xml = _master(path)
-    named = _named_files(ElementTree.fromstring(xml), master) if xml else []
+    named = named_files(ElementTree.fromstring(xml), master) if xml else []
     return frozenset(file.resolve() for file in (path, master, *named))
-
-
-def missing_files(root: Element, part: Element, holder: Path) -> list[str]:
-    """The files that `part` of the XML in `holder` has planes in, and that are not there."""
-    return [file.name for file in _named_files(root, holder, part) if not file.exists()]
 
 
 def _is_companion(path: Path) -> bool:
@@ -74,8 +69,11 @@ def _master(path: Path) -> tuple[Path, str]:
     return master, _own_xml(master)
 
 
-def _named_files(root: Element, holder: Path, part: Element | None = None) -> list[Path]:
-    """The other files with planes. A file knows itself by its UUID, as it may have been renamed."""
+def named_files(root: Element, holder: Path, part: Element | None = None) -> list[Path]:
+    """The other files with planes of the XML in `holder`, or of a `part` of it.
+
+    A file knows itself by its UUID, as it may have been renamed.
+    """
     links = (root if part is None else part).iterfind(".//{*}TiffData/{*}UUID[@FileName]")
     names = (link.attrib["FileName"] for link in links if link.text != root.get("UUID"))
     return [holder.parent / name for name in dict.fromkeys(names)]
