@@ -13,7 +13,7 @@ SAMPLES = 64
 #: Differences of hue count this much more than those of lightness, which shading changes.
 CHROMA = 4.0
 #: The width of the density estimate's kernel, in encoded units.
-WIDTH = 0.015
+WIDTH = 0.025
 
 
 def evenly(values: np.ndarray, count: int = SAMPLES) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...kernels.graph.classes import relax_paths
 #: Paths that wind more often than this are not followed to their end.
 MOST_SCANS = 6
 #: The cost of crossing a difference of 1 in the encoded image, and the difference that is noise.
-EDGE_COST, SLIGHT = 0.6, 0.03
+EDGE_COST, SLIGHT = 0.9, 0.03
 FAR = np.float32(1e9)
 
 

@@ -25,7 +25,7 @@ from .looks import likeness
 COARSE, BLUR = 1 << 17, 0.7
 #: There, γ is this times the guess's margin over the squared gap, and so p spreads about half a
 #: gap. That takes several times the sweeps and iterations of a finer level.
-TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.5, 4.0, 3, 2
+TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.0, 4.0, 3, 2
 #: On a finer level, where the coarser p has a margin under BAND, each point's look is weighed
 #: against it. γ is FINE_TRUST times the margin, so the outline moves by a few points.
 BAND, COARSER, FINE_TRUST = 0.6, 4.0, 0.1
