@@ -74,10 +74,7 @@ def test_a_layer_is_saved_as_it_has_been_rescaled_or_mirrored(tmp_path):
         np.testing.assert_allclose(nibabel.load(tmp_path / "b.nii").affine, np.diag([-1, 2, 6, 1]))
 
 
-NO_COMMON_FORM = pytest.mark.xfail(reason="no colormap suits add_image and add_labels", strict=True)
-
-
-@pytest.mark.parametrize("colours", [(), pytest.param(["#00FF00"], marks=NO_COMMON_FORM)])
+@pytest.mark.parametrize("colours", [(), ["#00FF00"]])
 def test_files_open_as_a_stack_and_as_labels(tmp_path, npe2pm, colours):
     npe2pm.register(MANIFEST)
     paths = [tmp_path / f"{k}.tif" for k in (1, 2)]

@@ -1,5 +1,6 @@
 """napari's reader for every format that we read: a calibrated layer for each channel."""
 
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -161,10 +162,18 @@ def _layer(
         return data, options, "labels"
     if len(calibration.channel_colours) == 1:
         (colour,) = calibration.channel_colours
-    # Grey is the default, and is left out since layer_type="labels" would refuse it.
     colour = next((word for word, code in COLOURS.items() if code == colour), colour)
-    look = {} if rgb or colour == "gray" else {"colormap": colour}
+    look = {} if rgb or _opening_as_labels() else {"colormap": colour}
     return data, {**options, **look, "rgb": rgb}, "image"
+
+
+def _opening_as_labels() -> bool:
+    """Whether this is within `viewer.open(layer_type="labels")`, which refuses an image's colormap.
+
+    napari does not tell a reader, and no form of colormap suits both kinds of layer.
+    """
+    callers = (frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "open")
+    return any(frame.f_locals.get("layer_type") == "labels" for frame in callers)
 
 
 def _warn(message: str) -> None:
