@@ -1,10 +1,13 @@
-"""Scenes that the classical method gets wrong."""
+"""The learned method: its edge field, its doubts, and scenes that the classical one gets wrong."""
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 from scipy import ndimage
+from skimage.segmentation import find_boundaries
 
 import napari_pam as pam
+from napari_pam.core.result import ResultWarning
 
 
 def objects(image, **options):
@@ -18,6 +21,88 @@ def noise(shape, seed=0):
 def texture(shape, sigma, seed):
     field = ndimage.gaussian_filter(noise(shape, seed), sigma)
     return field / field.std()
+
+
+@pytest.fixture(scope="module")
+def clump(scenes):
+    """The true labels and the image of three textured discs, two of which touch."""
+    truth = scenes.balls((96, 128), (30, 30, 16), (38, 58, 16), (66, 100, 14))
+    grain = 1 + 0.2 * texture(truth.shape, 1.5, 1)
+    return truth, ndimage.gaussian_filter((truth > 0) * grain, 1) + 0.05 * noise(truth.shape)
+
+
+def test_the_edge_field_is_the_outlines(scenes, clump):
+    truth, image = clump
+    result = objects(image)
+    scenes.assert_matched(result.labels, truth, 0.85)
+    assert_array_equal(result.edge_field < 0.5, find_boundaries(result.labels))
+    assert np.all(np.diff(result.energy) < 0)
+    core = ndimage.binary_erosion(truth == 3, iterations=2)
+    assert result.image[core].std() < image[core].std() / 2
+    assert result.image[truth == 3].mean() == pytest.approx(image[truth == 3].mean(), rel=0.1)
+
+
+def test_touching_objects_are_one_where_s_has_no_edge_between_them(clump):
+    result = objects(clump[1], detail=0.01)
+    one = ndimage.binary_erosion(result.labels == result.labels[30, 30], iterations=3)
+    assert one[38, 58]
+    assert result.edge_field[one].min() > 0.5
+
+
+def test_each_label_has_a_confidence_and_a_clear_image_no_note(clump):
+    result = objects(clump[1])
+    assert result.features["label"].tolist() == [1, 2, 3]
+    assert result.features["confidence"].min() > 0.7
+    assert not result.notes
+    merged = result.relabel(1000).features["confidence"]
+    assert merged[0] < result.features["confidence"].min()
+
+
+def test_a_doubtful_frame_gets_advice():
+    fibres = np.abs(texture((128, 128), 4, 0)) + 0.3 * texture((128, 128), 2, 1)
+    with pytest.warns(ResultWarning, match="doubtful.*diameter"):
+        assert objects(fibres).notes
+
+
+def test_a_given_model_keeps_the_classical_method(clump):
+    model = pam.MumfordShah(200, 0.05, 0.25)
+    assert "network" not in objects(clump[1], model=model).settings["labels"]
+    with pytest.raises(ValueError, match="network"):
+        objects(clump[1], model=model, network="outlines-1")
+
+
+@pytest.mark.parametrize(
+    ("part", "change", "named"),
+    [
+        ("labels", {"network": "outlines-99"}, "network"),
+        ("labels", {"network": None}, "network"),
+        ("channel", {"size": 0}, "size"),
+        ("channel", {"stain": [0]}, "stain"),
+        ("channel", {"stain": [1, 0, 0]}, "colour"),
+    ],
+)
+def test_bad_settings_are_named(clump, part, change, named):
+    settings = objects(clump[1]).settings
+    (settings["labels"] if part == "labels" else settings["channels"][0]).update(change)
+    with pytest.raises(ValueError, match=named):
+        pam.replay(clump[1], settings)
+
+
+@pytest.mark.parametrize("radius", [2.5, 6, 40])
+def test_the_size_is_found(scenes, radius):
+    centres = radius * np.array([2, 5.5, 9])
+    side = int(11 * radius) + 8
+    truth = scenes.balls((side, side), *((y, x, radius) for y in centres for x in centres))
+    result = objects((truth > 0) + 0.1 * noise(truth.shape))
+    scenes.assert_matched(result.labels, truth, 0.6)
+    assert 0.6 < result.settings["channels"][0]["size"] / (2 * radius) < 1.6
+
+
+def test_denoising_first_keeps_the_count(scenes, clump):
+    truth, image = clump
+    photons = np.random.default_rng(0).poisson(2 + 6 * image.clip(0))
+    for version in photons, pam.denoise(photons).image:
+        scenes.assert_matched(objects(version).labels, truth)
 
 
 @pytest.mark.parametrize("contrast", [-10, 3])

@@ -67,6 +67,12 @@ def fluorescence(c: Canvas, layout: Layout, size: float) -> np.ndarray:
     return image
 
 
+def faint(c: Canvas, layout: Layout, size: float) -> np.ndarray:
+    """Nuclei on a plain ground, which the camera will all but drown in noise."""
+    image = layout.inside * (1 + c.between(0, 2) * layout.dome) * layout.gains(c.between(0.1, 0.45))
+    return _normalised(image * np.exp(c.between(0, 0.15) * c.texture(0.7, 3)), layout)
+
+
 def cytoplasm(c: Canvas, layout: Layout, size: float) -> np.ndarray:
     """Whole fluorescent cells, which are brightest where they are thick."""
     thickness = c.blur(layout.depth, 1 + size / 15) ** c.between(0.8, 2.5)

@@ -33,7 +33,10 @@ KINDS = {
     "spread cells in relief": (layouts.spread_cells, looks.relief, 1, 0),
     "tissue": (layouts.tissue, looks.walls, 9, 30),
     "loose tissue": (layouts.packed, looks.walls, 1.5, 3),
+    "faint nuclei": (partial(layouts.nuclei, most=0.3), looks.faint, 0, 0),
 }
+#: Late in training, from these seeds of planes and volumes on, one scene in six is of a hard kind.
+LATE = ((11_000, "faint nuclei"), (920, "shapes"))
 #: Beyond these sizes the network is asked only to tell that the zoom is wrong.
 SMALLEST, LARGEST = 6, 90
 
@@ -57,6 +60,9 @@ def camera(c: Canvas, image: np.ndarray, size: float, look: object) -> np.ndarra
     sigma = min(c.scale(0.4, 1.1 if look is looks.phase_cells else 2.4), max(size / 7, 0.5))
     if not (drawn and c.chance(0.35)):
         image = c.blur(image, sigma, 1 if drawn else c.between(0.7, 3.3))
+    if look is looks.faint:  # a frame that was enlarged has coarser noise
+        noise = c.white() if c.chance(0.6) else 0.8 * c.field(c.between(0.35, 0.6))
+        return image + c.between(0.3, 1.2) * noise + c.chance(0.3) * 0.2 * c.field(45)
     if c.chance(0.7):
         image = image * np.exp(c.between(0, 0.3) * c.field(45)) + c.scale(0.005, 0.4) * c.field(45)
     if c.ndim == 3 and c.chance(0.5):  # light is lost with depth
@@ -141,7 +147,10 @@ def targets(layout: Layout, size: float) -> np.ndarray:
 
 
 def example(seed: int, volume: bool) -> Example:
-    image, layout, size, cells = scene(seed, volume)
+    first, hard = LATE[volume]
+    image, layout, size, cells = scene(
+        seed, volume, hard if seed >= first and not seed % 6 else None
+    )
     c, wanted = layout.canvas, targets(layout, size)
     low, high = inputs.intensity_range(image)
     # The range is a whole frame's, whose brightest part may be elsewhere.

@@ -9,6 +9,8 @@ from ..classical.steps import SIGNS
 
 #: The network does best on objects of this size, in pixels. Larger ones are shrunk to it.
 SIZE = 18.0
+#: Cells are shrunk less, since their walls are thin.
+WALLED_SIZE = 30.0
 #: Smaller objects are enlarged only to this size, since the work grows with the zoom squared.
 SMALL_SIZE = 15.0
 MOST_ZOOM = 3.0
@@ -28,9 +30,9 @@ class Appearance:
         if not (np.isfinite(self.stain).all() and any(self.stain)):
             raise checks.BadValue("stain", f"must be finite and not all 0, not {self.stain}")
 
-    @property
-    def zoom(self) -> float:
-        return min(min(max(self.size, SMALL_SIZE), SIZE) / self.size, MOST_ZOOM)
+    def zoom(self, cells: bool) -> float:
+        largest = WALLED_SIZE if cells else SIZE
+        return min(min(max(self.size, SMALL_SIZE), largest) / self.size, MOST_ZOOM)
 
     def signal(self, colours: np.ndarray) -> np.ndarray:
         """The grey image of (colours, ...), in which what is sought is bright."""

@@ -24,7 +24,8 @@ def judge(
 ) -> Verdict:
     """Compare each label with the `expected` depth: the sum of their minimum over their maximum."""
     inside = labels > 0
-    distance = depth(inside & ~outline(labels), steps, check_cancel)[inside] + 0.5
+    fine = [axis for axis, step in enumerate(steps) if step < 1.5 * min(steps)]
+    distance = depth(inside & ~outline(labels, fine), steps, check_cancel)[inside] + 0.5
     names, which = _numbered(labels[inside])
     radii = np.zeros(len(names), np.float32)
     np.maximum.at(radii, which, distance)

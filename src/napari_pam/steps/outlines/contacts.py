@@ -1,8 +1,8 @@
 """From the network's maps to thin, closed lines of evidence between objects that touch.
 
 Its lines of contact are as wide as the frame was shrunk, and have gaps. So the foreground is cut
-into the basins of depth less contact, and each border is judged as a whole, by how far its saddle
-dips below the lower of the two summits.
+into the basins of a relief, depth less contact, and each border is judged as a whole, by how far
+its saddle dips below the lower of the two summits.
 """
 
 import math
@@ -13,20 +13,31 @@ from scipy import ndimage
 
 from ...core.progress import CancelCheck
 from ..merging.basins import basins
+from ..merging.filters import depth
+from ..merging.frame import ball_size
 from ..merging.graph import Graph
 from ..merging.tree import Tree, grow_tree
 from .borders import faces
 from .maps import Maps
 
-#: A border with this dip is as likely to be a contact as not.
-DIP = 0.5
-#: Borders with a smaller share of that dip are no evidence at all.
-FAINTEST = 0.12
+#: Borders whose saddle dips by less than this are no evidence at all.
+FAINTEST = 0.02
+#: The network is sure of an object whose depth reaches this.
+SURE_DEPTH = 0.55
 #: A graph holds only sums, so a maximum is taken as log Σ exp(kx) / k, with this k.
-SHARPNESS = 200.0
-#: An object whose summit is lower is one that the network is not sure of.
-LOWEST = 0.4
-CW, B = 1.0, 0.0
+SHARPNESS = 120.0
+
+
+class Relief(NamedTuple):
+    """How the relief is made."""
+
+    plateau: float  # above this, the ripples of depth less contact mean nothing
+    necks: float  # the weight of the distance from the background, in radii
+    unit: float  # a border with this dip is as likely to be a contact as not
+
+
+#: The network sees few planes of a volume, so its dips along Z are shallow. Necks make up for that.
+IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.55), Relief(1, 2, 0.8), Relief(0.65, 0.5, 0.3)
 
 
 class Contacts(NamedTuple):
@@ -35,55 +46,70 @@ class Contacts(NamedTuple):
 
 
 def find_contacts(
-    maps: Maps, cells: bool, detail: float, steps: tuple[float, ...], check_cancel: CancelCheck
+    maps: Maps,
+    cells: bool,
+    size: float,
+    detail: float,
+    steps: tuple[float, ...],
+    check_cancel: CancelCheck,
 ) -> Contacts:
-    """More `detail` admits less certain objects. It does not change the evidence."""
-    inside, lowest = maps.foreground > -math.log(detail), LOWEST / math.sqrt(detail)
+    """For objects or cells of about this `size`. More `detail` admits less certain objects."""
+    inside, least_depth = maps.foreground > -math.log(detail), min(SURE_DEPTH / detail**0.5, 0.7)
     if cells:
-        inside, lowest = _filled(inside) & ~np.isnan(maps.foreground), -1
-    height = np.where(inside, maps.depth - CW * maps.contact, np.float32("nan"))
-    labels, count = basins(height, steps, check_cancel)
-    flat = height.ravel()
+        inside = _filled(inside, ball_size(size / 2, steps)) & ~np.isnan(maps.foreground)
+        least_depth = -1
+    plateau, necks, unit = IN_PLANES if len(steps) == 2 else WALLED if cells else SOLID
+    radii = np.minimum(depth(inside, steps, check_cancel) / (size / 2), 1.5)
+    relief = (np.minimum(maps.depth - maps.contact, plateau) + necks * radii) / unit
+    relief[~inside] = np.nan
+    labels, count = basins(relief, steps, check_cancel)
+    heights, depths = relief.ravel(), maps.depth.ravel()
     graph = Graph.of(
         labels,
         count,
         steps,
-        lambda piece: [_raised(flat[piece])],
-        lambda here, there: [_raised(np.minimum(flat[here], flat[there]))],
+        lambda piece: [_raised(heights[piece]), _raised(depths[piece])],
+        lambda here, there: [_raised(np.minimum(heights[here], heights[there]))],
         check_cancel,
     )
     tree = grow_tree(labels, graph, _dip, 0, check_cancel)
     objects, summits = tree.groups(1), np.zeros(count + 1)
-    np.maximum.at(summits, objects, graph.regions[1])
-    parts = (tree.groups(FAINTEST) * (summits[objects] >= np.exp(SHARPNESS * lowest)))[labels]
-    evidence = np.zeros(inside.size, np.float32)
-    for here, there in faces(parts):
-        touching = (parts.flat[here] > 0) & (parts.flat[there] > 0)
-        here, there = here[touching], there[touching]
-        odds = _joining_level(tree, labels.flat[here], labels.flat[there]) ** 3
-        for side in here, there:
-            evidence[side] = np.maximum(evidence[side], odds)
-    return Contacts(parts, evidence.reshape(inside.shape))
+    np.maximum.at(summits, objects, graph.regions[2])
+    sure = summits >= math.exp(SHARPNESS * least_depth)
+    parts = (tree.groups(FAINTEST) * sure[objects])[labels]
+    return Contacts(parts, _evidence(tree, parts))
 
 
-def _filled(inside: np.ndarray) -> np.ndarray:
-    """With the holes that do not reach the frame's border."""
+def _filled(inside: np.ndarray, least: float) -> np.ndarray:
+    """All but the space around a tissue, which reaches the border and has at `least` this size."""
     gaps = ndimage.label(~inside)[0]
-    ends = [gaps.take([0, -1], axis).ravel() for axis in range(gaps.ndim)]
-    return inside | ~np.isin(gaps, np.concatenate(ends))
+    ends = np.unique(np.concatenate([gaps.take([0, -1], k).ravel() for k in range(gaps.ndim)]))
+    return inside | ~np.isin(gaps, ends[np.bincount(gaps.ravel())[ends] >= least])
 
 
 def _raised(height: np.ndarray) -> np.ndarray:
-    return np.exp(SHARPNESS * np.fmax(height, -1), dtype=float)
+    return np.exp(SHARPNESS * np.fmax(height, -4), dtype=float)
 
 
 def _dip(smaller: np.ndarray, larger: np.ndarray, borders: np.ndarray) -> np.ndarray:
     summit, saddle = np.log([np.minimum(smaller[1], larger[1]), borders[1]]) / SHARPNESS
-    return (summit - saddle).clip(0) / np.maximum(DIP + B * saddle, 0.05)
+    return (summit - saddle).clip(0)
+
+
+def _evidence(tree: Tree, parts: np.ndarray) -> np.ndarray:
+    """Where two parts meet, the square of the level at which the tree merges them."""
+    evidence, flat, basin = np.zeros(parts.size, np.float32), parts.ravel(), tree.basins.ravel()
+    for here, there in faces(parts):
+        touching = (flat[here] > 0) & (flat[there] > 0)
+        here, there = here[touching], there[touching]
+        odds = _joining_level(tree, basin[here], basin[there]) ** 2
+        for side in here, there:
+            evidence[side] = np.maximum(evidence[side], odds)
+    return evidence.reshape(parts.shape)
 
 
 def _joining_level(tree: Tree, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The level at which each basin of `a` is merged with its neighbour in `b`."""
+    """Each pair of neighbouring basins climbs the tree, the lower first, until they meet."""
     levels = np.where(tree.parent == np.arange(len(tree.parent)), np.inf, tree.level)
     joined = np.zeros(len(a))
     while (apart := a != b).any():

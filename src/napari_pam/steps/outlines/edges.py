@@ -15,6 +15,7 @@ from ...solver.guides import Guides
 from ...solver.problem import Problem, Solution, result_type
 from .borders import outline
 from .contacts import Contacts
+from .inputs import arcsinh
 from .maps import scaling_of
 
 #: In f the image's range is 1, and the foreground is this far above the background. So the image
@@ -35,10 +36,11 @@ def solve(
     scaling, inside = scaling_of(frame), contacts.parts > 0
     scaling = replace(scaling, data_range=data_range or scaling.data_range)
     f = np.empty((len(frame) + 1, *inside.shape), np.float32)
-    f[:-1] = np.arcsinh(scaling.encode(frame))  # or a hot pixel would spread far
+    f[:-1] = arcsinh(scaling.encode(frame))  # or a hot pixel would spread far
     f[-1] = FOREGROUND * inside
     # Starting with the outlines in s keeps the first step from smoothing them away.
     guides = Guides(evidence=contacts.evidence, s=~outline(inside) / (1 + contacts.evidence))
     found = problem.solve(f, steps, threads, monitor, guides=guides)
-    image = scaling.decode(np.sinh(found.image[:-1], dtype=result_type(frame.dtype)))
+    grown = np.exp(found.image[:-1])
+    image = scaling.decode(((grown - 1 / grown) / 2).astype(result_type(frame.dtype), copy=False))
     return replace(found, image=image), found.image[-1] > FOREGROUND / 2

@@ -23,6 +23,12 @@ def resize(plane: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     return np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BILINEAR))
 
 
+def arcsinh(x: np.ndarray) -> np.ndarray:
+    """NumPy's own takes several times as long, for digits near 0 that are not needed here."""
+    size = np.minimum(np.abs(x), 1e18)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)
+
+
 def block_means(plane: np.ndarray, side: int = BLOCK) -> np.ndarray:
     return np.asarray(Image.fromarray(np.ascontiguousarray(plane, np.float32)).reduce(side))
 
@@ -70,10 +76,10 @@ def features(planes: np.ndarray, z: int, z_step: float | None) -> np.ndarray:
     quietest = ndimage.minimum_filter(ndimage.uniform_filter(variances, 2), 11)
     noise = spread(np.sqrt(smooth(quietest.clip(0)) + _FLOOR**2))
     centre = spread(local_mean)
-    own, *others = (np.arcsinh((x - centre) / contrast) for x in (plane, *neighbours))
+    own, *others = (arcsinh((x - centre) / contrast) for x in (plane, *neighbours))
     noise = np.maximum(noise, 0.005 * contrast)  # a drawing has none
-    height = 0.6 * np.arcsinh((plane - background) / (3 * noise)) - 0.7
-    return np.stack([np.arcsinh(4 * plane) - 0.8, own, height, *(x - own for x in others)])
+    height = 0.6 * arcsinh((plane - background) / (3 * noise)) - 0.7
+    return np.stack([arcsinh(4 * plane) - 0.8, own, height, *(x - own for x in others)])
 
 
 def _neighbours(planes: np.ndarray, z: int, z_step: float) -> Iterator[np.ndarray]:

@@ -15,8 +15,9 @@ from ..classical.padding import padding
 from . import inputs
 from .zooming import as_planes, resampled, zoomed
 
-#: The most that the image's own pixels add to the log odds of the foreground.
-SHARPENING = 5.0
+#: The most that the image's own pixels add to the log odds of the foreground. They are asked
+#: below this zoom.
+SHARPENING, COARSE = 5.0, 0.7
 #: The network finds no object that is narrower, in zoomed pixels.
 NARROWEST = 5.0
 
@@ -35,9 +36,17 @@ def scaling_of(frame: np.ndarray) -> Scaling:
     return Scaling(*robust_range(as_real(some).astype(np.float64)))
 
 
+def _without_marks(frame: np.ndarray) -> np.ndarray:
+    """With one value far above all others, as of a scale bar, lowered to the next."""
+    top, bottom = np.fmax.reduce(frame, None), np.fmin.reduce(frame, None)
+    second = np.where(frame < top, frame, bottom).max()
+    return np.minimum(frame, second) if top - second > 10 * (second - bottom) > 0 else frame
+
+
 def normalised(frame: np.ndarray) -> np.ndarray:
     """A frame's colours as float32 in units of its range, with NaN for missing data and padding."""
     with np.errstate(invalid="ignore", over="ignore"):
+        frame = _without_marks(as_real(frame))
         colours = scaling_of(frame).encode(frame).astype(np.float32, copy=False)
     colours[:, ~(np.abs(colours) < 1e9).all(axis=0)] = np.nan  # the features must stay finite
     if (padded := padding(colours.mean(axis=0))) is not None:
@@ -76,7 +85,7 @@ class Predictor:
 
         def work(window: Window, run: Runner) -> None:
             found = seen.answer(run, self.cells, window.plane[0], window.outer)
-            outputs[:, *window.plane, *window.inner] = found[:3, *window.trim]
+            outputs[:, window.plane[0]][:, *window.inner] = found[:3, *window.trim]
 
         def enlarged(values: np.ndarray) -> np.ndarray:
             full = np.empty_like(signal)
@@ -86,10 +95,11 @@ class Predictor:
         each_window(self.network, small.shape, work, threads=self.threads, tell=self.tell)
         expit(outputs[1:], out=outputs[1:])
         foreground, depth, contact = map(enlarged, outputs)
-        if zoom < 1 and not self.cells:
+        shrinking = min(np.divide(small.shape, planes.shape))
+        if shrinking < COARSE and not self.cells:
             squares = zoomed(planes**2, steps, zoom, self.tell)[0]
             slope, middle = map(enlarged, _discriminant(small, squares, outputs[0]))
-            most = SHARPENING * (1 - zoom)
+            most = SHARPENING * (1 - float(shrinking))
             foreground += np.clip(slope * (signal - middle), -most, most)
         foreground[np.isnan(signal)] = np.nan
         return Maps(foreground, depth, contact)
@@ -100,9 +110,12 @@ class Predictor:
         if zoom * width > NARROWEST or closer < 2 * zoom:
             return maps
         fine = self.predict(signal, closer)
-        clumps = ndimage.label(fine.foreground > 0)[0]
-        known = np.unique(clumps[(maps.foreground > 0) & (maps.depth > 0.5)])
-        specks = (clumps > 0) & ~np.isin(clumps, known)
+        clumps, count = ndimage.label((fine.foreground > 0) | (maps.foreground > 0))
+        specks = (clumps > 0) & ~np.isin(clumps, clumps[maps.depth > 0.5])
+        depth, deepest = np.maximum(fine.depth, maps.depth), np.zeros(count + 1, np.float32)
+        np.maximum.at(deepest, clumps, depth)
+        odds = np.maximum(fine.foreground, maps.foreground)
+        fine = Maps(odds, depth / deepest[clumps].clip(1e-6), fine.contact)
         return Maps(*(np.where(specks, new, old) for new, old in zip(fine, maps, strict=True)))
 
 
@@ -116,10 +129,11 @@ def _discriminant(
 
     def moments(side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weight = side + np.float32(1e-4)
-        sums = ndimage.uniform_filter([weight, weight * means, weight * squares], 7, axes=(2, 3))
+        sums = ndimage.uniform_filter([weight, weight * means, weight * squares], (1, 3, 7, 7))
         mean, square = sums[1:] / np.maximum(sums[0], 1e-4)
         return mean, np.maximum(square - mean**2, 0)
 
     (high, first), (low, second) = moments(log_odds > 2), moments(log_odds < -2)
-    step = np.maximum(high - low, 0)
-    return step / (2 * (first + second) + 0.02 * step**2 + 1e-20), (high + low) / 2
+    step, variance = np.maximum(high - low, 0), (first + second) / 2
+    clarity = np.clip(step / np.sqrt(variance + 1e-20) / 2 - 1, 0, 1)  # or noise would fray it
+    return clarity * step / (4 * variance + 0.02 * step**2 + 1e-20), (high + low) / 2

@@ -46,7 +46,7 @@ class Predict(Step):
         from .maps import Predictor, normalised
 
         steps, image = flattened(context.spacing, image)
-        signal, zoom = self.appearance.signal(normalised(image)), self.appearance.zoom
+        signal, zoom = self.appearance.signal(normalised(image)), self.appearance.zoom(self.cells)
         predictor = Predictor(
             shipped(self.network), self.cells, steps, context.threads, context.check_cancel
         )
@@ -56,7 +56,7 @@ class Predict(Step):
         return (maps,)
 
     def memory(self, layout: Layout, itemsize: int) -> int:
-        return 12 + round(24 * self.appearance.zoom**2)
+        return 12 + round(24 * self.appearance.zoom(self.cells) ** 2)
 
     @property
     def colours(self) -> int:
@@ -81,6 +81,7 @@ class SolveOutlines(Step):
 
     problem: Problem
     cells: bool
+    size: float
     detail: float
     data_range: float | None  # by default, the frame's own
 
@@ -91,7 +92,9 @@ class SolveOutlines(Step):
         from .edges import solve
 
         steps, frame = flattened(context.spacing, image)
-        contacts = find_contacts(maps, self.cells, self.detail, steps, context.check_cancel)
+        contacts = find_contacts(
+            maps, self.cells, self.size, self.detail, steps, context.check_cancel
+        )
         monitor = context.monitor(self.problem.options.max_iter)
         solution, inside = solve(
             self.problem, frame, self.data_range, contacts, steps, context.threads, monitor

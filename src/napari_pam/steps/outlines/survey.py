@@ -1,12 +1,12 @@
 """Finding the size, polarity and stain of the objects, by letting the network try several.
 
-One of its outputs says whether a point lies in an object of about its own SIZE. It sees a small
-crop at every zoom and polarity, and the guess with the most such points is refined.
+One of its outputs, the fit, says whether a point lies in an object of about its own SIZE. It sees
+a small crop at every zoom and in both polarities, and the guess with the most such points wins.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
+import math
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -25,19 +25,35 @@ from .zooming import as_planes, resampled, zoomed
 
 #: It reads up to so many blocks, of so many points.
 BLOCKS, POINTS = 3, 1 << 22
-#: The smallest size that is tried, and the factor to the next.
-FIRST_SIZE, SIZE_STEP = 9.0, 2.4
-#: The side of a crop, in zoomed pixels: at first, and for the best guesses.
-GLANCE, LOOK = 96, 144
-FINALISTS = 2
+#: The first size that is tried, and the factor to the next.
+FIRST_SIZE, SIZE_STEP = 10.5, 2.3
+#: The side of a crop, in zoomed pixels.
+SIDE = 96
+#: Fewer votes than these, about a fifth of one object's, are no finding.
+LEAST_VOTES = 5
+#: This share of the colours' variance is taken to be noise, which a stain must not amplify.
 RIDGE = 0.02
 
 
+class Crop(NamedTuple):
+    """The busiest part of an image, zoomed so that objects of `size` have the network's SIZE."""
+
+    size: float
+    colours: np.ndarray  # (colours, planes, Y, X)
+    shown: list[int]  # the planes that the network is asked about
+    z_step: float | None
+
+
 class Trial(NamedTuple):
-    score: float
-    appearance: Appearance  # with the size that the network saw
-    colours: np.ndarray  # of the crop: (colours, points)
-    inside: np.ndarray  # which of those points lie in objects
+    votes: float
+    polarity: str
+    size: float  # as the network saw it
+    crop: Crop
+    cores: np.ndarray  # the points of those planes that most surely lie in objects
+    ground: np.ndarray
+
+
+_votes = attrgetter("votes")
 
 
 def survey(
@@ -50,21 +66,23 @@ def survey(
     check_cancel: CancelCheck = lambda: None,
 ) -> Appearance:
     """The appearance of one channel's objects, or `cells`. What is given is kept."""
-    samples = sample_blocks(stack, channel, POINTS, BLOCKS)
-    blocks = [normalised(block) for block in samples]
-    judge = _Judge(blocks, stack.layout.steps, cells, Runner(shipped(network)), check_cancel)
-    extent = max(np.multiply(samples.shape[2:], stack.layout.steps))
-    guesses = [
-        Appearance(sign, size, (1 / len(blocks[0]),) * len(blocks[0]))
-        for size in _sizes(extent)
-        for sign in (SIGNS if polarity == "auto" else [polarity])
-    ]
-    first = sorted((judge(guess, GLANCE) for guess in guesses), key=lambda trial: -trial.score)
-    kept = {"size": diameter} if diameter else {}
-    finalists = [t.appearance for t in first[:FINALISTS] if t.score >= 0.3 * first[0].score]
-    best = max((judge(replace(guess, **kept), LOOK) for guess in finalists), key=lambda t: t.score)
-    found = replace(best.appearance, size=diameter or float(f"{best.appearance.size:.3g}"))
-    return replace(found, stain=_stain(best) or found.stain)
+    blocks = [normalised(block) for block in sample_blocks(stack, channel, POINTS, BLOCKS)]
+    steps, run = stack.layout.steps, Runner(shipped(network), check=check_cancel)
+    polarities = list(SIGNS) if polarity == "auto" else [polarity]
+
+    def tried(sizes: Sequence[float]) -> list[Trial]:
+        crops = (_busiest(blocks, steps, size, check_cancel) for size in sizes)
+        return [_trial(run, crop, sign, cells) for crop in crops for sign in polarities]
+
+    trials = tried([diameter]) if diameter else []
+    if all(trial.votes < LEAST_VOTES for trial in trials):
+        trials = tried(list(_sizes(max(np.multiply(blocks[0].shape[1:], steps)))))
+        if max(trials[: len(polarities)], key=_votes).size < FIRST_SIZE / math.sqrt(SIZE_STEP):
+            trials += tried([FIRST_SIZE / SIZE_STEP])
+    grey = (1 / stack.layout.colours,) * stack.layout.colours
+    if (best := max(trials, key=_votes)).votes < LEAST_VOTES:
+        return Appearance(polarities[0], diameter or SIZE, grey)
+    return Appearance(best.polarity, diameter or _size(best, trials), _stain(best) or grey)
 
 
 def _sizes(extent: float) -> Iterator[float]:
@@ -74,64 +92,27 @@ def _sizes(extent: float) -> Iterator[float]:
         size *= SIZE_STEP
 
 
-def _stain(trial: Trial) -> tuple[float, ...] | None:
-    """The mixture of colours that best tells the objects from the rest: Fisher's discriminant."""
-    objects, rest = trial.colours[:, trial.inside], trial.colours[:, ~trial.inside]
-    if len(objects) == 1 or min(objects.shape[1], rest.shape[1]) < SIZE:
-        return None
-    scatter = np.cov(objects) + np.cov(rest)
-    scatter += (RIDGE * np.trace(scatter) + 1e-12) * np.eye(len(scatter))
-    weights = np.linalg.solve(scatter, objects.mean(axis=1) - rest.mean(axis=1))
-    weights *= SIGNS[trial.appearance.polarity] / np.abs(weights).sum()
-    return tuple(weights.round(2).tolist())
-
-
-class _Judge:
-    """Shows the network the busiest crop of some blocks, as a guess would have it."""
-
-    def __init__(
-        self,
-        blocks: list[np.ndarray],
-        steps: tuple[float, ...],
-        cells: bool,
-        run: Runner,
-        check_cancel: CancelCheck,
-    ) -> None:
-        self._blocks, self._steps, self._cells = blocks, steps, cells
-        self._run, self._check_cancel = run, check_cancel
-        self._busiest = cache(self._find_busiest)
-
-    def __call__(self, guess: Appearance, side: int) -> Trial:
-        zoom = SIZE / guess.size
-        colours, z_step, (z, *centre) = self._busiest(min(zoom, 1), side / max(zoom, 1))
-        signal, reach = guess.signal(colours), round(side / max(zoom, 1))
-        starts = np.clip(np.array(centre) - reach // 2, 0, None)
-        starts = np.minimum(starts, np.maximum(np.array(signal.shape[1:]) - reach, 0))
-        part = colours[..., *(slice(k, k + reach) for k in starts)]
-        if zoom > 1:  # only the crop is enlarged
-            shape = part.shape[1], *(round(zoom * n) for n in part.shape[2:])
-            part = np.array([resampled(x, shape, self._check_cancel) for x in part])
-            z_step = z_step and z_step * zoom
-        self._check_cancel()
-        seen = Zoomed(inputs.stretched(guess.signal(part), signal), z_step)
-        _, depth, _, fit, log_size = seen.answer(self._run, self._cells, z, np.s_[:, :])
-        votes = expit(fit.astype(float)) ** 3 + 1e-12
-        size = guess.size * np.exp(np.average(log_size, weights=votes))
-        found = replace(guess, size=float(size))
-        return Trial(votes.sum(), found, part[:, z].reshape(len(part), -1), depth.ravel() > -0.5)
-
-    def _find_busiest(
-        self, zoom: float, side: float
-    ) -> tuple[np.ndarray, float | None, tuple[int, ...]]:
-        """The zoomed colours of a block, its z step, and the centre of its busiest crop."""
-        found = []
-        for block in self._blocks:
-            views = [zoomed(*as_planes(x, self._steps), zoom, self._check_cancel) for x in block]
-            colours = np.array([planes for planes, _ in views])
-            activity = _activity(colours.mean(axis=0), side)
-            z, y, x = np.unravel_index(activity.argmax(), activity.shape)
-            found.append((activity.max(), colours, views[0][1], (int(z), 8 * y + 4, 8 * x + 4)))
-        return max(found, key=lambda entry: entry[0])[1:]
+def _busiest(
+    blocks: list[np.ndarray], steps: tuple[float, ...], size: float, check_cancel: CancelCheck
+) -> Crop:
+    # Blocks are only ever shrunk. Enlarging is left until the crop is chosen.
+    shrinking, enlarging = min(SIZE / size, 1), max(SIZE / size, 1)
+    side, found = round(SIDE / enlarging), []
+    for block in blocks:
+        views = [zoomed(*as_planes(colour, steps), shrinking, check_cancel) for colour in block]
+        colours = np.array([planes for planes, _ in views])
+        found.append((_activity(colours.mean(axis=0), side), colours, views[0][1]))
+    activity, colours, z_step = max(found, key=lambda entry: entry[0].max())
+    plane, *centre = np.unravel_index(activity.argmax(), activity.shape)
+    last = np.maximum(np.array(colours.shape[2:]) - side, 0)
+    y, x = np.clip(8 * np.array(centre) + 4 - side // 2, 0, last)
+    part = colours[:, :, y : y + side, x : x + side]
+    shape = part.shape[1], *(round(enlarging * n) for n in part.shape[2:])
+    part = np.array([resampled(colour, shape, check_cancel) for colour in part])
+    z_step = z_step and z_step * enlarging
+    apart = round(SIZE / 3 / z_step) if z_step else 0
+    shown = np.unique(np.clip(plane + apart * np.array([-1, 0, 1]), 0, shape[0] - 1))
+    return Crop(size, part, shown.tolist(), z_step)
 
 
 def _activity(planes: np.ndarray, side: float) -> np.ndarray:
@@ -140,4 +121,48 @@ def _activity(planes: np.ndarray, side: float) -> np.ndarray:
     contrast = np.abs(means - ndimage.uniform_filter(means, 3, axes=(1, 2)))
     # The logarithm keeps one very bright thing from outweighing many dim ones.
     salience = np.log1p(contrast / (2 * np.median(contrast) + 0.1 * contrast.mean() + 1e-9)) ** 2
-    return ndimage.gaussian_filter(salience, (1, side / 32, side / 32), mode="constant")
+    return ndimage.gaussian_filter(salience, (1, side / 32, side / 32), mode="constant", truncate=2)
+
+
+def _trial(run: Runner, crop: Crop, polarity: str, cells: bool) -> Trial:
+    signal = SIGNS[polarity] * crop.colours.mean(axis=0)
+    seen = Zoomed(inputs.stretched(signal, signal), crop.z_step)
+    answers = [seen.answer(run, cells, z, np.s_[:, :]) for z in crop.shown]
+    outputs = np.stack(answers, axis=1, dtype=float)
+    inside, depth, fit = outputs[0] > 0, expit(outputs[1]), expit(outputs[3])
+    votes = fit**3 * depth**4 + 1e-12  # the powers leave only the clear cores of objects
+    size = crop.size * np.exp(np.average(outputs[4], weights=votes))
+    shown = signal[crop.shown]
+    # The inside of a dark ring looks like a bright object, but is no brighter than the ground.
+    if not cells and inside.any() and not inside.all():
+        lead = shown[inside].mean() - np.median(shown[~inside])
+        votes *= 1 if lead > 0.2 * shown.std() else 0.3
+    cores = depth > 0.4
+    if cores.any():
+        cores &= shown >= np.median(shown[cores])
+    votes *= (SIZE / crop.size) ** 0.3  # a crop shows less of the small objects that there are
+    return Trial(votes.sum() / len(answers), polarity, float(size), crop, cores, ~inside)
+
+
+def _size(best: Trial, trials: list[Trial]) -> float:
+    """The mean of the sizes that were seen at the best zoom and at those next to it."""
+    near = [
+        trial
+        for trial in trials
+        if trial.polarity == best.polarity and abs(np.log(trial.size / best.size)) < np.log(2.2)
+    ]
+    mean = np.average(np.log([t.size for t in near]), weights=[t.votes for t in near])
+    return float(f"{np.exp(mean):.3g}")
+
+
+def _stain(trial: Trial) -> tuple[float, ...] | None:
+    """The mixture of colours that best tells the objects from the rest: Fisher's discriminant."""
+    colours = trial.crop.colours[:, trial.crop.shown]
+    objects, rest = colours[:, trial.cores], colours[:, trial.ground]
+    if len(colours) == 1 or min(objects.shape[1], rest.shape[1]) < SIZE:
+        return None
+    scatter = np.cov(objects) + np.cov(rest)
+    scatter += (RIDGE * np.trace(scatter) + 1e-12) * np.eye(len(scatter))
+    weights = np.linalg.solve(scatter, objects.mean(axis=1) - rest.mean(axis=1))
+    weights *= SIGNS[trial.polarity] / np.abs(weights).sum()
+    return tuple(weights.round(2).tolist())

@@ -210,7 +210,7 @@ class SegmentSettings(Settings):
         cells, specks = labels.method == "cells", labels.keep_specks
         smallest = labels.min_size if specks else None
         yield outlines.Predict(str(labels.network), channel.appearance, cells, smallest)
-        yield outlines.SolveOutlines(problem, cells, self.detail, channel.data_range)
+        yield outlines.SolveOutlines(problem, cells, channel.size, self.detail, channel.data_range)
         yield outlines.Enclose(self.detail, labels.min_size, None if specks else channel.size)
 
     def _classical(self, channel: SegmentChannel) -> Iterator[Step]:
