@@ -54,8 +54,9 @@ def test_each_label_has_a_confidence_and_a_clear_image_no_note(clump):
     assert result.features["label"].tolist() == [1, 2, 3]
     assert result.features["confidence"].min() > 0.7
     assert not result.notes
-    merged = result.relabel(1000).features["confidence"]
-    assert merged[0] < result.features["confidence"].min()
+    assert result.relabel(1000).features["label"].tolist() == [1, 2]
+    halved = objects(clump[1], seeds=[(66, 94), (66, 106)]).features["confidence"]
+    assert halved.max() < result.features["confidence"].min()
 
 
 def test_a_doubtful_frame_gets_advice():
