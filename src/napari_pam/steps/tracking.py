@@ -83,7 +83,8 @@ class Tracker:
         self, labels: np.ndarray, names: np.ndarray, shapes: list[Shape]
     ) -> tuple[dict[int, list[Track]], list[Track]]:
         """Move the tracks to where they are expected. Those in each label, and those in none."""
-        tracks, members, missing = self._tracks, defaultdict(list), []
+        members: dict[int, list[Track]] = defaultdict(list)
+        tracks, missing = self._tracks, []
         for track in tracks:
             track.shape = track.shape.moved(track.velocity)
         if not (tracks and shapes):

@@ -63,9 +63,9 @@ def _channel(layer: Layer) -> Channel:
 def _joined(each: list[Settings], axis: int) -> Settings | None:
     """The settings of all channels at once, unless they differ in what those must share."""
     first, earlier = each[0], [s.after for s in each if s.after]
-    own = {"channels": first.channels, "solver": first.solver, "after": first.after}
+    alike = {replace(s, channels=first.channels, solver=first.solver, after=None) for s in each}
     after = _joined(earlier, axis) if len(earlier) == len(each) else None
-    if (earlier and not after) or any(replace(s, **own) != first for s in each):
+    if (earlier and not after) or len(alike) > 1:
         return None
     channels = tuple(
         c if s.solver == first.solver else replace(c, solver=c.solver or s.solver)
