@@ -1,5 +1,7 @@
 """Small generated images, and the models that the tests run on them."""
 
+from copy import deepcopy
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
@@ -53,6 +55,15 @@ def grainy(shape, width, seed=1):
     """Unit noise that was blurred: neighbours correlate by about exp(−1/4·width²)."""
     noise = gaussian_filter(np.random.default_rng(seed).normal(size=shape), width)
     return noise / noise.std()
+
+
+def both_modes(image, **options):
+    """`denoise` with and without the refinement, from one search for the solver's parameters."""
+    best = pam.denoise(image, **options)
+    settings = deepcopy(best.settings)
+    for channel in settings["channels"]:
+        channel.pop("refinement", None)
+    return best, pam.replay(image, settings)
 
 
 def rms(difference):

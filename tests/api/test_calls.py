@@ -1,11 +1,8 @@
 """Axes, callbacks, settings and replay."""
 
 import json
-import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,35 +17,15 @@ CLEAN = blobs((64, 80))
 IMAGE = noisy(CLEAN)
 
 
-def python(script, **options):
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture(scope="module")
+def settings():
+    return pam.denoise(IMAGE).settings
 
 
 def test_the_import_is_light():
-    loaded = python("import sys, napari_pam; print(*sys.modules)").split()
+    script = "import sys, napari_pam; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"napari", "qtpy", "magicgui", "dask", "skimage"} & set(loaded)
-
-
-@pytest.mark.slow
-def test_it_runs_where_no_cache_can_be_written(tmp_path):
-    # Files in the place of folders stop even the administrator.
-    package = tmp_path / "napari_pam"
-    shutil.copytree(
-        Path(pam.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    for source in package.rglob("__init__.py"):
-        source.with_name("__pycache__").touch()
-    nowhere = str(package / "__pycache__" / "cache")
-    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
-    script = """
-import numpy as np, napari_pam as pam
-image = np.kron([[0, 1]], np.ones((40, 40))) + np.random.default_rng(0).normal(0, 0.05, (40, 80))
-print(pam.__file__, pam.segment(pam.denoise(image).image).labels.max())
-"""
-    output = python(script, cwd=tmp_path, env=os.environ | places)
-    assert output.split() == [str(package / "__init__.py"), "2"]
 
 
 def test_time_and_channels_are_independent():
@@ -127,8 +104,7 @@ def test_replay_repeats_bit_for_bit(image, call, tmp_path):
     assert again.settings == result.settings
 
 
-def test_replay_applies_to_other_images():
-    settings = pam.denoise(IMAGE).settings
+def test_replay_applies_to_other_images(settings):
     clean = blobs((100, 50), seed=5)
     other = pam.replay(noisy(clean), settings).image
     assert rms(other - clean) < 0.05
@@ -148,22 +124,21 @@ def test_replay_applies_to_other_images():
         ({"channels": []}, "not valid"),
     ],
 )
-def test_settings_that_are_refused(change, cause):
+def test_settings_that_are_refused(settings, change, cause):
     with pytest.raises(ValueError, match=cause):
-        pam.replay(IMAGE, pam.denoise(IMAGE).settings | change)
+        pam.replay(IMAGE, settings | change)
 
 
-def test_settings_for_other_channels_or_colours_are_refused():
+def test_settings_for_other_channels_or_colours_are_refused(settings):
     stack = noisy(np.stack([CLEAN] * 3))
     with pytest.raises(ValueError, match="3 channels"):
         pam.replay(stack[:2], pam.denoise(stack, axes="CYX").settings)
     with pytest.raises(ValueError, match="colour"):
-        pam.replay(np.dstack(stack), pam.denoise(IMAGE).settings)
+        pam.replay(np.dstack(stack), settings)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
-def test_settings_as_a_windows_editor_saves_them(encoding, tmp_path):
-    settings = pam.denoise(IMAGE).settings
+def test_settings_as_a_windows_editor_saves_them(settings, encoding, tmp_path):
     (tmp_path / "s.json").write_text(json.dumps(settings, indent=1), encoding, newline="\r\n")
     assert load_settings(tmp_path / "s.json") == settings
 

@@ -2,7 +2,7 @@
 
 import json
 from copy import deepcopy
-from functools import reduce
+from functools import cache, reduce
 from operator import getitem
 
 import numpy as np
@@ -14,11 +14,18 @@ import napari_pam as pam
 IMAGE = noisy(blobs((40, 48)))
 COLOUR = noisy(np.dstack([blobs((40, 48))] * 3))
 RUNS = {
+    "grey": (IMAGE, pam.denoise),
     "tuned": (COLOUR, pam.denoise),
     "given": (IMAGE, lambda x: pam.denoise(x, model=pam.GemanYang(3, 0.01), max_iter=2)),
     "objects": (COLOUR, lambda x: pam.segment(x, labels="objects")),
     "minimize": (IMAGE, lambda x: pam.minimize(x, pam.HebertLeahy(1, 1), max_iter=2)),
 }
+
+
+@cache
+def stored(run):
+    image, call = RUNS[run]
+    return json.dumps(call(image).settings)
 
 
 def places(value, keys=()):
@@ -40,8 +47,7 @@ def refusal(image, settings, keys, value):
 
 @pytest.mark.parametrize("run", RUNS)
 def test_every_wrong_type_and_key(run):
-    image, call = RUNS[run]
-    settings = call(image).settings
+    image, settings = RUNS[run][0], json.loads(stored(run))
     for keys, value in places(settings):
         faults = [((*keys, "typo"), 1)] if isinstance(value, dict) else []
         if keys:
@@ -66,14 +72,13 @@ def test_every_wrong_type_and_key(run):
     ],
 )
 def test_wrong_values(keys, value):
-    path, message = refusal(IMAGE, pam.denoise(IMAGE).settings, keys, value)
+    path, message = refusal(IMAGE, json.loads(stored("grey")), keys, value)
     assert path in message
 
 
 @pytest.mark.parametrize("run", RUNS)
 def test_a_channels_own_solver_is_used(run):
-    image, call = RUNS[run]
-    settings = json.loads(json.dumps(call(image).settings))
+    image, settings = RUNS[run][0], json.loads(stored(run))
     settings["channels"][0]["solver"] = settings["solver"] | {"max_iter": 1}
     result = pam.replay(image, settings)
     assert len(result.energy) == 2

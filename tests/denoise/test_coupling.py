@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from images import blobs, decibels, noisy, photons
+from images import blobs, both_modes, decibels, noisy, photons
 from scipy import ndimage
 
 import napari_pam as pam
 
 SCENE = ndimage.gaussian_filter(blobs((96, 96), size=4), 1)
-BOTH_MODES = pytest.mark.parametrize("refine", [True, False], ids=["best", "fast"])
 
 
 def drifting(scene, frames):
@@ -21,7 +20,6 @@ def unrelated(frames):
 
 
 @pytest.mark.slow
-@BOTH_MODES
 @pytest.mark.parametrize(
     ("clean", "axes", "gain"),
     [
@@ -32,34 +30,34 @@ def unrelated(frames):
     ],
     ids=["drift", "time last", "volumes", "cuts"],
 )
-def test_time(clean, axes, gain, refine):
+def test_time(clean, axes, gain):
     image = photons(clean, 0.05)
-    apart, coupled = (
-        pam.denoise(image, axes=axes, temporal=t, refine=refine) for t in (False, True)
-    )
-    assert decibels(apart.image, coupled.image, clean) > gain
-    assert np.all(np.diff(coupled.energy) < 0)
-    np.testing.assert_array_equal(pam.replay(image, coupled.settings).image, coupled.image)
+    runs = (both_modes(image, axes=axes, temporal=t) for t in (False, True))
+    for apart, coupled in zip(*runs, strict=True):
+        assert decibels(apart.image, coupled.image, clean) > gain
+        assert np.all(np.diff(coupled.energy) < 0)
+        np.testing.assert_array_equal(pam.replay(image, coupled.settings).image, coupled.image)
 
 
-@BOTH_MODES
-def test_a_flash_stays_in_its_frame(refine):
+def test_a_flash_stays_in_its_frame():
     y, x = np.indices((96, 96)) - 48
     disc = np.hypot(y, x) <= 5
     clean = np.full((21, 96, 96), 100.0)
     clean[10, disc] += 50
-    heights = (pam.denoise(noisy(clean, 10), temporal=True, refine=refine).image - 100) / 50
-    assert heights[10, disc].mean() > (0.8 if refine else 0.7)
-    assert abs(heights[9, disc].mean()) + abs(heights[11, disc].mean()) < 0.1
+    results = both_modes(noisy(clean, 10), temporal=True)
+    for result, least in zip(results, (0.8, 0.7), strict=True):
+        heights = (result.image - 100) / 50
+        assert heights[10, disc].mean() > least
+        assert abs(heights[9, disc].mean()) + abs(heights[11, disc].mean()) < 0.1
 
 
-@BOTH_MODES
-@pytest.mark.parametrize("spacing", [None, (5, 1, 1)])
-def test_a_volume_is_never_worse_than_its_planes(spacing, refine):
+def test_a_volume_is_never_worse_than_its_planes():
     clean = unrelated(8)
     image = noisy(clean, 0.1)
-    planes = pam.denoise(image, axes="TYX", refine=refine).image
-    assert decibels(planes, pam.denoise(image, spacing=spacing, refine=refine).image, clean) > -0.1
+    apart = both_modes(image, axes="TYX")
+    for spacing in None, (5, 1, 1):
+        for planes, volume in zip(apart, both_modes(image, spacing=spacing), strict=True):
+            assert decibels(planes.image, volume.image, clean) > -0.1, spacing
 
 
 @pytest.mark.slow

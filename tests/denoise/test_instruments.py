@@ -1,9 +1,11 @@
 """What instruments and the programs after them produce."""
 
+from itertools import product
+
 import dask.array as da
 import numpy as np
 import pytest
-from images import best_blur, blobs, decibels, discs, noisy, photons, rms
+from images import best_blur, blobs, both_modes, decibels, discs, noisy, photons, rms
 from scipy import ndimage
 from skimage.transform import rescale, rotate
 
@@ -21,15 +23,14 @@ def spots(width, flux, offset=0.0):
     return flux * np.exp(-(y**2 + x**2) / (2 * width**2)) / (2 * np.pi * width**2)
 
 
-@BOTH_MODES
 @pytest.mark.parametrize("seed", range(3))
-def test_sparse_counts(refine, seed):
+def test_sparse_counts(seed):
     clean = discs(5) + 0.002
     image = np.random.default_rng(seed).poisson(clean)
-    result = pam.denoise(image, refine=refine)
-    assert decibels(image, result.image, clean) > 7
-    assert result.image.mean() == pytest.approx(image.mean(), rel=0.005)
-    assert result.hot_pixels == 0
+    for result in both_modes(image):
+        assert decibels(image, result.image, clean) > 7
+        assert result.image.mean() == pytest.approx(image.mean(), rel=0.005)
+        assert result.hot_pixels == 0
 
 
 PIPELINES = {
@@ -47,13 +48,13 @@ PIPELINES = {
 
 
 @pytest.mark.slow
-@BOTH_MODES
 @pytest.mark.parametrize("name", PIPELINES)
-def test_processed_planes(name, refine):
+def test_processed_planes(name):
     image, clean = map(PIPELINES[name], [noisy(DISCS, 10), DISCS])
-    result = pam.denoise(image, refine=refine).image
-    assert decibels(best_blur(image, clean), result, clean) > 0
-    assert decibels(image, result, clean) > 3
+    blurred = best_blur(image, clean)
+    for result in both_modes(image):
+        assert decibels(blurred, result.image, clean) > 0
+        assert decibels(image, result.image, clean) > 3
 
 
 @pytest.mark.slow
@@ -105,13 +106,13 @@ def test_hot_and_dead_pixels_in_every_plane_and_in_one_colour():
     assert pam.denoise(colour).hot_pixels == 1
 
 
-@pytest.mark.parametrize("offset", [0, 0.25, 0.5])
-@pytest.mark.parametrize("flux", [200, 500, 2000, 1e4, 1e6])
-def test_sharp_spots_are_never_taken_for_hot_pixels(flux, offset):
-    settings = pam.denoise(photons(np.full((64, 64), 20.0), 1), refine=False).settings
-    image = photons(20 + spots(0.8, flux, offset), 1)
-    assert pam.denoise(image, refine=False).hot_pixels == 0
-    assert pam.replay(image, settings).hot_pixels == 0
+def test_sharp_spots_are_never_taken_for_hot_pixels():
+    quick = {"sweeps": 1, "max_iter": 1}  # hot pixels are found before anything is solved
+    settings = pam.denoise(photons(np.full((64, 64), 20.0), 1), **quick).settings
+    for flux, offset in product([200, 500, 2000, 1e4, 1e6], [0, 0.25, 0.5]):
+        image = photons(20 + spots(0.8, flux, offset), 1)
+        assert pam.denoise(image, **quick).hot_pixels == 0, (flux, offset)
+        assert pam.replay(image, settings).hot_pixels == 0, (flux, offset)
 
 
 def test_a_thin_line_is_not_taken_for_hot_pixels():

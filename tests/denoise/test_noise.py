@@ -13,7 +13,7 @@ CLEAN = blobs((256, 256), size=12)
 
 
 def found(image, **options):
-    return Noise(**pam.denoise(image, **options).settings["channels"][0]["noise"][0])
+    return Noise(**pam.denoise(image, refine=False, **options).settings["channels"][0]["noise"][0])
 
 
 def with_hot_pixels(image):

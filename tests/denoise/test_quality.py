@@ -7,7 +7,9 @@ from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_tv_chambolle
 
 import napari_pam as pam
+from napari_pam.core.stack import Stack
 from napari_pam.solver.models import DENOISERS
+from napari_pam.tasks.denoise.plan import plan_denoise
 
 CLEAN = blobs((192, 192), size=8)
 SOFT = 400 * (gaussian_filter(CLEAN, 1) - 0.14)
@@ -87,9 +89,8 @@ def test_the_unit_and_the_offset_do_not_matter(image):
 @pytest.mark.parametrize("image", [noisy(CLEAN), photons(SOFT, 10)])
 def test_strength_is_smooth_and_monotone(image, model):
     strengths = [0.01, 0.25, 0.5, 0.99, 1, 1.01, 2, 4, 8]
-    taken = np.array(
-        [rms(pam.denoise(image, model=model, strength=s).image - image) for s in strengths]
-    )
+    plan = plan_denoise(Stack.of(image), lambda: None, model=model)
+    taken = [rms(pam.replay(image, plan(s).to_json()).image - image) for s in strengths]
     assert np.all(np.diff(taken) > 0)
     assert taken[0] < 0.05 * taken[4]
     assert taken[5] - taken[3] < 0.03 * taken[4]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from images import best_blur, blobs, decibels, discs, grainy, noisy, photons
+from images import best_blur, blobs, both_modes, decibels, discs, grainy, noisy, photons
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
@@ -90,13 +90,12 @@ def test_settings_for_a_blank_still_show_what_is_clearly_there():
     assert result[100, 100] - 50 > 0.6 * 48
 
 
-@pytest.mark.parametrize("refine", [False, True])
-def test_a_very_dim_image_is_as_good_as_its_best_blur(refine):
+def test_a_very_dim_image_is_as_good_as_its_best_blur():
     clean = 0.3 + 2 * gaussian_filter(blobs((256, 256), size=14), 6)
     image = photons(clean, 1, read=1)
-    result = pam.denoise(image, refine=refine)
-    assert decibels(best_blur(image, clean), result.image, clean) > -0.7
-    assert result.settings["channels"][0]["binning"]["factor"] > 1
+    for result in both_modes(image):
+        assert decibels(best_blur(image, clean), result.image, clean) > -0.7
+        assert result.settings["channels"][0]["binning"]["factor"] > 1
 
 
 def test_binning_keeps_what_is_small_and_bright():

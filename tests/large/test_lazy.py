@@ -71,7 +71,7 @@ def test_tiles_are_written_as_they_are_solved(
 
     monkeypatch.setattr(ZarrArray, "__setitem__", write)
     tile_size(32**2)
-    result = pam.denoise(as_file(blobs((320, 320)), tmp_path))
+    result = pam.denoise(as_file(blobs((320, 320)), tmp_path), refine=False)
     plane = io.Calibration("YX")
     with dask.config.set(num_workers=2):
         write_together({tmp_path / f"{o}.zarr": (getattr(result, o), plane) for o in outputs})

@@ -45,32 +45,49 @@ def check_against_whole(image, values, tile_size, solved, **options):
     whole = pam.denoise(image, **options)
     tile_size(values)
     parts = set()
-    eager = pam.denoise(image, callback=lambda progress: parts.add(progress.part), **options)
-    lazy = pam.denoise(da.from_array(image, chunks=(37, 51, 23, 2)[: image.ndim]), **options)
+    eager = pam.replay(image, whole.settings, callback=lambda progress: parts.add(progress.part))
+    lazy = pam.replay(da.from_array(image, (37, 51, 23, 2)[: image.ndim]), whole.settings)
     lazy_image, lazy_edges = da.compute(lazy.image, lazy.edge_field)
 
     assert len(parts) == len(solved) >= 4
     assert max(map(np.prod, solved)) < whole.edge_field.size, "no tile was cut short"
-    assert whole.settings == eager.settings == lazy.settings
     assert_array_equal(lazy_image, eager.image, strict=True)
     assert_array_equal(lazy_edges, eager.edge_field, strict=True)
     assert_allclose(eager.image, whole.image, rtol=0, atol=TOLERANCE)
     assert_allclose(eager.edge_field, whole.edge_field, rtol=0, atol=0.05)
 
 
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((257, 301), {}),
+        ((41, 67, 71), {"spacing": (2, 1, 1)}),
+        ((201, 2, 157, 3), {"axes": "YCXS"}),
+        ((60, 40, 48), {"temporal": True}),
+    ],
+)
+def test_the_settings_depend_on_neither_tiles_nor_chunks(blobs, tile_size, shape, options):
+    image = blobs(shape)
+    lazy = da.from_array(image, (37, 51, 23, 2)[: image.ndim])
+    whole = pam.denoise(image, **options).settings
+    tile_size(128**2)
+    assert pam.denoise(lazy, **options).settings == whole
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("strength", [0.5, 1, 4])
 @pytest.mark.parametrize("model", DENOISERS)
 def test_plane(blobs, tile_size, solved, model, strength):
-    image = blobs((257, 301))
-    check_against_whole(image, 128**2, tile_size, solved, model=model, strength=strength)
+    """Without the refinement the overlap is the model's own, which is the harder case."""
+    options = {"model": model, "strength": strength, "refine": model == "hebert-leahy"}
+    check_against_whole(blobs((257, 301)), 128**2, tile_size, solved, **options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"strength": 3}, {"spacing": (4, 1, 1), "strength": 4}, {"spacing": (1, 2, 2)}]
-    + [{"model": model} for model in DENOISERS if model != "hebert-leahy"],
+    + [{"model": model, "refine": False} for model in DENOISERS if model != "hebert-leahy"],
     ids=str,
 )
 def test_volume(blobs, tile_size, solved, options):

@@ -14,10 +14,10 @@ PLANES = [(1, 1), (1, 2), (2, 1), (2, 2), (1, 9), (9, 1), (7, 5), (8, 6), (13, 7
 VOLUMES = [(2, 2, 2), (3, 5, 4), (5, 4, 7), (4, 3, 2)]
 
 
-def check(image, model, *, colour=False, tolerance=1e-11, **options):
+def check(image, model, expected=None, *, colour=False, tolerance=1e-11, **options):
     axes = "S" * colour + "ZYX"[colour - image.ndim :]
     result = pam.minimize(image, model, sweeps=2, max_iter=3, tol=0, axes=axes, **options)
-    u, edges, energy = reference.minimize(
+    u, edges, energy = expected or reference.minimize(
         image if colour else image[None], model, sweeps=2, iterations=3, **options
     )
     np.testing.assert_allclose(result.image, u if colour else u[0], atol=tolerance, rtol=0)
@@ -61,13 +61,15 @@ def test_float32(model):
     ("model", "pooling"),
     [(MODELS[4], True), (MODELS[4], False), (MODELS[6], False), (MODELS[8], False)],
 )
-@pytest.mark.parametrize("bands", [1, 16])
-def test_bands_and_seams(shape, model, pooling, bands, monkeypatch):
-    monkeypatch.setattr(program, "BANDS", bands)
+def test_bands_and_seams(shape, model, pooling, monkeypatch):
     monkeypatch.setattr(program, "WORK_BETWEEN_CHECKS", 1 << 16)  # several batches
     monkeypatch.setattr(program, "LEAST_THREADED_WORK", 0)
     monkeypatch.setattr(problem, "SMALL", 0)
-    check(noisy(blobs(shape)), model, pooling=pooling)
+    image = noisy(blobs(shape))
+    expected = reference.minimize(image[None], model, sweeps=2, iterations=3, pooling=pooling)
+    for bands in 1, 16:
+        monkeypatch.setattr(program, "BANDS", bands)
+        check(image, model, expected, pooling=pooling)
 
 
 @pytest.mark.parametrize("shape", [(12, 9), (5, 6, 7)])

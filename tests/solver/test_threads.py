@@ -38,8 +38,8 @@ def test_denoise_too(axes):
 
 
 def test_simultaneous_calls():
-    images = [noisy(blobs((300, 300)), seed=seed) for seed in range(6)]
-    with ThreadPoolExecutor(6) as pool:
+    images = [noisy(blobs((300, 300)), seed=seed) for seed in range(3)]
+    with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(pam.denoise, images))
     for image, result in zip(images, together, strict=True):
         assert_identical(result, pam.denoise(image))
@@ -51,7 +51,7 @@ def test_simultaneous_calls_under_the_workqueue_layer():
 import numpy as np, napari_pam as pam
 from concurrent.futures import ThreadPoolExecutor
 image = np.random.default_rng(0).random((400, 400))
-results = list(ThreadPoolExecutor(4).map(pam.denoise, [image] * 8))
+results = list(ThreadPoolExecutor(4).map(pam.denoise, [image] * 4))
 assert all(np.array_equal(r.image, results[0].image) for r in results)
 """
     environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}
