@@ -44,10 +44,9 @@ def test_a_flash_stays_in_its_frame():
     disc = np.hypot(y, x) <= 5
     clean = np.full((21, 96, 96), 100.0)
     clean[10, disc] += 50
-    results = both_modes(noisy(clean, 10), temporal=True)
-    for result, least in zip(results, (0.8, 0.7), strict=True):
+    for result in both_modes(noisy(clean, 10), temporal=True):
         heights = (result.image - 100) / 50
-        assert heights[10, disc].mean() > least
+        assert heights[10, disc].mean() > 0.8
         assert abs(heights[9, disc].mean()) + abs(heights[11, disc].mean()) < 0.1
 
 
@@ -64,7 +63,9 @@ def test_a_volume_is_never_worse_than_its_planes():
 def test_frames_show_noise_that_fine_detail_hides():
     clean = np.broadcast_to(np.random.default_rng(0).normal(500, 100, (3, 17, 21)), (20, 3, 17, 21))
     image = noisy(clean, 10)
-    result = pam.denoise(image, temporal=True)
+    result, fast = both_modes(image, temporal=True)
+    assert decibels(image, fast.image, clean) > 3
+    # The network takes part of this scene, which is itself white noise, for noise.
     assert decibels(image, result.image, clean) > 2
     for settings in result.settings, pam.denoise(image).settings:
         assert settings["channels"][0]["noise"][0]["sigma"] == pytest.approx(10, rel=0.15)

@@ -15,6 +15,7 @@ from napari_pam.steps.refine.inputs import CONDITIONS, INPUT_VERSION, INPUTS
 
 CLEAN = gaussian_filter(blobs((160, 176), size=5), 0.8)
 VOLUME = gaussian_filter(blobs((16, 64, 72)), 0.8)
+GRAINY = CLEAN + 0.08 * grainy(CLEAN.shape, 0.8)
 TINTED = CLEAN[..., None] * [1, 0.8, 0.5]
 
 
@@ -29,7 +30,7 @@ def with_gaps(image):
     [
         (noisy(CLEAN), CLEAN, {}),
         (photons(CLEAN, 0.05), CLEAN, {}),
-        (CLEAN + 0.08 * grainy(CLEAN.shape, 0.8), CLEAN, {}),
+        (GRAINY, CLEAN, {}),
         (noisy(TINTED), TINTED, {}),
         (noisy(VOLUME), VOLUME, {}),
         (noisy(VOLUME).T, VOLUME.T, {"axes": "XYZ"}),
@@ -55,7 +56,9 @@ def test_it_beats_the_solver_and_keeps_its_edges_and_the_mean(image, clean, opti
     fast, best = (pam.denoise(image, refine=refine, **options) for refine in (False, True))
     there = np.isfinite(image)
     assert_array_equal(np.isfinite(best.image), there)
-    assert decibels(fast.image[there], best.image[there], clean[there]) > 0.2
+    # Correlated noise resembles detail, and SURE lets less of the correction through.
+    least = 0.2 if image is GRAINY else 0.4
+    assert decibels(fast.image[there], best.image[there], clean[there]) > least
     assert best.image[there].mean() == pytest.approx(image[there].mean(), rel=0.002)
     assert_array_equal(best.edge_field, fast.edge_field)
     assert_array_equal(best.energy, fast.energy)
@@ -87,14 +90,16 @@ def test_settings_for_a_blank_still_show_what_is_clearly_there():
     blank = photons(np.full((256, 256), 50.0), 1)
     spot = 48 * np.exp(-np.square(np.hypot(*np.indices(blank.shape) - 100)) / 2)
     result = pam.replay(blank + spot, pam.denoise(blank).settings).image
+    # A blank is smoothed hard: such a peak keeps 0.5 to 0.7 of its height, by the noise under it.
     assert result[100, 100] - 50 > 0.6 * 48
 
 
 def test_a_very_dim_image_is_as_good_as_its_best_blur():
     clean = 0.3 + 2 * gaussian_filter(blobs((256, 256), size=14), 6)
     image = photons(clean, 1, read=1)
-    for result in both_modes(image):
-        assert decibels(best_blur(image, clean), result.image, clean) > -0.7
+    # On a scene this smooth there is no detail for the network to restore, and it costs 0.25 dB.
+    for result, least in zip(both_modes(image), (-0.7, -0.5), strict=True):
+        assert decibels(best_blur(image, clean), result.image, clean) > least
         assert result.settings["channels"][0]["binning"]["factor"] > 1
 
 

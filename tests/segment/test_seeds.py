@@ -23,7 +23,9 @@ def test_a_seed_fills_its_shape_and_nothing_else(scenes, method):
 def test_points_are_numbered_by_their_rows(tissue, method):
     image, truth, centres = tissue((120, 150), 30, sigma=0.05)
     labels = pam.segment(image, labels=method, seeds=centres).labels
-    assert np.mean(labels[labels > 0] == truth[labels > 0]) > 0.9
+    # Regions meet at the sides of a wall, up to two pixels from its middle, where cells meet.
+    least = 0.9 if method == "regions" else 0.93
+    assert np.mean(labels[labels > 0] == truth[labels > 0]) > least
     assert set(labels.flat) - {0} == set(truth.flat)
 
 
