@@ -1,6 +1,6 @@
 """Odd arrays get the right result, and wrong arguments an error that names them."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -32,6 +32,12 @@ def call(request):
     return CALLS[request.param]
 
 
+@cache
+def plain(call, dtype="f8"):
+    """What `call` makes of IMAGE."""
+    return call(IMAGE.astype(dtype)).image
+
+
 @pytest.mark.parametrize(
     "dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", ">u2", ">f4", ">f8", "g"]
 )
@@ -39,7 +45,7 @@ def test_every_type(call, dtype):
     result = call(IMAGE.astype(dtype))
     wide = np.dtype(dtype).kind == "f" and np.dtype(dtype).itemsize >= 8
     assert result.image.dtype == result.edge_field.dtype == (np.float64 if wide else np.float32)
-    np.testing.assert_allclose(result.image, call(IMAGE.astype("f4")).image, atol=0.02)
+    np.testing.assert_allclose(result.image, plain(call, "f4"), atol=0.02)
 
 
 def test_bool(call):
@@ -51,7 +57,7 @@ def test_every_container(call, tmp_path):
     np.save(tmp_path / "image.npy", IMAGE)
     frozen = IMAGE.copy()
     frozen.flags.writeable = False
-    expected = call(IMAGE).image
+    expected = plain(call)
     for image in (
         np.asfortranarray(IMAGE),
         np.repeat(IMAGE, 2, axis=1)[:, ::2],
@@ -75,7 +81,7 @@ def test_every_container(call, tmp_path):
 )
 def test_extreme_units(call, scale, offset, dtype):
     result = call((IMAGE * scale + offset).astype(dtype)).image
-    np.testing.assert_allclose((result - offset) / scale, call(IMAGE).image, atol=0.05)
+    np.testing.assert_allclose((result - offset) / scale, plain(call), atol=0.05)
 
 
 @pytest.mark.parametrize("masked", [False, True])
@@ -90,7 +96,7 @@ def test_missing_values_carry_no_weight_and_do_not_spread(call, masked):
     np.testing.assert_array_equal(np.isnan(result.image), missing)
     assert np.isfinite(result.edge_field).all()
     assert np.isfinite(result.energy).all()
-    assert rms((result.image - call(IMAGE).image)[~missing]) < 2
+    assert rms((result.image - plain(call))[~missing]) < 2
 
 
 def test_nothing_but_missing_values(call):
@@ -120,14 +126,14 @@ def test_a_line_is_denoised():
 
 def test_deconvolution_takes_one_plane_but_no_side_view():
     call = CALLS["deconvolve"]
-    np.testing.assert_allclose(call(IMAGE[None, None]).image[0, 0], call(IMAGE).image, atol=1e-3)
+    np.testing.assert_allclose(call(IMAGE[None, None]).image[0, 0], plain(call), atol=1e-3)
     with pytest.raises(ValueError, match="drop that axis"):
         call(IMAGE[:, None], axes="ZYX")
 
 
 @pytest.mark.parametrize("call", ["denoise", "segment", "minimize"], indirect=True)
 def test_axes_of_length_one_change_nothing(call):
-    expected = call(IMAGE).image
+    expected = plain(call)
     np.testing.assert_array_equal(call(IMAGE[None, None]).image[0, 0], expected)
     np.testing.assert_array_equal(call(IMAGE[None], spacing=(0.01, 1, 1)).image[0], expected)
     np.testing.assert_array_equal(call(IMAGE[:, None], axes="ZYX").image[:, 0], expected)

@@ -107,7 +107,7 @@ def test_a_file_in_one_piece_is_decoded_once_for_all_tiles(blobs, tile_size, tmp
 
 
 def test_tiles_take_turns_where_memory_is_short(blobs, monkeypatch):
-    solve, inside, company = lazy.solve_part, [], []
+    solve, inside, company = lazy.run_steps, [], []
 
     def watched(*arguments):
         inside.append(1)
@@ -116,9 +116,10 @@ def test_tiles_take_turns_where_memory_is_short(blobs, monkeypatch):
         inside.pop()
         return solution
 
-    monkeypatch.setattr(lazy, "solve_part", watched)
+    result = pam.denoise(da.from_array(blobs((8, 199, 211))), axes="TYX")
+    monkeypatch.setattr(lazy, "run_steps", watched)
     monkeypatch.setattr(lazy, "available_memory", lambda: 0)
-    pam.denoise(da.from_array(blobs((8, 199, 211))), axes="TYX").image.compute(num_workers=4)
+    result.image.compute(num_workers=4)
     assert company == [1] * 8
 
 
