@@ -43,4 +43,5 @@ def solve(
     found = problem.solve(f, steps, threads, monitor, guides=guides)
     grown = np.exp(found.image[:-1])
     image = scaling.decode(((grown - 1 / grown) / 2).astype(result_type(frame.dtype), copy=False))
-    return replace(found, image=image), found.image[-1] > FOREGROUND / 2
+    known = ~np.isnan(image).any(axis=0)
+    return replace(found, image=image), known & (found.image[-1] > FOREGROUND / 2)

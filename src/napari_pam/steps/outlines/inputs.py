@@ -25,8 +25,8 @@ def resize(plane: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 
 def arcsinh(x: np.ndarray) -> np.ndarray:
     """NumPy's own takes several times as long, for digits near 0 that are not needed here."""
-    size = np.minimum(np.abs(x), 1e18)
-    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)
+    size = np.abs(x)
+    return np.copysign(np.log(size + np.sqrt(np.minimum(size, 1e18) ** 2 + 1)), x)
 
 
 def block_means(plane: np.ndarray, side: int = BLOCK) -> np.ndarray:

@@ -15,9 +15,8 @@ from ..classical.padding import padding
 from . import inputs
 from .zooming import as_planes, resampled, zoomed
 
-#: The most that the image's own pixels add to the log odds of the foreground. They are asked
-#: below this zoom.
-SHARPENING, COARSE = 5.0, 0.7
+#: In a frame that is shrunk below COARSE, its own pixels add up to SHARPENING to the log odds.
+COARSE, SHARPENING = 0.7, 5.0
 #: The network finds no object that is narrower, in zoomed pixels.
 NARROWEST = 5.0
 
@@ -37,10 +36,11 @@ def scaling_of(frame: np.ndarray) -> Scaling:
 
 
 def _without_marks(frame: np.ndarray) -> np.ndarray:
-    """With one value far above all others, as of a scale bar, lowered to the next."""
+    """With one value far above all others, as of a scale bar, lowered to twice their range."""
     top, bottom = np.fmax.reduce(frame, None), np.fmin.reduce(frame, None)
     second = np.where(frame < top, frame, bottom).max()
-    return np.minimum(frame, second) if top - second > 10 * (second - bottom) > 0 else frame
+    span = second - bottom
+    return np.minimum(frame, second + span) if top - second > 10 * span > 0 else frame
 
 
 def normalised(frame: np.ndarray) -> np.ndarray:
@@ -100,8 +100,10 @@ class Predictor:
             squares = zoomed(planes**2, steps, zoom, self.tell)[0]
             slope, middle = map(enlarged, _discriminant(small, squares, outputs[0]))
             most = SHARPENING * (1 - float(shrinking))
-            foreground += np.clip(slope * (signal - middle), -most, most)
-        foreground[np.isnan(signal)] = np.nan
+            change = np.clip(slope * (signal - middle), -most, most)
+            np.add(foreground, change, out=foreground, where=~np.isnan(change))
+        if (missing := np.isnan(signal)).any():  # lone missing points do not cut an object
+            foreground[ndimage.grey_opening(missing, (1, 3, 3)[-signal.ndim :])] = np.nan
         return Maps(foreground, depth, contact)
 
     def with_specks(self, maps: Maps, signal: np.ndarray, zoom: float, width: float) -> Maps:

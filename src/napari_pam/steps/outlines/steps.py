@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 NETWORKS = ("outlines-1",)
 #: Under this share of a disc or ball of the typical size, a label is a speck.
 SPECK = 0.06
-#: A frame whose overall confidence is lower gets a note.
-DOUBTFUL = 0.66
+#: A plane or a volume whose overall confidence is lower gets a note.
+DOUBTFUL = {2: 0.71, 3: 0.55}
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ class Judge(Step):
         steps, labels = flattened(context.spacing, labels)
         expected = (depth * (labels > 0) if self.selective else depth) / np.float32(255)
         names, confidence, overall = judge(labels, expected, steps, context.check_cancel)
-        doubtful = len(names) > 0 and overall < DOUBTFUL
+        doubtful = len(names) > 0 and overall < DOUBTFUL[len(steps)]
         return {"label": names, "confidence": confidence}, self._advice() * doubtful
 
     def _advice(self) -> str:

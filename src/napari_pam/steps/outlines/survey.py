@@ -6,7 +6,6 @@ a small crop at every zoom and in both polarities, and the guess with the most s
 
 import math
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,9 +52,6 @@ class Trial(NamedTuple):
     ground: np.ndarray
 
 
-_votes = attrgetter("votes")
-
-
 def survey(
     stack: Stack,
     channel: int,
@@ -77,12 +73,16 @@ def survey(
     trials = tried([diameter]) if diameter else []
     if all(trial.votes < LEAST_VOTES for trial in trials):
         trials = tried(list(_sizes(max(np.multiply(blocks[0].shape[1:], steps)))))
-        if max(trials[: len(polarities)], key=_votes).size < FIRST_SIZE / math.sqrt(SIZE_STEP):
-            trials += tried([FIRST_SIZE / SIZE_STEP])
+        if _best(trials[: len(polarities)]).size < FIRST_SIZE / math.sqrt(SIZE_STEP):
+            trials += tried([FIRST_SIZE / SIZE_STEP])  # the finest zoom saw smaller things
     grey = (1 / stack.layout.colours,) * stack.layout.colours
-    if (best := max(trials, key=_votes)).votes < LEAST_VOTES:
+    if (best := _best(trials)).votes < LEAST_VOTES:
         return Appearance(polarities[0], diameter or SIZE, grey)
     return Appearance(best.polarity, diameter or _size(best, trials), _stain(best) or grey)
+
+
+def _best(trials: list[Trial]) -> Trial:
+    return max(trials, key=lambda trial: trial.votes)
 
 
 def _sizes(extent: float) -> Iterator[float]:

@@ -12,6 +12,8 @@ from .inputs import resize
 LEAST_Z_STEP = 1.5
 #: The network has been trained on planes up to this far apart.
 MOST_Z_STEP = 6.0
+#: However oblong the pixels are, a plane is stretched no further.
+MOST_STRETCH = 6
 
 
 def as_planes(values: np.ndarray, steps: Sequence[float]) -> tuple[np.ndarray, tuple[float, ...]]:
@@ -27,6 +29,7 @@ def zoomed(
 ) -> tuple[np.ndarray, float | None]:
     """Planes at the network's scale and without NaN, and the distance between them, if any."""
     extent = zoom * np.multiply(planes.shape, steps)
+    extent[1:] = np.minimum(extent[1:], MOST_STRETCH * np.array(planes.shape[1:]))
     depth = min(len(planes), round(extent[0] / LEAST_Z_STEP))
     shape = [max(n, 1) for n in (depth, round(extent[1]), round(extent[2]))]
     known = ~np.isnan(planes)
