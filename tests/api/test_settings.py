@@ -51,7 +51,8 @@ def test_every_wrong_type_and_key(run):
     for keys, value in places(settings):
         faults = [((*keys, "typo"), 1)] if isinstance(value, dict) else []
         if keys:
-            faults += [(keys, "3" if isinstance(value, int | float) else 3.5), (keys, np.nan)]
+            wrong = "3" if isinstance(value, int | float | None) else 3.5
+            faults += [(keys, wrong), (keys, np.nan)]
         for fault in faults:
             path, message = refusal(image, settings, *fault)
             assert path in message

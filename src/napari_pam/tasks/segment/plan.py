@@ -27,6 +27,7 @@ from .settings import (
     SegmentChannel,
     SegmentSettings,
     StrokeChannel,
+    check_spacing,
 )
 from .survey import Contrast
 
@@ -77,6 +78,8 @@ def plan_segment(
         raise TypeError(f"model must be None or a MumfordShah(alpha, lam, epsilon), not {model!r}")
     if data_range is not None:
         data_range = checks.number("data_range", data_range)
+    if labels in SIZED:
+        check_spacing(stack.layout.spacing)  # before the survey resamples by it
     seen = _windowed(stack, window)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
     network = _network(stack, network, labels, model)

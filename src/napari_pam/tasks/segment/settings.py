@@ -52,6 +52,12 @@ LEAST_HALO, MOST_HALO = 32, 128
 MOST_LENGTH = 10_000
 
 
+def check_spacing(spacing: tuple[float, ...]) -> None:
+    if max(spacing) > MOST_LENGTH * min(spacing):
+        problem = f"has sizes that differ more than {MOST_LENGTH:,}-fold: {spacing}"
+        raise checks.BadValue("spacing", f"{problem}. Are they in one unit?")
+
+
 @dataclass(frozen=True)
 class LabelSettings:
     method: str
@@ -163,9 +169,7 @@ class SegmentSettings(Settings):
                 "channels", "hold a model alone for strokes, and only for strokes"
             )
         if self.labels and self.labels.method in SIZED:
-            if max(self.spacing) > MOST_LENGTH * min(self.spacing):
-                problem = f"has sizes that differ more than {MOST_LENGTH:,}-fold: {self.spacing}"
-                raise checks.BadValue("spacing", f"{problem}. Are they in one unit?")
+            check_spacing(self.spacing)
             for k, channel in enumerate(self.channels):
                 checks.choice(f"channels[{k}].polarity", getattr(channel, "polarity", None), SIGNS)
 
