@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 import dask
+import numpy as np
 import typer
 from typer.models import OptionInfo
 
 from . import io, replay
 from .batch.console import run_jobs
-from .batch.headers import opened
 from .batch.jobs import Series, find_jobs
-from .batch.process import EDGES, LABELS, Processing
+from .batch.process import EDGES, LABELS, Processing, header
 from .batch.table import table_path
 from .engine import TASKS, Json, ResultWarning, Task, default_threads, flags, load_settings
 from .io import formats
@@ -155,7 +155,7 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 settings = task.parse(stored := _read_settings(path))
                 call, labels = partial(replay, settings=stored), settings.makes_labels
             else:
-                method |= {name: opened(file) for name, file in images.items()}
+                method |= {name: _opened(file) for name, file in images.items()}
                 keywords, labels = from_flags(**{name: method.pop(name) for name in own})
                 call, settings = partial(task.call, **keywords, **method), None
             if measure and not labels:
@@ -223,6 +223,12 @@ def _channels(text: str | None) -> tuple[int, ...] | None:
     if not all(word.isdecimal() for word in words):
         raise ValueError(f"--channels must be numbers from 0, such as 0,2, not {text!r}")
     return tuple(dict.fromkeys(map(int, words)))
+
+
+def _opened(path: Path) -> flags.Opened:
+    """A small image that an option names."""
+    source = io.describe(path)
+    return flags.Opened(np.asarray(source.read(lazy=False)), header(source.calibration))
 
 
 def _read_settings(path: Path) -> Json:

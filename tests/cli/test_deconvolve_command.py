@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 import napari_pam as pam
 from napari_pam import io
-from napari_pam.batch.headers import header
+from napari_pam.batch.process import header
 from napari_pam.engine import TASKS
 from napari_pam.tasks.psf import Blur
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +18,10 @@ from ..engine import (
     parse_settings,
     result_type,
 )
-from ..io import formats
+from ..io import formats, units
 from ..io.calibration import UNNAMED
 from ..io.writing import check_replaceable, plan, write_together
 from .channels import only_channels
-from .headers import header
 from .jobs import Job
 
 EDGES, LABELS = "edges", "labels"
@@ -62,7 +61,7 @@ class Processing:
         """The image, with the axes, channels and voxel size that the options give it."""
         source = io.describe(job.source, series=job.series, axes=self.axes)
         if self.settings and source.axes_guessed:
-            # The axes in the settings were chosen for such an image, and beat a guess.
+            # The axes in the settings were chosen for such an image, and so replace a guess.
             chosen = self.settings.axes
             if len(set(chosen) - {UNNAMED}) == len(chosen) == source.ndim:
                 source = io.describe(job.source, series=job.series, axes=chosen)
@@ -105,7 +104,7 @@ class Processing:
             **{name: x.value(header(seen)) for name, x in bound if isinstance(x, flags.PerFile)},
             axes=seen.axes,
             spacing=seen.spacing,
-            # Lazy work has one task on each thread instead.
+            # Dask already runs one task on each thread.
             threads=self.threads if isinstance(image, np.ndarray) else None,
             callback=lambda progress: report(progress.fraction),
         )
@@ -150,6 +149,17 @@ class Processing:
             return source.dtype
         exact = np.dtype(result_type(source.dtype))
         return exact if kind.holds(exact) else np.dtype(np.float32)
+
+
+def header(calibration: io.Calibration) -> flags.Header:
+    """What a task may know of a file, which it cannot open itself."""
+    unit = calibration.axis("X").unit
+    return flags.Header(
+        calibration.axes,
+        calibration.spacing,
+        units.convert(1.0, unit, "micrometer") if unit else None,
+        tuple(map(asdict, calibration.optics)),
+    )
 
 
 def _listed(column: np.ndarray) -> list[float | None]:

@@ -37,7 +37,7 @@ def outcomes(
     """Do each job in turn. Nothing in `also_read` is overwritten, as no input is.
 
     The labels of those that do not fail are measured into `table`, if that is given. `report` is
-    told how much of a job is done, and may end the run by raising `Cancelled`.
+    given the fraction of a job that is done, and may end the run by raising `Cancelled`.
     """
     paths = {*(job.source for job in jobs), *also_read}
     inputs = Inputs(file for path in paths for file in formats.files_of(path))

@@ -8,7 +8,7 @@ MEMBERSHIP, MOUNT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def spare_memory() -> float:
-    """The bytes left under the tightest limit. Cached files give way, so they count as free."""
+    """The bytes left under the tightest limit. The reclaimable file cache counts as free."""
     spare = math.inf
     for group in _groups("memory"):
         limit = _words(group, "memory.max", "memory.limit_in_bytes")

@@ -47,7 +47,7 @@ class Inputs:
             _in_use.discard(self)
 
     def protect_for(self, reader: object) -> None:
-        """The same, until `reader` is garbage."""
+        """As `protected`, until `reader` is garbage-collected."""
         _in_use.add(self)
         weakref.finalize(reader, _in_use.discard, self)
 

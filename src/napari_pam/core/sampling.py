@@ -58,7 +58,7 @@ def sample_blocks(stack: Stack, channel: int, points: int, count: int) -> np.nda
         flat = blocks.reshape(*blocks.shape[:2], -1)
         varied = (np.fmax.reduce(flat, axis=2) > np.fmin.reduce(flat, axis=2)).any(axis=1)
         if varied.all() and not found and len(blocks) == count:
-            return blocks  # as is usual, and copies would take most of the time
+            return blocks  # the usual case, in which copying would take most of the time
         found.extend(blocks[varied])
         blank = (blank + list(blocks[~varied]))[:count]
     return np.array(found[:count] or blank)
@@ -78,7 +78,7 @@ def robust_range(values: np.ndarray) -> tuple[float, float]:
 def _regions(
     stack: Stack, channel: int, shape: tuple[int, ...]
 ) -> Iterator[tuple[int | slice, ...]]:
-    """Every block of one channel, in an order of which any beginning is evenly spread."""
+    """Every block of one channel, ordered so that the first n are evenly spread for any n."""
     layout = stack.layout
     choices: list[Sequence[int | slice]] = [range(length) for length in layout.stack_shape]
     if layout.channel_axis is not None:
@@ -89,7 +89,7 @@ def _regions(
         choices.append([slice(start, start + side) for start in starts])
 
     total = math.prod(map(len, choices))
-    stride = round(total * (math.sqrt(5) - 1) / 2)  # golden steps never fall near earlier ones
+    stride = round(total * (math.sqrt(5) - 1) / 2)  # the golden ratio gives low discrepancy
     while math.gcd(stride, total) != 1:
         stride += 1
     for k in range(total):

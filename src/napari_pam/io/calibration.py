@@ -210,7 +210,7 @@ class Calibration:
             else 1
             for letter in "XYZ"
         ]
-        if not np.allclose(stretch, stretch[0], rtol=1e-3):  # no mere change of unit
+        if not np.allclose(stretch, stretch[0], rtol=1e-3):  # more than a change of unit
             spaced = replace(spaced, slice_positions=())
         if np.allclose(stretch, 1, rtol=1e-6, atol=0):
             return spaced
@@ -230,7 +230,7 @@ class Calibration:
         return self.with_axes(coarse)._reindexed(indices)
 
     def renamed(self, axes: str) -> Self:
-        """Give the axes other letters. A length is no use to a time axis, so it is dropped."""
+        """Give the axes other letters. One that changes kind, as Z to T, loses its scale."""
         kept = self if axes.find("C") == self.axes.find("C") else self.with_channels([])
         named = kept.with_axes(
             [

@@ -14,6 +14,7 @@ from ..core.slices import Positions, fitting_slices
 from ..core.types import Array
 from . import formats
 from .calibration import Calibration, matrix
+from .errors import Notes
 
 #: Slices within this share of a step from even spacing are written as they are.
 _NEARLY_EVEN = 0.1
@@ -21,19 +22,19 @@ _NEARLY_EVEN = 0.1
 _FINEST = 1 / 8
 
 
-def as_stored(path: Path, data: Array, acquired: Calibration) -> tuple[Array, Calibration, str]:
-    """An image as `path` can hold its geometry, and a note if there is something to say."""
+def as_stored(path: Path, data: Array, acquired: Calibration) -> tuple[Array, Calibration, Notes]:
+    """An image as `path` can hold its geometry, and a note if its slices are uneven or tilted."""
     if fitting_slices(acquired.slice_positions, acquired.axes, data.shape) is None:
-        return data, replace(acquired, slice_positions=()), ""
+        return data, replace(acquired, slice_positions=()), ()
     if formats.split_name(path)[1] in (".ome.tif", ".ome.tiff", ".npy"):
         note = "lists the positions of its uneven or tilted slices, which most programs ignore"
-        return data, acquired, f"{path.name} {note}. For those, save as .nii.gz."
+        return data, acquired, (f"{path.name} {note}. For those, save as .nii.gz.",)
     grid = Grid(acquired.slice_positions)
     regular = grid.calibration(acquired)
     if len(grid.nearest) == len(grid.shifts) and not grid.shifts.any():
-        return data, regular, ""
+        return data, regular, ()
     note = f"is resampled to {len(grid.nearest)} even slices without tilt, by nearest neighbour"
-    return grid.apply(data, acquired.axes), regular, f"{path.name} {note}."
+    return grid.apply(data, acquired.axes), regular, (f"{path.name} {note}.",)
 
 
 class Grid:

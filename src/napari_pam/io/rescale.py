@@ -29,7 +29,7 @@ class Rescale(NamedTuple):
     def apply(self, stored: np.ndarray, dtype: np.dtype) -> np.ndarray:
         if dtype.kind == "f":
             return (stored * np.float64(self.slope) + self.intercept).astype(dtype)
-        # Whatever wraps around on the way wraps back, since the result fits.
+        # Overflow in the intermediate values cancels out, since the result fits the type.
         slope, intercept = np.array(self, np.int64).astype(dtype)
         return stored.astype(dtype) * slope + intercept
 

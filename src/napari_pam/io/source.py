@@ -104,7 +104,7 @@ class Source:
 
 
 def stamps_of(files: Iterable[Path]) -> Stamps:
-    """Of those that exist."""
+    """The size and modification time of those `files` that exist."""
     stamps = {}
     for file in files:
         with suppress(FileNotFoundError, NotADirectoryError):
@@ -114,7 +114,7 @@ def stamps_of(files: Iterable[Path]) -> Stamps:
 
 
 def _grow(chunk: Sequence[int], shape: Sequence[int], axes: str, itemsize: int) -> tuple[int, ...]:
-    """A multiple of `chunk` that is worth a task: near a cube, and within one frame."""
+    """A multiple of `chunk` large enough for a Dask task: near a cube, and within one frame."""
     block = [n if a == "S" else min(c, n) for c, n, a in zip(chunk, shape, axes, strict=True)]
     while 2 * math.prod(block) * itemsize <= BLOCK_BYTES:
         growing = [i for i, letter in enumerate(axes) if letter in SPATIAL and block[i] < shape[i]]

@@ -1,4 +1,4 @@
-"""What a format is told about an image to be written, and what it hands back."""
+"""What a format needs to know of an image in order to write it, and the target for Zarr."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class ZarrArray:
-    """A target opened for each block, so that a late task cannot revive a removed store."""
+    """A target opened for each block, so that a late task cannot recreate a removed store."""
 
     path: Path
     threads: int = 1

@@ -59,15 +59,15 @@ def write_together(
     """Write several images in one pass, so that the work they share is done once.
 
     They get their names in the order given, and only after all have been written. `progress` is
-    told how much of the lazy work is done. Returns notes for the user.
+    given the fraction of the lazy work that is done. Returns notes for the user.
     """
     threads = threads or dask.config.get("num_workers", None) or default_threads()
-    plans, notes = {}, []
+    plans, notes = {}, list[str]()
     for path, (data, calibration) in images.items():
         check_replaceable(path, overwrite)
         data = _narrowed(data, formats.for_writing(path)) if calibration.labels else data
-        data, calibration, note = as_stored(path, data, calibration)
-        notes += [note] * bool(note)
+        data, calibration, more = as_stored(path, data, calibration)
+        notes += more
         layout = plan(path, data.shape, data.dtype, calibration)
         data = _arranged(data, calibration.axes, layout.calibration.axes)
         blocks = getattr(data, "chunksize", None)

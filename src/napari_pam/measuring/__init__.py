@@ -2,7 +2,6 @@
 
 from ..core.types import Table
 from .call import measure
-from .features import with_features
-from .table import Measurer, join_tables
+from .table import Measurer, join_tables, with_features
 
 __all__ = ["Measurer", "Table", "join_tables", "measure", "with_features"]

@@ -1,8 +1,8 @@
 """Intensities and surfaces of all labels of a frame at once.
 
 `skimage.measure.regionprops` defines these measures, and the tests hold them to it. It visits the
-labels one by one, which is too slow for a table that follows a brush, and has no perimeter for
-oblong pixels and no surface area.
+labels one by one, which is too slow for a table that is updated while the user paints, and has
+no perimeter for oblong pixels and no surface area.
 """
 
 import math
@@ -38,7 +38,7 @@ def surfaces(
 ) -> np.ndarray:
     """The perimeter or surface area of each label, from how often lines cross it (Crofton)."""
     offsets = np.array([*product((-1, 0, 1), repeat=labels.ndim)][3**labels.ndim // 2 + 1 :])
-    if slices is None:  # a line leaves a label as often as it enters it, so one sense will do
+    if slices is None:  # a line leaves a label as often as it enters it, so count one direction
         weights = np.tile(2 * _weights(offsets, np.diag(spacing)), (len(labels), 1))
     else:  # each gap between two slices has a lattice of its own
         gaps = np.pad(np.diff(slices, axis=0), [(1, 1), (0, 0)], "edge")

@@ -14,8 +14,6 @@ from ..core.stack import Stack
 from ..core.types import Array, Table
 from .sums import intensities, surfaces
 
-#: Columns of equal length, by name.
-
 
 @dataclass(frozen=True)
 class Measurer:
@@ -104,6 +102,29 @@ def join_tables(tables: Iterable[Table]) -> Table:
     """The rows of some tables that have the same columns."""
     parts = list(tables)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def with_features(table: Table, features: Table) -> Table:
+    """`table` with the columns of `Result.features`, matched by frame and label.
+
+    A label that the run did not make gets NaN, or 0 in a column of whole numbers.
+    """
+    if not features:
+        return table
+    names = list(features)
+    keys = names[: names.index("label") + 1]
+    near = np.flatnonzero(np.all([np.isin(features[k], table[k]) for k in keys], axis=0))
+    known = dict(zip(_rows([features[k][near] for k in keys]), near, strict=True))
+    rows = np.array([known.get(key, -1) for key in _rows([table[k] for k in keys])], int)
+    return table | {
+        name: np.append(column, np.nan if column.dtype.kind == "f" else 0)[rows]
+        for name, column in features.items()
+        if name not in keys
+    }
+
+
+def _rows(columns: list[np.ndarray]) -> list[tuple[int, ...]]:
+    return list(map(tuple, np.column_stack(columns).tolist()))
 
 
 def _geometry(

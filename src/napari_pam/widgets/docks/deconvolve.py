@@ -7,7 +7,7 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ... import GaussianPSF
-from ...batch.headers import header
+from ...batch.process import header
 from ...engine import DENOISERS, SPATIAL, TASKS, DeconvolveSettings, flags, kernels_of
 from ..controls.advanced import all_or_none, data_range_field, denoiser_fields, noise_field
 from ..controls.fields import Factor, Numbers, button

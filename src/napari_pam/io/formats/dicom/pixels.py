@@ -16,7 +16,6 @@ import pydicom
 from pydicom import Dataset
 from pydicom.encaps import parse_basic_offsets, parse_fragments
 from pydicom.pixels import apply_color_lut, apply_modality_lut, as_pixel_options
-from pydicom.pixels.decoders.base import Decoder
 from pydicom.pixels.utils import get_expected_length
 from pydicom.uid import UID
 
@@ -98,7 +97,7 @@ class Storage:
         return stored_range(self.options["bits_stored"], self.options["pixel_representation"])
 
     def frames(self, indices: Sequence[int]) -> Iterator[np.ndarray]:
-        decoder: Decoder = decoder_for(self.path, self.syntax, self.options)
+        decoder = decoder_for(self.path, self.syntax, self.options)
         with explaining(self.path), self.path.open("rb") as file:
             source = pydicom.dcmread(file) if self.syntax.is_deflated else file
             for index in indices:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import product, zip_longest
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -66,8 +66,8 @@ def _load(path: Path, region: Region) -> np.ndarray:
 
 def _chunks_under(region: Region, array: zarr.Array) -> Iterator[tuple[int, ...]]:
     ranges = []
-    for part, length, side in zip_longest(region, array.shape, array.chunks):
-        start, stop, _ = (part or slice(None)).indices(length)
+    for part, length, side in zip(region, array.shape, array.chunks, strict=True):
+        start, stop, _ = part.indices(length)
         ranges.append(range(start // side, -(-stop // side)))
     return product(*ranges)
 

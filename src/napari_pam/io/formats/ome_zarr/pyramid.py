@@ -15,7 +15,7 @@ SMALLEST = 256
 
 
 def halvings(shape: Sequence[int], calibration: Calibration) -> Iterator[tuple[int, ...]]:
-    """The factors from each level to the next. Thick slices wait until the pixels catch up."""
+    """The factors from each level to the next. A step twice the finest or more is not halved."""
     spatial = np.array([letter in SPATIAL for letter in calibration.axes])
     lengths, steps = np.array(shape), np.ones(len(shape))
     steps[spatial] = calibration.spacing or 1
@@ -38,7 +38,7 @@ def fill(coarse: zarr.Array, fine: zarr.Array, factors: Sequence[int], layout: L
 
 
 def _halved(pixels: np.ndarray, factors: Sequence[int], labels: bool) -> np.ndarray:
-    if labels or pixels.dtype == bool:  # the mean of two labels would be a third
+    if labels or pixels.dtype == bool:  # the mean of two labels would be another label
         return pixels[tuple(slice(None, None, factor) for factor in factors)]
     means = pixels
     for axis in np.flatnonzero(np.array(factors) == 2):

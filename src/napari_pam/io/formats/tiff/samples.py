@@ -124,7 +124,7 @@ def _inverted(source: Source, bits: int) -> Source:
 
 
 def _with_palette(source: Source, table: np.ndarray) -> Source:
-    """Look up the colours of an indexed picture. A rising ramp only says how to display."""
+    """Look up the colours of an indexed picture. A palette that only brightens is for display."""
     if (np.diff(np.trim_zeros(table.sum(axis=0, dtype=int), "b")) >= 0).all():
         return source
     colours = (table.T >> 8 if table.max() > 255 else table.T).astype(np.uint8)
