@@ -130,7 +130,7 @@ class OutlineChannel(WindowedChannel):
     polarity: str
     size: float
     stain: tuple[float, ...]
-    data_range: float | None  # by default, each frame's own
+    data_range: float | None = optional(None, since=3)  # by default, each frame's own
 
     def __post_init__(self) -> None:
         super().__post_init__()
