@@ -54,6 +54,7 @@ contributions:
         "*.czi", "*.nd2", "*.lif", "*.lsm", "*.stk", "*.svs", "*.ndpi", "*.qptiff",
         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz",
         "*.png", "*.jpg", "*.jpeg", "*.npy", "*.nii", "*.nii.gz", "*.dcm", "*.dicom", "*.ima",
+        "*.nrrd", "*.nhdr", "*.mha", "*.mhd",
         # DICOM named by a number, or without an ending. "*" would offer this reader for any file.
         "*.[0-9]", "*[0-9][0-9]", "[!.]", "[!.][!.]", "[!.][!.][!.]", "[!.][!.][!.][!.]",
         "[!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.]", "[!.][!.][!.][!.][!.][!.][!.]",
@@ -63,7 +64,7 @@ contributions:
     - command: napari-pam.write
       display_name: calibrated image
       layer_types: [image]
-      filename_extensions: &endings [.ome.tif, .ome.tiff, .ome.zarr, .nii.gz, .nii, .mrc]
+      filename_extensions: &endings [.ome.tif, .ome.tiff, .ome.zarr, .nii.gz, .nii, .nrrd, .mha, .mrc]
     - command: napari-pam.write
       display_name: calibrated labels
       layer_types: [labels]

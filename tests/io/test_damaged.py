@@ -27,6 +27,8 @@ WRITERS = {
     "a.ome.tif": ours,
     "a.nii": ours,
     "a.nii.gz": ours,
+    "a.nrrd": ours,
+    "a.mha": ours,
     "a.mrc": ours,
     "a.npy": ours,
     "a.png": ours,

@@ -12,6 +12,7 @@ from napari_pam import io
 from napari_pam.io.units import convert
 
 STACKS = [".tif", ".ome.tif", ".ome.zarr", ".nii", ".nii.gz", ".npy"]
+ITK = [".nrrd", ".mha"]
 SIZES = {"T": 2, "C": 3, "Z": 4, "Y": 9, "X": 7, "S": 3, "R": 2}
 STEPS = {"T": (2.5, "ms"), "Z": (3, "um"), "Y": (0.5, "um"), "X": (0.25, "um")}
 AFFINE = [[0, -0.5, 0, 1], [0.25, 0, 0, 2], [0, 0, 3, 3], [0, 0, 0, 1]]
@@ -55,6 +56,8 @@ def test_stacks(tmp_path, suffix, axes):
         *[(".tif", "ZYXS", dtype) for dtype in ("uint8", "uint16", "float32")],
         *[(".tif", "TYX", dtype) for dtype in ("int8", "int16", "int32", "float64")],
         (".nii", "YXS", "uint8"),
+        *[(s, axes, "float32") for s in ITK for axes in ("YX", "TYX", "CYX", "ZYXS", "TCZYX")],
+        *[(s, "ZYX", dtype) for s in ITK for dtype in ("int8", "int32", "uint64", "float64")],
         (".npy", "YXS", "bool"),
     ],
 )
@@ -64,7 +67,7 @@ def test_other_types_and_colour(tmp_path, suffix, axes, dtype):
     assert_same(tmp_path / f"a{suffix}", data, calibration)
 
 
-@pytest.mark.parametrize("suffix", [*STACKS, ".mrc"])
+@pytest.mark.parametrize("suffix", [*STACKS, *ITK, ".mrc"])
 def test_affine_and_origin(tmp_path, suffix):
     data, calibration = example("ZYX", "int16")
     io.write(tmp_path / f"a{suffix}", data, replace(calibration, affine=AFFINE, origin=(3, 2, 1)))
@@ -75,7 +78,7 @@ def test_affine_and_origin(tmp_path, suffix):
     )
 
 
-@pytest.mark.parametrize("suffix", [*STACKS, ".mrc"])
+@pytest.mark.parametrize("suffix", [*STACKS, *ITK, ".mrc"])
 def test_big_endian_arrays_keep_their_values(tmp_path, suffix):
     data, calibration = example("ZYX", "uint16")
     io.write(tmp_path / f"a{suffix}", data.astype(">u2"), calibration)
@@ -88,7 +91,7 @@ def test_axes_of_length_one_are_dropped_where_they_do_not_fit(tmp_path):
     np.testing.assert_array_equal(io.read(tmp_path / "a.png")[0], data[0, 0])
 
 
-@pytest.mark.parametrize("suffix", [*STACKS, ".mrc"])
+@pytest.mark.parametrize("suffix", [*STACKS, *ITK, ".mrc"])
 @settings(max_examples=4, derandomize=True, deadline=None)
 @given(cuts=st.tuples(st.integers(1, 3), st.integers(1, 8), st.integers(1, 6)))
 def test_lazy_arrays_with_uneven_blocks(tmp_path_factory, suffix, cuts):

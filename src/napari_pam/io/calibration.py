@@ -168,6 +168,12 @@ class Calibration:
         return one.with_axes([axis for axis in self.per_axis if axis.letter != "C"])
 
     @property
+    def window(self) -> tuple[float, float] | None:
+        """The (low, high) in which a DICOM file asks to be shown."""
+        window: tuple[float, float] | None = self.header.get("dicom", {}).get("window")
+        return window
+
+    @property
     def spacing(self) -> tuple[float, ...] | None:
         """The `spacing` for `denoise` and `segment`: one step per spatial axis, in X's unit.
 

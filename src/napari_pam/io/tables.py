@@ -35,6 +35,16 @@ def as_text(name: str) -> str:
     return "'" * bool(_NOT_TEXT.fullmatch(name)) + printable(name)
 
 
+def with_millilitres(table: Mapping[str, np.ndarray], unit: str | None) -> dict[str, np.ndarray]:
+    """With `volume_ml` after a volume in mm³."""
+    columns = {}
+    for name, column in table.items():
+        columns[name] = column
+        if (name, unit) == ("volume", "millimeter"):
+            columns["volume_ml"] = column / 1000
+    return columns
+
+
 def described(
     table: Mapping[str, np.ndarray], unit: str | None, **names: str
 ) -> dict[str, np.ndarray]:
@@ -43,7 +53,7 @@ def described(
     first = {column: np.full(rows, name, object) for column, name in names.items()}
     return {
         **first,
-        **table,
+        **with_millilitres(table, unit),
         "unit": np.full(rows, UNITS[unit].symbol if unit else "pixel", object),
     }
 

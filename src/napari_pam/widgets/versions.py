@@ -65,6 +65,13 @@ def thumbnail_pixels(layer: "Image") -> np.ndarray:
     return np.asarray(layer._slice.thumbnail.raw)
 
 
+def has_auto_contrast(layer: "Image") -> bool:
+    """Whether its limits follow the slice in view, which was private in 0.6."""
+    return bool(
+        layer.auto_contrast if hasattr(layer, "auto_contrast") else layer._keep_auto_contrast
+    )
+
+
 def is_drawn_in_3d(layer: "Layer") -> bool:
     return bool(layer._slice_input.ndisplay == 3)
 

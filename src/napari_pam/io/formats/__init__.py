@@ -61,6 +61,9 @@ MRC = Format(
     (*_SMALL, "float16"),
     has_sidecar=True,
 )
+NRRD = Format("NRRD", "itk", (".nrrd",), _WIDE, has_sidecar=True)
+META = Format("MetaImage", "itk", (".mha",), _WIDE, has_sidecar=True)
+DETACHED = Format("NHDR, MHD", "itk", (".nhdr", ".mhd"), instead=".nrrd")
 PNG = Format("PNG", "picture", (".png",), ("uint8", "uint16"), has_sidecar=True)
 JPEG = Format("JPEG", "picture", (".jpg", ".jpeg"), instead=".png")
 NPY = Format("NPY", "npy", (".npy",), _ANY, has_sidecar=True)
@@ -71,7 +74,10 @@ LIF = Format("LIF", "lif", (".lif",), instead=".ome.tif")
 COMPANION = Format("OME companion", "tiff", (".companion.ome",), instead=".ome.tif")
 _INSTRUMENTS = (".lsm", ".stk", ".svs", ".ndpi", ".qptiff")
 DIALECT = Format("LSM, STK, SVS, NDPI, QPTIFF", "tiff", _INSTRUMENTS, instead=".ome.tif")
-FORMATS = (TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM, CZI, ND2, LIF, DIALECT, COMPANION)
+FORMATS = (
+    *(TIFF, ZARR, NIFTI, MRC, PNG, JPEG, NPY, DICOM, CZI, ND2, LIF, DIALECT, COMPANION),
+    *(NRRD, META, DETACHED),
+)
 FOLDER = Format("Stacked", "folder", ())
 
 
@@ -119,7 +125,7 @@ def for_writing(path: Path) -> Format:
     kind = by_name(path)
     if kind and kind.dtypes:
         return kind
-    endings = ".tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .mrc, .png or .npy"
+    endings = ".tif, .ome.tif, .ome.zarr, .nii, .nii.gz, .nrrd, .mha, .mrc, .png or .npy"
     raise ValueError(f"cannot write {path}: the name must end in {endings}")
 
 

@@ -12,6 +12,8 @@ ROW_HEIGHT = 19
 
 
 def heading(name: str, unit: str) -> str:
+    if name == "volume_ml":
+        return "volume (mL)"
     words = name.split("_")
     power = None if "intensity" in words else POWERS.get(words[-1], POWERS.get(words[0]))
     return " ".join(words) + ("" if power is None else f" ({unit}{power})")

@@ -4,7 +4,7 @@ from functools import partial
 
 from napari import Viewer
 from napari.layers import Image, Layer
-from qtpy.QtCore import QObject
+from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QCheckBox, QMenu, QPushButton, QSizePolicy, QWidget, QWidgetAction
 
 from ..files.reader import channel_layers
@@ -19,6 +19,8 @@ from .picker import Picker
 
 class Targets(QObject):
     """Its `row` shows only while there is a choice. The picked layer is always among them."""
+
+    changed = Signal()
 
     def __init__(
         self, viewer: Viewer, picker: Picker, task: str, every_channel: bool, parent: QWidget
@@ -124,3 +126,4 @@ class Targets(QObject):
         )
         self.button.setText(text if len(text) <= 34 else f"{text[:33]}…")
         self.row.setVisible(len(self.boxes) > 1 or inner > 1)
+        self.changed.emit()

@@ -11,7 +11,7 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QWidget
 
 from ...engine import SIZED, STROKES, Array, Table
-from ...io.tables import described, write_tables
+from ...io.tables import described, with_millilitres, write_tables
 from ...io.units import UNITS
 from ..controls.fields import Note, button
 from ..controls.layout import column, row
@@ -148,6 +148,7 @@ class Measurements(QWidget):
         if rows is not self._rows:
             self._rows, hidden = rows, {"size", *tally.index_names}
             shown = {name: column for name, column in (rows or {}).items() if name not in hidden}
+            shown = with_millilitres(shown, tally.unit)
             self.table.show_table(shown, UNITS[tally.unit].symbol if tally.unit else "px")
         if rows is None or index is None:
             self.count.say("No frame is in view." if index is None else "Counting…")

@@ -18,6 +18,7 @@ from ..controls.classes import ClassPicker, strokes_layer
 from ..controls.fields import AUTOMATIC, Factor, Numbers, check_box, choice
 from ..controls.layout import column, form
 from ..controls.seeds import SeedPicker
+from ..controls.window import WindowSwitch
 from ..events import soon
 from ..layers.channels import other_channels
 from ..layers.lines import LineOutput
@@ -86,6 +87,7 @@ class SegmentDock(Dock):
         self.link = check_box(
             "Follow through time", "Keep each object's number, and add its track.", label=""
         )
+        self.window_switch = WindowSwitch(self.viewer, self._windowed_layers, self)
         self.network = choice(
             "Method",
             [("learned outlines", "auto"), ("classical", None)],
@@ -132,8 +134,10 @@ class SegmentDock(Dock):
         self.labels.changed.connect(self._offer_what_applies)
         self.labels.changed.connect(self._switch_painting)
         self.seeds.changed.connect(self._on_strokes)
-        for control in self.labels, self.min_size, self.seeds:
+        for control in self.labels, self.min_size, self.seeds, self.window_switch:
             control.changed.connect(self._refresh)
+        self.targets.changed.connect(self.window_switch.update)
+        self.window_switch.update()
         self.advanced.toggled.connect(self.measurements.table.setHidden)  # there is room for one
         self._offer_what_applies()
 
@@ -142,7 +146,7 @@ class SegmentDock(Dock):
         before, after = Label(value="≥"), Label(value="px")
         beside = self.labels, before, self.min_size, after
         wanted = form(*beside, layout="horizontal", labels=False, label=self.labels.label)
-        basic = form(wanted, self.amount, self.link)
+        basic = form(wanted, self.amount, self.window_switch.box, self.link)
         for word in before.native, after.native:  # `form` has made them as wide as its own labels
             word.setFixedWidth(word.fontMetrics().horizontalAdvance(word.text()) + 12)
         return basic
@@ -159,11 +163,11 @@ class SegmentDock(Dock):
         return self._last is not None and self._last[0].subject.layer is source
 
     def _keywords(self, subject: Subject) -> dict[str, object]:
+        common = {"labels": self.labels.value, "window": self.window_switch.of(subject.layer)}
         if self.labels.value == STROKES:
-            return {"labels": STROKES}
+            return common
         parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
-        return {
-            "labels": self.labels.value,
+        return common | {
             "network": self.network.value if sized else "auto",
             "polarity": self.polarity.value if sized else "auto",
             "diameter": self.diameter.number() if sized else None,
@@ -173,8 +177,18 @@ class SegmentDock(Dock):
             "data_range": self.data_range.number(),
         }
 
+    def _per_file(self, subjects: list[Subject]) -> dict[str, object]:
+        return {"window": [self.window_switch.of(subject.layer) for subject in subjects]}
+
+    def _windowed_layers(self) -> list[Image]:
+        """Loaded settings have their own window."""
+        return [] if self.settings_file.loaded else self.targets.layers()
+
     def _choices(self, request: Request) -> Choices:
-        return super()._choices(request) | {"merge": f"{request.merge or 1:g}"}
+        choices, window = super()._choices(request), request.keywords.get("window")
+        choices.pop(self.window_switch.box.text.lower(), None)
+        span = "{:g} to {:g}".format(*window) if isinstance(window, tuple) else ""
+        return choices | {"window": span, "merge": f"{request.merge or 1:g}"}
 
     def _outputs(self, subject: Subject) -> Outputs:
         return partial(_outputs, other_channels(subject.layer, self.viewer.layers))
@@ -269,6 +283,7 @@ class SegmentDock(Dock):
     def _on_loaded(self) -> None:
         self._keep(None)  # or the slider would overrule the loaded settings
         super()._on_loaded()
+        self.window_switch.update()
         self._switch_painting()
 
     def _on_removed(self, event: Event) -> None:

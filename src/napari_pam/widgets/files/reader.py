@@ -163,7 +163,10 @@ def _layer(
     if len(calibration.channel_colours) == 1:
         (colour,) = calibration.channel_colours
     colour = next((word for word, code in COLOURS.items() if code == colour), colour)
-    look = {} if rgb or _opening_as_labels() else {"colormap": colour}
+    look: dict[str, object] = {} if rgb else {"colormap": colour}
+    if calibration.window:
+        look["contrast_limits"] = calibration.window
+    look = {} if _opening_as_labels() else look
     return data, {**options, **look, "rgb": rgb}, "image"
 
 

@@ -24,15 +24,27 @@ FILTERS = {
     "ImageJ TIFF (*.tif)": ".tif",
     "OME-Zarr (*.ome.zarr)": ".ome.zarr",
     "NIfTI (*.nii.gz)": ".nii.gz",
+    "NRRD (*.nrrd)": ".nrrd",
+    "MetaImage (*.mha)": ".mha",
     "MRC (*.mrc)": ".mrc",
+}
+#: The usual ending for a source whose place in the patient other programs must see.
+MEDICAL: dict[formats.Format | None, str] = {
+    formats.DICOM: ".nii.gz",
+    formats.NIFTI: ".nii.gz",
+    formats.NRRD: ".nrrd",
+    formats.DETACHED: ".nrrd",
+    formats.META: ".mha",
 }
 
 
 def ask_where(parent: QWidget, source: Layer, role: str) -> Path | None:
     """By default beside the source's file, and named after it."""
     path = Path(input_path(source) or source.name.replace("/", " "))
-    name = path.with_name(f"{formats.split_name(path)[0]}_{role}.ome.tif")
-    return ask_path(parent, "Save", str(name), FILTERS)
+    ending = MEDICAL.get(formats.identify(path), ".ome.tif")
+    name = path.with_name(f"{formats.split_name(path)[0]}_{role}{ending}")
+    filters = sorted(FILTERS.items(), key=lambda item: item[1] != ending)
+    return ask_path(parent, "Save", str(name), dict(filters))
 
 
 def save_results(path: Path, layers: Sequence[Layer]) -> None:

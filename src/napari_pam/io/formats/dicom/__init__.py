@@ -1,12 +1,14 @@
 """DICOM files and folders, as frames sorted by position and with the rescale applied."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from toolz import groupby
 
+from ....core.window import checked_window
 from ...calibration import Axis
 from ...errors import explaining
 from ...patchwork import Patchwork
@@ -38,11 +40,20 @@ def describe(path: Path, series: int | None, files: Sequence[Path] = ()) -> Sour
     plane = [Axis(a, step, "mm") for a, step in zip("YX", first.spacing or (0, 0), strict=True)]
     if any(frame.plane.storage.inverted for frame in frames):
         notes += (INVERTED,)
+    elif window := _window(frames[len(frames) // 2]):
+        geometry = geometry | {"header": {"dicom": {"window": window}}}
     planes = [frame.plane for frame in frames]
     dtype = np.result_type(*{plane.dtype for plane in planes})
     pixels = Patchwork.stack(planes, [*sizes.values()], first.shape, dtype, partial(decode, dtype))
     letters = "".join(axis.letter for axis in sizes) + "YXS"[: len(first.shape)]
     return pixels.source(path, letters, [*sizes, *plane], [], notes, name, **geometry)
+
+
+def _window(frame: Frame) -> tuple[float, float] | None:
+    with suppress(ValueError):  # a flaw in it is no reason to refuse the image
+        centre, width = frame.number("WindowCenter"), frame.number("WindowWidth")
+        return checked_window((centre - width / 2, centre + width / 2))
+    return None
 
 
 def _files(path: Path) -> list[Path]:
