@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from environment import ROOT, prepare_display, run, tool
+from environment import PARALLEL, ROOT, prepare_display, run, tool
 
 SELECTIONS = [["-m", "not slow"], ["tests/widgets/test_preview.py"]]
 
@@ -22,7 +22,7 @@ with tempfile.TemporaryDirectory() as name:
     install = [tool("uv"), "pip", "install", "--python", python]
     lowest = ["--resolution", "lowest-direct", "--only-binary", ":all:"]
     run(*install, *lowest, "--requirements", ROOT / "pyproject.toml", "--extra", "all")
-    run(*install, "--quiet", "hypothesis", "pytest", "pytest-qt", "xarray")
+    run(*install, "--quiet", "hypothesis", "pytest", "pytest-qt", "pytest-xdist", "xarray")
     run(*install, "--quiet", "--no-deps", "--editable", ROOT)
     for selection in [sys.argv[1:]] if sys.argv[1:] else SELECTIONS:
-        run(*prepare_display(), python, "-m", "pytest", "--quiet", *selection, cwd=ROOT)
+        run(*prepare_display(), python, "-m", "pytest", "--quiet", *PARALLEL, *selection, cwd=ROOT)

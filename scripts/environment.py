@@ -11,6 +11,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
+#: pytest's options for a process on each core, up to four.
+PARALLEL = ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadgroup"]
 
 # What Qt's wheels expect of the system, and what a viewer needs when there is no screen.
 XCB = ["cursor0", "icccm4", "image0", "keysyms1", "randr0", "render-util0", "shape0", "xinerama0"]

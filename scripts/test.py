@@ -2,8 +2,8 @@
 
 import sys
 
-from environment import ROOT, install, prepare_display, run, tool
+from environment import PARALLEL, ROOT, install, prepare_display, run, tool
 
 display = prepare_display()
 install("test")
-run(*display, tool("python"), "-m", "pytest", *sys.argv[1:], cwd=ROOT)
+run(*display, tool("python"), "-m", "pytest", *PARALLEL, *sys.argv[1:], cwd=ROOT)

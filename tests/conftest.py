@@ -29,7 +29,11 @@ def _built_in_models_only():
         table.update(entries)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "qapp" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+            item.add_marker(
+                pytest.mark.xdist_group("windows")
+            )  # they share the screen and a viewer

@@ -24,9 +24,7 @@ def processing_of(
     `per_file` replaces some of its keywords.
     """
     if request.seeds:
-        raise ValueError(
-            "Seeds and strokes belong to one image, and cannot serve a folder."
-        )
+        raise ValueError("Seeds and strokes belong to one image, and cannot serve a folder.")
     some = tuple(channel_index(x) or k for k, x in enumerate(channels) if x in chosen)
     indices = list(map(channel_index, channels))
     everything = len(some) == len(channels) and indices in (
