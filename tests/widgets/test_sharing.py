@@ -82,7 +82,7 @@ def test_merged_and_seeded_labels_are_copied(user, viewer, squares):
     labels.paint((0, 0), 5)
     assert "corrected by hand" in copied(dock.buttons.copy_methods)
     dock.buttons.folder.click()
-    assert "Seeds belong to one image" in dock.sharing.dialog.status.text()
+    assert "Seeds and strokes belong to one image" in dock.sharing.dialog.status.text()
 
 
 def test_the_file_is_read_only_while_it_holds_what_was_run(user, viewer, image, tmp_path):

@@ -9,7 +9,7 @@ from skimage.measure import label
 
 from ...core.progress import CancelCheck
 from ..merging.filters import depth
-from .canvas import Canvas, face_counts, indicator, leaders, relative
+from .canvas import Canvas, face_counts, leaders, relative
 from .looks import evenly, likeness
 from .paths import Paths
 
@@ -42,7 +42,8 @@ def first_guess(canvas: Canvas, check_cancel: CancelCheck) -> Guess:
     image, paths = canvas.image, Paths(canvas.image, canvas.steps)
     painted = [evenly(image[:, *points]) for points in canvas.strokes]
     field, _, outside = _guess(canvas, paths, painted, check_cancel)
-    leader, margin = leaders(without_islands(canvas, field, outside))
+    leader, margin = leaders(field)
+    leader = without_islands(canvas, leader, outside)
     distance = depth(~canvas.mask(canvas.points), canvas.steps, check_cancel)
     leader[(margin < SURE) | (distance > AROUND * canvas.gap)] = -1
     found = [image[:, (leader == k) | canvas.mask(own)] for k, own in enumerate(canvas.strokes)]
@@ -71,22 +72,18 @@ def _guess(
     return Guess(relative(scores), samples, outside)
 
 
-def without_islands(canvas: Canvas, field: np.ndarray, outside: int) -> np.ndarray:
-    """A field in which what is not connected to a stroke of its class has lost that class.
+def without_islands(canvas: Canvas, classes: np.ndarray, outside: int) -> np.ndarray:
+    """`classes`, in which a part that holds no stroke has taken the class of a neighbour.
 
     The outside is exempt: it may lie in a hole, or beyond an object that crosses the frame.
     """
-    leader = leaders(field)[0]
-    leader[*canvas.points] = canvas.classes
-    parts = label(leader + 1, connectivity=leader.ndim)
-    island = ~np.isin(parts, parts[*canvas.points]) & (leader != outside)
-    rim = ndimage.binary_dilation(island) & ~island
-    if not rim.any():
-        return field
-    # Each takes the class of a point on its rim, which is also what its own fringe has.
-    around = ndimage.maximum_filter(np.where(rim, leader + 1, 0), 3)
-    heir = np.zeros(parts.max() + 1, int)
-    np.maximum.at(heir, parts[island], around[island])
-    field = field.copy()
-    field[:, island] = indicator(np.where(heir, heir - 1, outside)[parts[island]], len(field) + 1)
-    return field
+    classes = classes.copy()
+    classes[*canvas.points] = canvas.classes
+    parts = label(classes + 1, connectivity=classes.ndim)
+    island = ~np.isin(parts, parts[*canvas.points]) & (classes != outside)
+    if island.any():
+        around = ndimage.maximum_filter(np.where(island, -1, classes), 3)
+        heir = np.full(parts.max() + 1, -1)
+        np.maximum.at(heir, parts[island], around[island])
+        classes[island] = np.where(heir < 0, outside, heir)[parts[island]]
+    return classes

@@ -28,7 +28,7 @@ COARSE, BLUR = 1 << 17, 0.7
 TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.0, 4.0, 3, 2
 #: On a finer level, where the coarser p has a margin under BAND, each point's look is weighed
 #: against it. γ is FINE_TRUST times the margin, so the outline moves by a few points.
-BAND, COARSER, FINE_TRUST = 0.6, 4.0, 0.1
+BAND, COARSER, FINE_TRUST = 0.7, 2.5, 0.1
 ON_STROKE = 100.0
 #: Near the outline, s is ½ at this share of the slope that 70 % of the points stay under.
 SLOPE, LEAST_SLOPE = 0.5, 2e-3
@@ -71,7 +71,7 @@ class Solver:
         image = ndimage.gaussian_filter(canvas.image, [0, *(BLUR / h for h in canvas.steps)])
         canvas = replace(canvas, image=image)
         guess, samples, outside = first_guess(canvas, self.check_cancel)
-        band = np.flatnonzero(leaders(guess)[1] < 2)
+        band = np.flatnonzero(_near_outline(leaders(guess)[0]))
         usual = self.problem.options
         longer = replace(
             usual, sweeps=MORE_SWEEPS * usual.sweeps, max_iter=MORE_ITERATIONS * usual.max_iter
@@ -79,7 +79,10 @@ class Solver:
         problem, trust = replace(self.problem, options=longer), TRUST / canvas.gap**2
         start = np.tanh(guess / 2)
         solution, field = self._solve(problem, canvas, guess, trust, start, band, None)
-        return Level(solution, without_islands(canvas, field, outside), samples)
+        # Finer levels may move an outline, but must not begin a new one.
+        classes = without_islands(canvas, leader := leaders(field)[0], outside)
+        movable = _near_outline(classes) & (classes == leader)
+        return Level(solution, np.where(movable, field, indicator(classes, len(samples))), samples)
 
     def _solve(
         self,
@@ -108,6 +111,10 @@ class Solver:
         solution = problem.solve(f, canvas.steps, self.threads, monitor, guides=guides)
         image, field = solution.image[:colours] * unit, solution.image[colours:] / HEIGHT
         return replace(solution, image=image), field
+
+
+def _near_outline(classes: np.ndarray) -> np.ndarray:
+    return ndimage.morphological_gradient(classes, 7) > 0
 
 
 def _squared_slopes(canvas: Canvas) -> np.ndarray:
