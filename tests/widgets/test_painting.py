@@ -58,6 +58,10 @@ def test_the_preview_follows_strokes_and_undo_and_is_what_run_gives(
     exec(made(labels).script(viewer.layers), names)
     assert_array_equal(names["result"].labels, labels.data)
 
+    assert 3 in paint(user, dock, 3, *plane, 110, slice(110, 150))[0]
+    assert not labels.visible
+    assert user.run(dock)["labels"].visible
+
 
 def test_classes_have_names(viewer, dock, squares):
     viewer.add_image(squares(48, 56))

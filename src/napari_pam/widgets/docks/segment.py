@@ -19,7 +19,7 @@ from ..controls.fields import AUTOMATIC, Factor, Numbers, check_box, choice
 from ..controls.layout import column, form
 from ..controls.seeds import SeedPicker
 from ..controls.window import WindowSwitch
-from ..events import soon
+from ..events import Listener, soon
 from ..layers.channels import other_channels
 from ..layers.lines import LineOutput
 from ..layers.numbering import label_outputs
@@ -44,8 +44,9 @@ def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Ou
     outputs = [
         Output("smooth", result.image, result.settings, visible=False),
         EdgeOutput("edges", result.edge_field, result.settings, visible=False),
-        LineOutput.of(result),
     ]
+    if (result.settings["labels"] or {}).get("method") != STROKES:  # whose s has every faint edge
+        outputs.append(LineOutput.of(result))
     return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
 
 
@@ -58,7 +59,7 @@ class SegmentDock(Dock):
         super().__init__(napari_viewer, detail)
         #: The last run and its labels, for as long as they can be merged and split.
         self._last: tuple[Done, Layer] | None = None
-        self._was_painting = False
+        self._was_painting, self._brush = False, Listener(self._on_paint)
         self._painted: weakref.ref[Layer] | None = None  # the image that the strokes are for
         self.labels = choice(
             "Find",
@@ -238,6 +239,14 @@ class SegmentDock(Dock):
     def _on_strokes(self) -> None:
         layer = self.seeds.layer.value
         self.classes.follow(layer if self._painting and isinstance(layer, Labels) else None)
+        self._brush.follow(self.classes.layer, ["paint"])
+
+    def _on_paint(self) -> None:
+        """Painting after a run brings the preview back, in the place of that run's labels."""
+        if not self.preview_switch.value:
+            if (labels := self.results.main(self.picker.layer.value)) is not None:
+                labels.visible = False
+            self.preview_switch.value = True
 
     def _on_subject(self) -> None:
         super()._on_subject()
@@ -262,7 +271,7 @@ class SegmentDock(Dock):
             self._warm_up(labels=self.labels.value)
 
     def _added(self, done: Done, layer: Layer) -> None:
-        result = done.result
+        result, layer.visible = done.result, layer.visible or self._painting
         self._measure(self.picker.layer.value)
         if done.subject.layer is not self.picker.layer.value:
             return
@@ -296,6 +305,7 @@ class SegmentDock(Dock):
     def _close(self) -> None:
         super()._close()
         self.measurements.stop()
+        self._brush.listen()
         self._keep(None)
 
     def _relabel(self, merge: float) -> None:
