@@ -22,10 +22,13 @@ from .maps import Maps
 
 #: Borders whose saddle dips by less than this are no evidence at all.
 FAINTEST = 0.02
-#: The network is sure of an object whose depth reaches this.
-SURE_DEPTH = 0.55
+#: The network is sure of an object whose depth reaches the first, or whose log odds the second.
+SURE_DEPTH, SURE_ODDS = 0.55, 5.0
+#: Noise has more chances to mimic an object in an empty frame. So an object's odds must also beat
+#: this power of the ratio of background to foreground.
+RARITY = 0.8
 #: A graph holds only sums, so a maximum is taken as log Σ exp(kx) / k, with this k.
-SHARPNESS = 120.0
+SHARPNESS = 100.0
 
 
 class Relief(NamedTuple):
@@ -37,7 +40,7 @@ class Relief(NamedTuple):
 
 
 #: The network sees few planes of a volume, so its dips along Z are shallow. Necks make up for that.
-IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.55), Relief(1, 2, 0.8), Relief(0.65, 0.5, 0.3)
+IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.48), Relief(1, 3, 0.9), Relief(0.65, 0.5, 0.27)
 
 
 class Contacts(NamedTuple):
@@ -54,30 +57,41 @@ def find_contacts(
     check_cancel: CancelCheck,
 ) -> Contacts:
     """For objects or cells of about this `size`. More `detail` admits less certain objects."""
-    inside, least_depth = maps.foreground > -math.log(detail), min(SURE_DEPTH / detail**0.5, 0.7)
+    inside = maps.foreground > -math.log(detail)
     if cells:
         inside = _filled(inside, ball_size(size / 2, steps)) & ~np.isnan(maps.foreground)
-        least_depth = -1
     plateau, necks, unit = IN_PLANES if len(steps) == 2 else WALLED if cells else SOLID
     radii = np.minimum(depth(inside, steps, check_cancel) / (size / 2), 1.5)
     relief = (np.minimum(maps.depth - maps.contact, plateau) + necks * radii) / unit
     relief[~inside] = np.nan
     labels, count = basins(relief, steps, check_cancel)
-    heights, depths = relief.ravel(), maps.depth.ravel()
+    heights = relief.ravel()
     graph = Graph.of(
         labels,
         count,
         steps,
-        lambda piece: [_raised(heights[piece]), _raised(depths[piece])],
+        lambda piece: [_raised(heights[piece])],
         lambda here, there: [_raised(np.minimum(heights[here], heights[there]))],
         check_cancel,
     )
     tree = grow_tree(labels, graph, _dip, 0, check_cancel)
-    objects, summits = tree.groups(1), np.zeros(count + 1)
-    np.maximum.at(summits, objects, graph.regions[2])
-    sure = summits >= math.exp(SHARPNESS * least_depth)
-    parts = (tree.groups(FAINTEST) * sure[objects])[labels]
+    groups = tree.groups(FAINTEST)
+    if not cells:
+        objects = tree.groups(1)
+        groups *= _sure(maps, inside, objects[labels[inside]], count, detail)[objects]
+    parts = groups[labels]
     return Contacts(parts, _evidence(tree, parts))
+
+
+def _sure(
+    maps: Maps, inside: np.ndarray, objects: np.ndarray, count: int, detail: float
+) -> np.ndarray:
+    """For each of up to `count` objects, given the one that each point `inside` belongs to."""
+    deepest, odds = np.full((2, count + 1), -np.inf, np.float32)
+    np.maximum.at(deepest, objects, maps.depth[inside])
+    np.maximum.at(odds, objects, maps.foreground[inside] + np.float32(math.log(detail)))
+    clear = (deepest > SURE_DEPTH / math.sqrt(detail)) | (odds > SURE_ODDS)
+    return clear & (odds > RARITY * math.log(inside.size / (len(objects) + 1)))
 
 
 def _filled(inside: np.ndarray, least: float) -> np.ndarray:

@@ -40,9 +40,9 @@ def intensity_range(zoomed: np.ndarray) -> tuple[float, float]:
     return float(low), float(high if high > low else smooth.max())
 
 
-def stretched(planes: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Some `planes`, with the `intensity_range` of the `whole` as their 0 and 1."""
-    low, high = intensity_range(whole)
+def stretched(planes: np.ndarray) -> np.ndarray:
+    """With their `intensity_range` as 0 and 1."""
+    low, high = intensity_range(planes)
     return (planes - low) / max(high - low, 1e-6)
 
 

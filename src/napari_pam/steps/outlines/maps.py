@@ -80,7 +80,7 @@ class Predictor:
     def predict(self, signal: np.ndarray, zoom: float) -> Maps:
         planes, steps = as_planes(signal, self.steps)
         small, z_step = zoomed(planes, steps, zoom, self.tell)
-        seen = Zoomed(inputs.stretched(small, small), z_step)
+        seen = Zoomed(inputs.stretched(_without_opposites(small)), z_step)
         outputs = np.empty((3, *small.shape), np.float32)
 
         def work(window: Window, run: Runner) -> None:
@@ -98,7 +98,7 @@ class Predictor:
         shrinking = min(np.divide(small.shape, planes.shape))
         if shrinking < COARSE and not self.cells:
             squares = zoomed(planes**2, steps, zoom, self.tell)[0]
-            slope, middle = map(enlarged, _discriminant(small, squares, outputs[0]))
+            slope, middle = map(enlarged, _discriminant(small, squares, *outputs[:2]))
             most = SHARPENING * (1 - float(shrinking))
             change = np.clip(slope * (signal - middle), -most, most)
             np.add(foreground, change, out=foreground, where=~np.isnan(change))
@@ -121,8 +121,20 @@ class Predictor:
         return Maps(*(np.where(specks, new, old) for new, old in zip(fine, maps, strict=True)))
 
 
+def _without_opposites(planes: np.ndarray) -> np.ndarray:
+    """With things of the other polarity levelled, if they cover much of a plain ground.
+
+    They would make the network take the image for a negative, in which it finds nothing.
+    """
+    some = planes.flat[:: planes.size >> 12 | 1]
+    low, lower, ground, upper, high = np.percentile(some, [15, 40, 50, 60, 99.5])
+    if min(ground - low, high - ground) > max(8 * (upper - lower), 0.3 * (high - low)):
+        return np.maximum(planes, ground - 4 * (upper - lower), dtype=planes.dtype)
+    return planes
+
+
 def _discriminant(
-    means: np.ndarray, squares: np.ndarray, log_odds: np.ndarray
+    means: np.ndarray, squares: np.ndarray, log_odds: np.ndarray, depth: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The local a and b for which a pixel's value x adds a (x − b) to the log odds of an object.
 
@@ -135,7 +147,8 @@ def _discriminant(
         mean, square = sums[1:] / np.maximum(sums[0], 1e-4)
         return mean, np.maximum(square - mean**2, 0)
 
-    (high, first), (low, second) = moments(log_odds > 2), moments(log_odds < -2)
+    high, first = moments((log_odds > 2) & (depth < 0.5))  # the rim, not what lies within
+    low, second = moments(log_odds < -2)
     step, variance = np.maximum(high - low, 0), (first + second) / 2
     clarity = np.clip(step / np.sqrt(variance + 1e-20) / 2 - 1, 0, 1)  # or noise would fray it
-    return clarity * step / (4 * variance + 0.02 * step**2 + 1e-20), (high + low) / 2
+    return clarity * step / (2 * variance + 0.02 * step**2 + 1e-20), (high + low) / 2

@@ -46,7 +46,10 @@ class Predict(Step):
         from .maps import Predictor, normalised
 
         steps, image = flattened(context.spacing, image)
-        signal, zoom = self.appearance.signal(normalised(image)), self.appearance.zoom(self.cells)
+        signal, zoom = (
+            self.appearance.signal(normalised(image)),
+            self.appearance.zoom(self.cells, len(steps)),
+        )
         predictor = Predictor(
             shipped(self.network), self.cells, steps, context.threads, context.check_cancel
         )
@@ -56,7 +59,7 @@ class Predict(Step):
         return (maps,)
 
     def memory(self, layout: Layout, itemsize: int) -> int:
-        return 12 + round(24 * self.appearance.zoom(self.cells) ** 2)
+        return 12 + round(24 * self.appearance.zoom(self.cells, layout.dimensions) ** 2)
 
     @property
     def colours(self) -> int:

@@ -126,7 +126,7 @@ def _activity(planes: np.ndarray, side: float) -> np.ndarray:
 
 def _trial(run: Runner, crop: Crop, polarity: str, cells: bool) -> Trial:
     signal = SIGNS[polarity] * crop.colours.mean(axis=0)
-    seen = Zoomed(inputs.stretched(signal, signal), crop.z_step)
+    seen = Zoomed(inputs.stretched(signal), crop.z_step)
     answers = [seen.answer(run, cells, z, np.s_[:, :]) for z in crop.shown]
     outputs = np.stack(answers, axis=1, dtype=float)
     inside, depth, fit = outputs[0] > 0, expit(outputs[1]), expit(outputs[3])
