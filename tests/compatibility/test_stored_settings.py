@@ -19,7 +19,8 @@ def test_stored_settings_replay(path):
         np.testing.assert_allclose(result.edge_field, stored["edge_field"], atol=2e-3)
         if "labels" in stored:
             assert result.labels.max() == stored["labels"].max()
-            # Outlines were corrected by a pixel up to commit 82d1bd0. Since then they move only
-            # where another processor rounds a tie differently.
-            moved = 0.005 if path.parent.name in ("settings1", "settings2") else 0.0005
+            # Outlines were corrected by a pixel up to commit 82d1bd0, and where seeds meet
+            # depends on the version of scikit-image's watershed. Others move only on a tie.
+            loose = path.parent.name in ("settings1", "settings2") or "seeds" in stored
+            moved = 0.005 if loose else 0.0005
             assert np.mean(result.labels != stored["labels"]) < moved
