@@ -60,7 +60,7 @@ def test_each_label_has_a_confidence_and_a_clear_image_no_note(clump):
 
 
 def test_a_doubtful_frame_gets_advice():
-    fibres = np.abs(texture((128, 128), 4, 0)) + 0.3 * texture((128, 128), 2, 1)
+    fibres = np.exp(-((texture((128, 128), 5, 0) / 0.2) ** 2))
     with pytest.warns(ResultWarning, match="doubtful.*diameter"):
         assert objects(fibres).notes
 

@@ -9,11 +9,11 @@ from ..classical.steps import SIGNS
 
 #: The network does best on objects of this size, in pixels. Larger ones are shrunk to it.
 SIZE = 18.0
-#: Cells are shrunk less, since their walls are thin. Objects in a volume are shrunk more, so that
-#: the few planes that it sees span more of them.
-WALLED_SIZE, SOLID_SIZE = 30.0, 13.0
+#: Cells are shrunk less, since their walls are thin.
+WALLED_SIZE = 30.0
 #: Smaller objects are enlarged only to this size, since the work grows with the zoom squared.
-SMALL_SIZE = 15.0
+#: Those in a volume are shrunk to it too, so that the few planes that are seen span more of them.
+SMALL_SIZE = 13.0
 MOST_ZOOM = 3.0
 
 
@@ -32,7 +32,7 @@ class Appearance:
             raise checks.BadValue("stain", f"must be finite and not all 0, not {self.stain}")
 
     def zoom(self, cells: bool, dimensions: int) -> float:
-        largest = WALLED_SIZE if cells else SIZE if dimensions == 2 else SOLID_SIZE
+        largest = WALLED_SIZE if cells else SIZE if dimensions == 2 else SMALL_SIZE
         return min(min(max(self.size, SMALL_SIZE), largest) / self.size, MOST_ZOOM)
 
     def signal(self, colours: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from .maps import Maps
 
 #: Borders whose saddle dips by less than this are no evidence at all.
 FAINTEST = 0.02
-#: The network is sure of an object whose depth reaches the first, or whose log odds the second.
+#: The network is sure of an object of this depth, and of a small one with these log odds.
 SURE_DEPTH, SURE_ODDS = 0.55, 5.0
 #: Noise has more chances to mimic an object in an empty frame. So an object's odds must also beat
 #: this power of the ratio of background to foreground.
@@ -40,7 +40,7 @@ class Relief(NamedTuple):
 
 
 #: The network sees few planes of a volume, so its dips along Z are shallow. Necks make up for that.
-IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.48), Relief(1, 3, 0.9), Relief(0.65, 0.5, 0.27)
+IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.48), Relief(1, 4, 1.2), Relief(0.65, 0.5, 0.27)
 
 
 class Contacts(NamedTuple):
@@ -57,9 +57,9 @@ def find_contacts(
     check_cancel: CancelCheck,
 ) -> Contacts:
     """For objects or cells of about this `size`. More `detail` admits less certain objects."""
-    inside = maps.foreground > -math.log(detail)
+    inside, typical = maps.foreground > -math.log(detail), ball_size(size / 2, steps)
     if cells:
-        inside = _filled(inside, ball_size(size / 2, steps)) & ~np.isnan(maps.foreground)
+        inside = _filled(inside, typical) & ~np.isnan(maps.foreground)
     plateau, necks, unit = IN_PLANES if len(steps) == 2 else WALLED if cells else SOLID
     radii = np.minimum(depth(inside, steps, check_cancel) / (size / 2), 1.5)
     relief = (np.minimum(maps.depth - maps.contact, plateau) + necks * radii) / unit
@@ -78,19 +78,20 @@ def find_contacts(
     groups = tree.groups(FAINTEST)
     if not cells:
         objects = tree.groups(1)
-        groups *= _sure(maps, inside, objects[labels[inside]], count, detail)[objects]
+        groups *= _sure(maps, inside, objects[labels[inside]], count, typical, detail)[objects]
     parts = groups[labels]
     return Contacts(parts, _evidence(tree, parts))
 
 
 def _sure(
-    maps: Maps, inside: np.ndarray, objects: np.ndarray, count: int, detail: float
+    maps: Maps, inside: np.ndarray, objects: np.ndarray, count: int, typical: float, detail: float
 ) -> np.ndarray:
     """For each of up to `count` objects, given the one that each point `inside` belongs to."""
     deepest, odds = np.full((2, count + 1), -np.inf, np.float32)
     np.maximum.at(deepest, objects, maps.depth[inside])
     np.maximum.at(odds, objects, maps.foreground[inside] + np.float32(math.log(detail)))
-    clear = (deepest > SURE_DEPTH / math.sqrt(detail)) | (odds > SURE_ODDS)
+    small = np.bincount(objects, minlength=count + 1) < 2 * typical
+    clear = (deepest > SURE_DEPTH / math.sqrt(detail)) | (small & (odds > SURE_ODDS))
     return clear & (odds > RARITY * math.log(inside.size / (len(objects) + 1)))
 
 

@@ -92,13 +92,17 @@ class Predictor:
             as_planes(full, self.steps)[0][...] = resampled(values, planes.shape, self.tell)
             return full
 
+        def shrunk(values: np.ndarray) -> np.ndarray:
+            return resampled(as_planes(values, self.steps)[0], small.shape, self.tell)
+
         each_window(self.network, small.shape, work, threads=self.threads, tell=self.tell)
         expit(outputs[1:], out=outputs[1:])
         foreground, depth, contact = map(enlarged, outputs)
         shrinking = min(np.divide(small.shape, planes.shape))
         if shrinking < COARSE and not self.cells:
-            squares = zoomed(planes**2, steps, zoom, self.tell)[0]
-            slope, middle = map(enlarged, _discriminant(small, squares, *outputs[:2]))
+            sides = (depth > 0.25) & (depth < 0.6), foreground < -2  # not what lies deep within
+            moments = (_moments(signal, side, shrunk) for side in sides)
+            slope, middle = map(enlarged, _discriminant(*moments))
             most = SHARPENING * (1 - float(shrinking))
             change = np.clip(slope * (signal - middle), -most, most)
             np.add(foreground, change, out=foreground, where=~np.isnan(change))
@@ -133,22 +137,24 @@ def _without_opposites(planes: np.ndarray) -> np.ndarray:
     return planes
 
 
-def _discriminant(
-    means: np.ndarray, squares: np.ndarray, log_odds: np.ndarray, depth: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _moments(
+    signal: np.ndarray, side: np.ndarray, shrunk: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The local mean and variance of the signal on one `side` of the outlines, once `shrunk`."""
+    side = side & ~np.isnan(signal)
+    values = np.where(side, signal, 0)
+    sums = ndimage.uniform_filter([shrunk(x) for x in (side, values, values**2)], (1, 5, 7, 7))
+    mean, square = sums[1:] / np.maximum(sums[0], 1e-3)
+    return np.where(sums[0] > 1e-3, [mean, np.maximum(square - mean**2, 0)], np.nan)
+
+
+def _discriminant(inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
     """The local a and b for which a pixel's value x adds a (x − b) to the log odds of an object.
 
     In a frame that was shrunk, this puts a crisp outline back where it is, and leaves any other.
+    Both are NaN far from any outline.
     """
-
-    def moments(side: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weight = side + np.float32(1e-4)
-        sums = ndimage.uniform_filter([weight, weight * means, weight * squares], (1, 3, 7, 7))
-        mean, square = sums[1:] / np.maximum(sums[0], 1e-4)
-        return mean, np.maximum(square - mean**2, 0)
-
-    high, first = moments((log_odds > 2) & (depth < 0.5))  # the rim, not what lies within
-    low, second = moments(log_odds < -2)
+    (high, first), (low, second) = inside, outside
     step, variance = np.maximum(high - low, 0), (first + second) / 2
     clarity = np.clip(step / np.sqrt(variance + 1e-20) / 2 - 1, 0, 1)  # or noise would fray it
-    return clarity * step / (2 * variance + 0.02 * step**2 + 1e-20), (high + low) / 2
+    return np.array([clarity * step / (variance + 0.02 * step**2 + 1e-20), (high + low) / 2])
