@@ -24,7 +24,7 @@ NETWORKS = ("outlines-1",)
 #: Under this share of a disc or ball of the typical size, a label is a speck.
 SPECK = 0.06
 #: A plane or a volume whose overall confidence is lower gets a note.
-DOUBTFUL = {2: 0.71, 3: 0.55}
+DOUBTFUL = {2: 0.71, 3: 0.45}
 
 
 @dataclass(frozen=True)
