@@ -134,11 +134,20 @@ class Enclose(Step):
     min_size: int
     #: The size of a typical object, unless its specks are kept.
     typical: float | None
+    guessed: bool  # whether that size is the survey's
 
     def run(self, context: Context, edges: np.ndarray, parts: np.ndarray) -> tuple[Tree]:
         steps, edges = flattened(context.spacing, edges)
-        speck = SPECK * ball_size((self.typical or 0) / 2, steps) / self.detail
-        return (label_tree(edges, parts, max(self.min_size, speck), steps, context.check_cancel),)
+        expected = ball_size((self.typical or 0) / 2, steps)
+
+        def least(found: float) -> float:
+            # The survey's size may be out by a factor of two.
+            typical = (
+                np.clip(found, expected, 2 ** len(steps) * expected) if self.guessed else expected
+            )
+            return max(self.min_size, SPECK * typical / self.detail)
+
+        return (label_tree(edges, parts, least, steps, context.check_cancel),)
 
     def describe(self) -> str:
         return (

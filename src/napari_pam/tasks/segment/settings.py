@@ -215,7 +215,8 @@ class SegmentSettings(Settings):
         smallest = labels.min_size if specks else None
         yield outlines.Predict(str(labels.network), channel.appearance, cells, smallest)
         yield outlines.SolveOutlines(problem, cells, channel.size, self.detail, channel.data_range)
-        yield outlines.Enclose(self.detail, labels.min_size, None if specks else channel.size)
+        typical = None if specks else channel.size
+        yield outlines.Enclose(self.detail, labels.min_size, typical, labels.diameter is None)
 
     def _classical(self, channel: SegmentChannel) -> Iterator[Step]:
         options, labels = channel.solver or self.solver, self.labels
