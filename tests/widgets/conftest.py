@@ -17,6 +17,7 @@ from qtpy.QtTest import QTest
 
 import napari_pam as pam
 from napari_pam.widgets.docks import launch
+from napari_pam.widgets.events import stop_listening
 from napari_pam.widgets.layers.results import made
 from napari_pam.widgets.running import request
 
@@ -153,6 +154,7 @@ def _lent(viewer, monkeypatch):
     yield
     viewer.window._qt_window.hide()
     for dock in filter(None, list(viewer.window.dock_widgets.values())):
+        stop_listening(viewer, dock)
         dock.deleteLater()
     viewer.window.remove_dock_widget("all")
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+from napari import Viewer
 from napari.layers import Layer
-from napari.utils.events import EventEmitter
+from napari.utils.events import EventEmitter, disconnect_events
 from qtpy.QtCore import QObject, QTimer
 
 
@@ -21,6 +22,15 @@ def soon(owner: QObject, action: Callable[[], None]) -> None:
     timer = delayed(owner, action, 0)
     timer.timeout.connect(timer.deleteLater)
     timer.start()
+
+
+def stop_listening(viewer: Viewer, widget: QObject) -> None:
+    """For a widget that Qt is about to delete: napari 0.6 raises if it then calls a part of it."""
+    layers = viewer.layers
+    for part in widget, *widget.findChildren(QObject):
+        if type(part).__module__.startswith(__package__):
+            for events in layers.events, layers.selection.events, viewer.dims.events, viewer.events:
+                disconnect_events(events, part)
 
 
 class Listener:

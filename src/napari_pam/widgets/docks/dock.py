@@ -29,7 +29,7 @@ from ..controls.picker import Picker
 from ..controls.repair import Repair
 from ..controls.settings_file import SettingsFile
 from ..controls.targets import Targets
-from ..events import soon
+from ..events import soon, stop_listening
 from ..layers.channels import channel_index, channels_of, short_names
 from ..layers.compare import Comparison
 from ..layers.geometry import USER
@@ -412,3 +412,4 @@ class Dock(QWidget):
         self.sharing.stop()
         self.comparison.split(False)
         self._end_preview()
+        stop_listening(self.viewer, self)
