@@ -7,6 +7,7 @@ from qtpy.QtCore import QSize
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.engine import TASKS
 from napari_pam.widgets import samples
 from napari_pam.widgets.docks import launch
 from napari_pam.widgets.running.warmup import warm_up
@@ -49,7 +50,7 @@ def test_opening_a_dock_compiles_for_its_image(user, viewer, squares, task):
     viewer.add_image(squares(4, 16, 16))
     user.open(task)
     keywords = {"psf": pam.GaussianPSF(1), "max_iter": 2} if task == "deconvolve" else {}
-    future = warm_up(getattr(pam, task), "ZYX", **keywords)
+    future = warm_up(TASKS[task], "ZYX", **keywords)
     assert warm_up.cache_info().hits == 1
     assert future.result() is None
 

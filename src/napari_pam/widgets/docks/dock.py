@@ -335,7 +335,7 @@ class Dock(QWidget):
     def _warm_up(self, **keywords: object) -> None:
         axes = self.picker.layout().axes
         frame = "".join(a for a in SPATIAL + "S" if a in axes or a in "YX")
-        warm_up(self.task.call, frame, **keywords)
+        warm_up(self.task, frame, **keywords)
 
     # Preview
 
