@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def numbers_or_auto(
         return [None] * channels
     values = per_channel(name, np.array(value, object, ndmin=1).tolist(), channels)
     for x in values:
-        if isinstance(x, bool) or not isinstance(x, Real) or not abs(float(x)) < LARGEST:
+        if isinstance(x, bool) or not isinstance(x, Real) or not abs(cast(float, x)) < LARGEST:
             raise checks.BadValue(name, f"must be 'auto' or a number under {LARGEST:g}, not {x!r}")
     return [float(x) if signed else checks.number(name, x) for x in values]
 

@@ -9,11 +9,12 @@ from ..classical.steps import SIGNS
 
 #: The network does best on objects of this size, in pixels. Larger ones are shrunk to it.
 SIZE = 18.0
+#: Smaller ones are enlarged only to this, as enlarged noise looks like structure.
+SMALL_SIZE = 15.0
+#: Those in a volume are zoomed to this, so that the few planes that are seen span more of them.
+SOLID_SIZE = 13.0
 #: Cells are shrunk less, since their walls are thin.
-WALLED_SIZE = 30.0
-#: Smaller objects are enlarged only to this size, since the work grows with the zoom squared.
-#: Those in a volume are shrunk to it too, so that the few planes that are seen span more of them.
-SMALL_SIZE = 13.0
+WALLED_SIZES = 13.0, 30.0
 MOST_ZOOM = 3.0
 
 
@@ -32,8 +33,9 @@ class Appearance:
             raise checks.BadValue("stain", f"must be finite and not all 0, not {self.stain}")
 
     def zoom(self, cells: bool, dimensions: int) -> float:
-        largest = WALLED_SIZE if cells else SIZE if dimensions == 2 else SMALL_SIZE
-        return min(min(max(self.size, SMALL_SIZE), largest) / self.size, MOST_ZOOM)
+        objects = (SMALL_SIZE, SIZE) if dimensions == 2 else (SOLID_SIZE, SOLID_SIZE)
+        least, most = WALLED_SIZES if cells else objects
+        return min(min(max(self.size, least), most) / self.size, MOST_ZOOM)
 
     def signal(self, colours: np.ndarray) -> np.ndarray:
         """The grey image of (colours, ...), in which what is sought is bright."""
