@@ -14,7 +14,8 @@ STORED = sorted(Path(__file__).parent.glob("settings*/*.json"))
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_stored_settings_replay(path):
     with np.load(path.with_suffix(".npz")) as stored:
-        result = pam.replay(stored["input"], load_settings(path), seeds=stored.get("seeds"))
+        painted = {name: stored[name] for name in ("seeds", "strokes") if name in stored}
+        result = pam.replay(stored["input"], load_settings(path), **painted)
         np.testing.assert_allclose(result.image, stored["image"], atol=0.05)
         np.testing.assert_allclose(result.edge_field, stored["edge_field"], atol=2e-3)
         if "labels" in stored:
