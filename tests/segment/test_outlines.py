@@ -145,3 +145,13 @@ def test_blue_nuclei_in_pink_tissue_with_white_gaps(scenes, grid):
     image = colours[gaps + 2 * (grid > 0)] + 8 * (texture(grid.shape, 1.5, 2) * ~gaps)[..., None]
     image = ndimage.gaussian_filter(image, (1, 1, 0)) + 3 * noise(image.shape)
     scenes.assert_matched(objects(image.clip(0, 255).astype(np.uint8)).labels, grid, 0.8)
+
+
+def test_a_frame_too_large_for_the_network_gets_classical_labels_and_a_note(monkeypatch):
+    image = np.random.default_rng(0).normal(100, 10, (64, 64))
+    image[20:40, 20:40] += 100
+    monkeypatch.setattr("napari_pam.tasks.segment.plan.LEARNED_BYTES", 1 << 50)
+    with pytest.warns(UserWarning, match="classical method was used"):
+        result = pam.segment(image, labels="objects")
+    assert np.array_equal(result.labels, pam.segment(image, labels="objects", network=None).labels)
+    assert pam.replay(image, result.settings).notes == result.notes

@@ -1,5 +1,6 @@
 """From an image and the caller's wishes to the settings of a run."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -7,6 +8,7 @@ from typing import Unpack
 import numpy as np
 
 from ...core import checks
+from ...core.memory import UNCHECKED_BYTES, available_memory
 from ...core.progress import CancelCheck, cancellable
 from ...core.sampling import sample_blocks
 from ...core.stack import Stack
@@ -42,6 +44,8 @@ LEARNED = Options(sweeps=4, max_iter=4, tol=0, proximal=False)
 ALPHA, EPSILON = 30.0, 0.25
 #: A network has nothing to see in planes with a shorter side.
 LEAST_SIDE = 4
+#: About the most that it takes for each point of a frame. The classical method takes a third.
+LEARNED_BYTES = 170
 #: A given model may be far stiffer, as the paper's is.
 GIVEN_MODEL = Options(max_iter=50, tol=0, accelerate=True)
 #: The fewest points in a label, unless the caller says otherwise.
@@ -82,7 +86,9 @@ def plan_segment(
         check_spacing(stack.layout.spacing)  # before the survey resamples by it
     seen = _windowed(stack, window)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
-    network = _network(stack, network, labels, model)
+    wanted, network = network, _network(stack, network, labels, model)
+    if chosen and network and wanted == "auto" and not _fits_network(stack):
+        chosen, network = replace(chosen, fallback=True), None
     usual = GIVEN_MODEL if model else LEARNED if network else AUTOMATIC
     options = (PAINTED if labels == STROKES else usual).but(solver)
     chosen, layout = chosen and replace(chosen, network=network), stack.layout
@@ -166,6 +172,11 @@ def _network(
     if wanted and not applies:
         raise checks.BadValue("network", "is for objects or cells, and chooses its own model")
     return wanted
+
+
+def _fits_network(stack: Stack) -> bool:
+    needed = LEARNED_BYTES * math.prod(stack.layout.frame_shape)
+    return needed <= UNCHECKED_BYTES or needed <= available_memory()
 
 
 def _label_settings(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...core import checks
 from ...core.axes import Layout, grey_layout
 from ...core.progress import Callback
-from ...core.result import Result
+from ...core.result import Doubt, Result
 from ...core.schema import optional
 from ...core.stack import Stack
 from ...core.window import checked_window
@@ -46,6 +46,11 @@ SIZED = ("objects", "cells")
 STROKES = "strokes"
 #: New settings link by overlap. Those of version 2 replay as they ran, by centres.
 LINKERS = {"overlap": Link(), "centres": classical.LinkCentres()}
+FALLBACK = Doubt(
+    "A frame is too large to be outlined by the network in the free memory, so the classical "
+    "method was used, which suits only cultured nuclei and clear walls. Check the outlines, or "
+    "segment a crop or a coarser level."
+)
 #: Tiles overlap by twice the smoothing length, within these bounds, in smallest voxels.
 LEAST_HALO, MOST_HALO = 32, 128
 #: For objects and cells: their diameter, and the longest side of a voxel, in smallest voxels.
@@ -73,6 +78,8 @@ class LabelSettings:
     linker: str = optional("centres", since=3)
     #: The weights that outline objects or cells. Without them, the classical method does.
     network: str | None = optional(None, since=3)
+    #: Whether the classical method stands in because a frame was too large for the network.
+    fallback: bool = optional(False, since=3)
     #: Whether regions are merged as those of a volume, in which fine detail is no texture.
     volume: bool = optional(False, since=3)
 
@@ -287,4 +294,5 @@ class SegmentSettings(Settings):
             if self.labels.method == "objects":
                 advice += " For cells that are outlined by walls, look for cells, not objects."
             notes = [advice]
+        notes += [FALLBACK] * self.labels.fallback
         return {"labels": labels, "features": features_of(layout, outcome), "notes": tuple(notes)}
