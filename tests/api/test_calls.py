@@ -22,6 +22,7 @@ def settings():
     return pam.denoise(IMAGE).settings
 
 
+@pytest.mark.slow
 def test_the_import_is_light():
     script = "import sys, napari_pam; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -59,6 +59,7 @@ def test_a_deeply_nested_file(tmp_path, depth):
         load_settings(tmp_path / "deep.json")
 
 
+@pytest.mark.slow
 def test_the_longest_chain_replays_and_a_longer_one_is_refused():
     settings = pam.minimize(IMAGE, MODEL, max_iter=1).settings
     longest = pam.replay(IMAGE, [settings] * 20)

@@ -62,6 +62,7 @@ def test_an_edited_function_is_compiled_again():
         assert np.all(pam.minimize(IMAGE, mine(1, 1), max_iter=1).edge_field == weight)
 
 
+@pytest.mark.slow
 def test_denoise_tunes_a_registered_model():
     pam.register_model(Charbonnier)
     assert rms(pam.denoise(IMAGE, model="charbonnier").image - CLEAN) < rms(IMAGE - CLEAN) / 2

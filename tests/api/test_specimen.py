@@ -27,6 +27,7 @@ def field(shape, corner, size):
         ((32, 256, 256), (9, 150, 21), (16, 48, 48)),
     ],
 )
+@pytest.mark.slow
 def test_the_empty_field_does_not_cost_the_specimen_its_detail(place, refine):
     clean, box = field(*place)
     image = noisy(clean, 0.1)
@@ -41,6 +42,7 @@ def exposed(light):
 
 
 @pytest.mark.parametrize("peak", [30, 500])
+@pytest.mark.slow
 def test_deconvolution_learns_the_camera_from_the_specimen(peak):
     light = np.zeros((2048, 2048))
     light[1111:1207, 1111:1207] = peak * blobs((96, 96), size=2)
@@ -50,6 +52,7 @@ def test_deconvolution_learns_the_camera_from_the_specimen(peak):
     assert detector["background"] == pytest.approx(105, abs=1)
 
 
+@pytest.mark.slow
 def test_a_bright_specimen_is_not_broken_into_regions_of_noise():
     light = np.zeros((2048, 2048))
     light[1079:1271, 1079:1271] = gaussian_filter(300 * discs(side=192), 1)

@@ -70,6 +70,7 @@ def test_it_keeps_the_total(photons):
 @pytest.mark.parametrize(
     "psf", [PSF, np.pad(Blur.gaussian((2, 2)).kernel, 1) * (1 + np.eye(19) / 99)]
 )
+@pytest.mark.slow
 def test_the_border_does_not_ring(psf):
     ramp = np.add.outer(4.0 * np.arange(60), 8.0 * np.arange(60))
     image = np.random.default_rng(0).normal(gaussian_filter(ramp, 2), 1)[10:-10, 10:-10]
@@ -83,6 +84,7 @@ def test_a_psf_that_is_too_narrow_still_helps(solved):
     assert error(truth, again.image) < error(truth, image)
 
 
+@pytest.mark.slow
 def test_a_psf_that_the_image_rules_out_is_narrowed_and_that_is_said(solved):
     assert solved[2].settings["channels"][0]["width"] == 1
     truth, image, _ = solved
@@ -141,6 +143,7 @@ def test_each_channel_has_its_own_psf(solved):
 
 
 @pytest.mark.parametrize("model", [*list(DENOISERS)[1:], pam.HebertLeahy(2e-4, 2e-2)], ids=str)
+@pytest.mark.slow
 def test_other_models(solved, model):
     truth, image = (array[:48, :48] for array in solved[:2])
     result = pam.deconvolve(image, PSF, model=model, max_iter=25)
@@ -222,6 +225,7 @@ def test_thin_images_keep_their_total(image):
     assert result.sum() == pytest.approx(image.sum(), rel=0.011)
 
 
+@pytest.mark.slow
 def test_colour():
     truth, image = (
         np.stack(x, -1) for x in zip(*(exposure((40, 44), seed=k) for k in range(3)), strict=True)

@@ -50,6 +50,7 @@ def test_a_flash_stays_in_its_frame():
         assert abs(heights[9, disc].mean()) + abs(heights[11, disc].mean()) < 0.1
 
 
+@pytest.mark.slow
 def test_a_volume_is_never_worse_than_its_planes():
     clean = unrelated(8)
     image = noisy(clean, 0.1)

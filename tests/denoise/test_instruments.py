@@ -67,6 +67,7 @@ def test_resampled_volumes(zoom):
 
 
 @BOTH_MODES
+@pytest.mark.slow
 def test_hot_pixels_cost_nothing_and_are_counted(refine):
     clean = 20 + 80 * discs()
     image = photons(clean, 1).astype("u2")

@@ -42,6 +42,7 @@ def test_grainy_noise():
 
 
 @pytest.mark.parametrize("shape", [(192, 192), (48, 64, 64)])
+@pytest.mark.slow
 def test_a_faint_smooth_signal_gets_the_sweeps_that_it_needs(shape):
     clean = gaussian_filter(blobs(shape, size=10), 4)
     image = noisy(clean, 0.5)
@@ -124,6 +125,7 @@ def test_the_edge_field_is_high_on_flat_ground_and_low_on_an_edge(shape, model):
     assert edges[..., 31:33].min(axis=-1).mean() < 0.3
 
 
+@pytest.mark.slow
 def test_a_channel_is_denoised_as_if_it_were_alone():
     channels = [noisy(CLEAN), photons(SOFT, 10), CLEAN + 0.06 * grainy(CLEAN.shape, 0.8)]
     result = pam.denoise(np.stack(channels), axes="CYX")

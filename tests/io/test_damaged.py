@@ -151,6 +151,7 @@ def test_missing_and_unknown_files(tmp_path):
         io.read(tmp_path / "a.txt")
 
 
+@pytest.mark.slow
 def test_libraries_are_imported_on_use_and_a_missing_one_names_the_extra(tmp_path):
     (tmp_path / "a.nii").touch()
     script = """

@@ -36,6 +36,7 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize("wrap", [as_zarr, as_file, as_graph])
+@pytest.mark.slow
 def test_only_the_tiles_in_view_are_solved(blobs, tile_size, solved, tmp_path, wrap):
     image = blobs((2, 150, 201))
     tile_size(64**2)
@@ -60,6 +61,7 @@ def test_stored_tiles_share_no_chunks_so_none_is_held(blobs, tile_size, tmp_path
 
 
 @pytest.mark.parametrize("outputs", [["image"], ["image", "edge_field"]])
+@pytest.mark.slow
 def test_tiles_are_written_as_they_are_solved(
     blobs, tile_size, solved, tmp_path, monkeypatch, outputs
 ):
@@ -79,6 +81,7 @@ def test_tiles_are_written_as_they_are_solved(
     assert max(backlog) < 8
 
 
+@pytest.mark.slow
 def test_a_huge_volume_is_only_sampled(blobs):
     block, reads = blobs((64, 64, 64), "uint16"), []
 

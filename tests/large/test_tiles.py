@@ -66,6 +66,7 @@ def check_against_whole(image, values, tile_size, solved, **options):
         ((60, 40, 48), {"temporal": True}),
     ],
 )
+@pytest.mark.slow
 def test_the_settings_depend_on_neither_tiles_nor_chunks(blobs, tile_size, shape, options):
     image = blobs(shape)
     lazy = da.from_array(image, (37, 51, 23, 2)[: image.ndim])
@@ -97,6 +98,7 @@ def test_volume(blobs, tile_size, solved, options):
 @pytest.mark.parametrize(
     ("shape", "axes"), [((201, 157, 3), "YXS"), ((201, 157, 4), "YXS"), ((201, 2, 157), "YCX")]
 )
+@pytest.mark.slow
 def test_colours_and_channels(blobs, tile_size, solved, shape, axes):
     check_against_whole(blobs(shape), 128**2, tile_size, solved, axes=axes)
 
@@ -124,6 +126,7 @@ def test_hot_pixels_in_overlaps_count_once(blobs, tile_size):
     assert pam.denoise(image).hot_pixels == image[::16, ::16].size
 
 
+@pytest.mark.slow
 def test_missing_values(blobs, tile_size, solved):
     image = blobs((257, 301), "float64")
     image[np.random.default_rng(1).random(image.shape) < 0.05] = np.nan
@@ -140,6 +143,7 @@ def test_a_result_in_tiles_does_not_depend_on_the_threads(blobs, tile_size):
 
 
 @pytest.mark.parametrize("shape", [(257, 301), (20, 171, 165)])
+@pytest.mark.slow
 def test_segmentation_in_tiles(blobs, tile_size, solved, shape):
     image = blobs(shape)
     whole = pam.segment(image)

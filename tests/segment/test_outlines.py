@@ -107,6 +107,7 @@ def test_denoising_first_keeps_the_count(scenes, clump):
 
 
 @pytest.mark.parametrize("contrast", [-10, 3])
+@pytest.mark.slow
 def test_nine_discs_in_an_empty_field(scenes, contrast):
     truth = np.zeros((2048, 2048), int)
     for k, (y, x) in enumerate(np.random.default_rng(1).integers(0, 2000, (9, 2))):

@@ -151,6 +151,7 @@ def test_a_line():
     ),
     min_size=st.integers(1, 20),
 )
+@pytest.mark.slow
 def test_any_small_image_gets_consecutive_labels(method, image, min_size):
     labels = pam.segment(image, labels=method, min_size=min_size).labels
     assert set(labels.flat) - {0} == set(range(1, labels.max() + 1))

@@ -29,6 +29,7 @@ def test_an_object_keeps_its_number(scenes, movie):
     assert pam.replay(image[1], result.settings).labels.max() == 3
 
 
+@pytest.mark.slow
 def test_lazy_channels_are_linked_apart(movie):
     image = np.stack([movie[0], movie[0][::-1]])
     eager, lazy = (

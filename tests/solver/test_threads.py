@@ -32,6 +32,7 @@ def test_any_number_of_threads_gives_the_same_bits(model, shape):
 
 
 @pytest.mark.parametrize("axes", ["ZYX", "TYX", "CYX"])
+@pytest.mark.slow
 def test_denoise_too(axes):
     image = noisy(blobs((3, 300, 310))).astype(np.float32)
     assert_identical(*(pam.denoise(image, axes=axes, threads=n) for n in (1, 3)))
