@@ -1,13 +1,13 @@
-"""Label images, a frame at a time."""
+"""Label images and their tables, a frame at a time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from .axes import Layout
 from .progress import CancelCheck, cancellable
-from .types import Array
+from .types import Array, Table
 
 #: A frame's place in the stack.
 Index = tuple[int, ...]
@@ -34,6 +34,12 @@ def map_frames(
     stacks = [stack.rechunk(chunks) for stack in map(da.asarray, stacks)]
     meta = np.empty((0,) * len(chunks), np.int32)
     return layout.restore(da.map_blocks(partial(_block, function, lead), *stacks, meta=meta))
+
+
+def join_tables(tables: Iterable[Table]) -> Table:
+    """The rows of some tables that have the same columns, such as those of several frames."""
+    parts = list(tables)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def renumbered(

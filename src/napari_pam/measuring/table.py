@@ -1,13 +1,14 @@
 """The columns of the table, a frame at a time."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ..core.axes import SPATIAL, Layout
+from ..core.frames import join_tables
 from ..core.label_sums import LabelSums
 from ..core.slices import Positions, fitting_slices, thicknesses
 from ..core.stack import Stack
@@ -96,12 +97,6 @@ class Measurer:
                 f"max_intensity{ending}": np.fmax.reduce(group[:, :, 4], axis=(0, 1)),
             }
         return table
-
-
-def join_tables(tables: Iterable[Table]) -> Table:
-    """The rows of some tables that have the same columns."""
-    parts = list(tables)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def with_features(table: Table, features: Table) -> Table:

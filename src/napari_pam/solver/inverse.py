@@ -33,10 +33,6 @@ class InverseProblem:
     def colours(self) -> int | None:
         return None
 
-    @property
-    def iterations(self) -> int:
-        return self.options.max_iter
-
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
         """An upper bound on the working memory, for results of `itemsize` bytes."""
         auxiliary = field_for(self.model, self.options).most_fields(colours, max(dimensions, 2))

@@ -55,10 +55,6 @@ class Problem:
     def colours(self) -> int | None:
         return self.transform.colours
 
-    @property
-    def iterations(self) -> int:
-        return self.options.max_iter
-
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
         """An upper bound on the working memory, for results of `itemsize` bytes and no guides."""
         auxiliary = field_for(self.model, self.options).most_fields(colours, max(dimensions, 2))

@@ -11,6 +11,7 @@ from ...execution.step import Context, Step
 from ...nn import shipped
 from ...solver.problem import Problem
 from ..merging.frame import ball_radius, ball_size, flattened
+from ..merging.scales import SPECK
 from ..merging.tree import Tree
 from ..solve import Descent, described
 from .appearance import Appearance
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
 
 #: The weights that ship. Stored settings name theirs, so none is ever changed or removed.
 NETWORKS = ("outlines-1",)
-#: Under this share of a disc or ball of the typical size, a label is a speck.
-SPECK = 0.06
 #: A plane or a volume whose overall confidence is lower gets a note.
 DOUBTFUL = {2: 0.71, 3: 0.45}
 

@@ -1,4 +1,4 @@
-"""A first guess at each point's class, from its distance to the strokes and from its look."""
+"""A first guess at each point's class, from its distance to the strokes and its appearance."""
 
 from typing import NamedTuple
 
@@ -13,21 +13,22 @@ from .canvas import Canvas, face_counts, leaders, relative
 from .looks import evenly, likeness
 from .paths import Paths
 
-#: The cost of a path that is one gap long, where classes look alike: a part that is paid for
-#: any doubt, and one that grows with its square. SHARPNESS turns likeness into probability.
-DOUBT_COST, UNLIKE_COST, SHARPNESS = 0.3, 0.3, 1.0
+#: A path costs DOUBT_COST √d + UNLIKE_COST d² for each `Canvas.gap` of its length, where d is twice
+#: the probability, by appearance, that a point is of another class.
+DOUBT_COST, UNLIKE_COST = 0.3, 0.3
 #: Distances under this are not told apart.
 NEAR = 0.03
-#: The weight of a point's look beside the logarithm of its distance.
+#: The weight of a point's appearance beside the logarithm of its distance.
 LOOK = 1.3
 #: In a volume, strokes lie on few planes, and their shape says more than a voxel's look does.
 #: Distance counts this much more there, and the look this much less.
 IN_VOLUMES = 2.0
-#: A class that is nearest to this share of the border is the outside. Nobody paints all of it,
-#: least of all above and below a volume's strokes. So no point counts as further from it than
-#: REACH times the distance at which other classes come to its nearest strokes.
+#: The class nearest to this share of the border is the outside. Users never paint all of it, so its
+#: distance is capped at REACH times the typical distance from the other classes to its strokes.
+#: Without the cap, an object would run on above and below the painted planes of a volume.
 OUTSIDE, REACH = 0.6, 0.7
-#: Points within so many gaps of a stroke, whose class leads by this margin, refine its look.
+#: The second guess also learns each class's appearance from points that lie within AROUND gaps of
+#: a stroke, and whose class led by at least SURE in the first.
 AROUND, SURE = 1.5, 0.3
 
 
@@ -55,7 +56,7 @@ def _guess(
     canvas: Canvas, paths: Paths, samples: list[np.ndarray], check_cancel: CancelCheck
 ) -> Guess:
     looks, distances = likeness(canvas.image, samples), []
-    for points, chance in zip(canvas.strokes, softmax(SHARPNESS * looks, axis=0), strict=True):
+    for points, chance in zip(canvas.strokes, softmax(looks, axis=0), strict=True):
         check_cancel()
         doubt = 2 * np.maximum(1 - chance, 0)
         cost = (DOUBT_COST * np.sqrt(doubt) + UNLIKE_COST * doubt**2) / canvas.gap

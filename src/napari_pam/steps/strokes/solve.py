@@ -26,9 +26,10 @@ COARSE, BLUR = 1 << 17, 0.7
 #: There, γ is this times the guess's margin over the squared gap, and so p spreads about half a
 #: gap. That takes several times the sweeps and iterations of a finer level.
 TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.0, 4.0, 3, 2
-#: On a finer level, where the coarser p has a margin under BAND, each point's look is weighed
-#: against it. γ is FINE_TRUST times the margin, so the outline moves by a few points.
+#: On a finer level the guess is COARSER times the coarser level's p, plus each point's appearance
+#: where p's margin is under BAND. γ is FINE_TRUST times the margin, so outlines move a few points.
 BAND, COARSER, FINE_TRUST = 0.7, 2.5, 0.1
+#: γ on a painted point.
 ON_STROKE = 100.0
 #: Near the outline, s is ½ at this share of the slope that 70 % of the points stay under.
 SLOPE, LEAST_SLOPE = 0.5, 2e-3

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...core.axes import Layout
+from ...core.frames import join_tables
 from ...core.result import Doubt
 from ...core.types import Table
 from ...execution.recipe import DOUBT, Outcome
@@ -27,7 +28,7 @@ def features_of(layout: Layout, outcome: Outcome) -> Table:
             return {}
         where = zip(layout.index_names, index, strict=True)
         tables.append({name: np.full(len(table["label"]), at) for name, at in where} | table)
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    return join_tables(tables)
 
 
 def doubts_of(layout: Layout, outcome: Outcome) -> list[Doubt]:
