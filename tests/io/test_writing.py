@@ -176,17 +176,17 @@ def test_shared_work_is_done_once(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_lazy_array_is_never_whole_in_memory(tmp_path, suffix):
-    volume = da.arange(24, chunks=1, dtype="f4")[:, None, None] + da.zeros((512, 512), dtype="f4")
+    volume = da.arange(64, chunks=1, dtype="f4")[:, None, None] + da.zeros((512, 512), dtype="f4")
     io.write(tmp_path / f"imports{suffix}", volume[:1, :4], VOLUME)
     tracemalloc.start()
     try:
-        with dask.config.set(num_workers=1):
+        with dask.config.set(num_workers=2):
             io.write(tmp_path / f"a{suffix}", volume, VOLUME)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak < volume.nbytes / 3
-    assert io.read(tmp_path / f"a{suffix}", lazy=True)[0][23, 511, 511].compute() == 23
+    assert io.read(tmp_path / f"a{suffix}", lazy=True)[0][63, 511, 511].compute() == 63
 
 
 def test_another_programs_json_is_not_taken_for_a_sidecar(tmp_path):
