@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 import torch
 from examples import Example, examples
-from model import UNet
-from muon import Muon
 from torch import Tensor
 
 from napari_pam.nn import Description
 from napari_pam.steps.refine.inputs import CONDITIONS, INPUT_VERSION, INPUTS
+from napari_pam.teaching.muon import Muon
+from napari_pam.teaching.unet import UNet
 
 DESCRIPTION = Description(
     INPUT_VERSION,

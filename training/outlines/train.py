@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from model import UNet
-from muon import Muon
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from napari_pam.nn import Description
 from napari_pam.steps.outlines.inputs import OFFSETS
+from napari_pam.teaching.muon import Muon
+from napari_pam.teaching.unet import UNet
 
 from .scenes import Example, example
 

@@ -11,7 +11,7 @@ halves the resolution. The layers, by the names of their arrays:
     conditions          a hidden layer on numbers that hold for a whole plane, from which
     enter_shift, ...    linear layers make an offset for each channel of each level
 
-`runner` evaluates them, and `training/model.py` defines the same in Torch.
+`runner` evaluates them, and `teaching.unet` defines the same in Torch.
 """
 
 import json

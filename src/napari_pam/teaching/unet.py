@@ -1,10 +1,10 @@
-"""The networks of `napari_pam.nn`, in Torch."""
+"""The networks of `nn`, in Torch."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, pixel_shuffle, pixel_unshuffle, relu
 
-from napari_pam.nn.network import Description, Network, entrance
+from ..nn.network import Description, Network, entrance
 
 
 class Blocks(nn.ModuleList):
