@@ -29,6 +29,6 @@ from .tasks.registry import TASKS, Plan, Task
 from .tasks.replay import run_chain
 from .tasks.segment.live import labels_around
 from .tasks.segment.seeds import seed_image
-from .tasks.segment.settings import SIZED, STROKES
+from .tasks.segment.settings import SIZED, SPOTS, STROKES
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings

@@ -55,7 +55,8 @@ def segment(
     labels
         "regions" gives every pixel to a connected region. "objects" leaves the background 0 and
         splits objects that touch. "cells" finds what is outlined by walls or a membrane stain.
-        None skips the labels.
+        "spots" marks puncta, foci and FISH signals, and has their centres and heights in
+        `features`. None skips the labels.
     model
         Parameters to use as they are, on intensities divided by `data_range`. `detail` then acts
         on the labels alone. The paper's are ``MumfordShah(5000, 0.1, 0.02)``.
@@ -71,10 +72,10 @@ def segment(
         if that is more. Smaller ones join a neighbour. If they have none, regions stay and the
         others are dropped.
     polarity
-        Whether objects, or the walls of cells, are "bright" or "dark". "auto" looks at the image.
+        Whether objects, spots or cell walls are "bright" or "dark". "auto" looks at the image.
     diameter
-        Of a typical object or cell, in pixels (of the finest axis). By default it is found in
-        the image.
+        Of a typical object, cell or spot, in pixels (of the finest axis). By default it is found
+        in the image.
     seeds
         A label image, or points as rows of pixel indices, such as the nuclei of another channel.
         Each grows into one label, which keeps its number (for points, the row's, from 1). What no

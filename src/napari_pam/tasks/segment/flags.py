@@ -10,12 +10,12 @@ from ..flags import Arguments, DataRange, Flag, Lam, model_from, positive
 def from_flags(
     detail: Annotated[float | None, Flag("Above 1 finds more edges, below 1 fewer.")],
     labels: Annotated[
-        Literal["regions", "objects", "cells", "none"] | None, Flag("Default: regions.")
+        Literal["regions", "objects", "cells", "spots", "none"] | None, Flag("Default: regions.")
     ],
     window: Annotated[str | None, Flag("LOW,HIGH: the intensities that matter. Default: all.")],
     min_size: Annotated[int | None, Flag("The fewest pixels in a label.", least=1)],
     polarity: Annotated[Literal["auto", "bright", "dark"] | None, Flag("Of objects or walls.")],
-    diameter: Annotated[float | None, Flag("Of a typical object or cell, in pixels.")],
+    diameter: Annotated[float | None, Flag("Of a typical object, cell or spot, in pixels.")],
     link: Annotated[bool | None, Flag("Keep each object's number through time.", switch=True)],
     network: Annotated[
         Literal["auto", "none"] | None,

@@ -20,9 +20,11 @@ from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.classical.steps import SIGNS
 from ...steps.outlines.steps import NETWORKS
+from ...steps.spots.search import Search
 from .settings import (
     METHODS,
     SIZED,
+    SPOTS,
     STROKES,
     LabelSettings,
     OutlineChannel,
@@ -104,10 +106,17 @@ def plan_segment(
             **vars(found),
         )
 
+    def spots(channel: int) -> Search:
+        from ...steps.spots.survey import survey
+
+        size = chosen.diameter if chosen else None
+        return survey(seen[channel], channel, polarity, size, check_cancel)
+
     def classical(channel: int) -> Callable[[float], SegmentChannel]:
         stack = seen[channel]
         contrast = Contrast.of(stack, channel)
         sign = _polarity(stack, channel, polarity, contrast, labels) if labels in SIZED else None
+        search = spots(channel) if labels == SPOTS else None
         # Given parameters are for the plain intensities.
         knee = None if model or data_range else contrast.knee
         own = knee or contrast.scaling
@@ -119,6 +128,7 @@ def plan_segment(
             noise=contrast.noise,
             polarity=sign,
             knee=knee is not None,
+            spots=search,
         )
 
     indices = cancellable(range(layout.channels), check_cancel)
@@ -185,8 +195,12 @@ def _label_settings(
     least = MIN_SIZE if min_size is None else checks.count("min_size", min_size)
     if diameter is not None:
         diameter = checks.number("diameter", diameter)
-        if method not in SIZED:
-            raise checks.BadValue("diameter", f"is for objects or cells, not for labels={method!r}")
+        if method not in (*SIZED, SPOTS):
+            raise checks.BadValue(
+                "diameter", f"is for objects or cells, or spots, not for labels={method!r}"
+            )
+    if method == SPOTS and min_size is not None:
+        raise checks.BadValue("min_size", "does not apply to spots: give their diameter")
     if checks.flag("link", link):
         if method is None:
             raise checks.BadValue("link", "needs labels, but labels is None")

@@ -31,6 +31,8 @@ from ...steps.outlines import steps as outlines
 from ...steps.outlines.appearance import Appearance
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
+from ...steps.spots.search import Search
+from ...steps.spots.steps import ChooseSpots, FindPeaks
 from ...steps.strokes.step import FollowStrokes
 from ...steps.window import Clip, ClipWhole
 from ..settings import TALLIES, Channel, Settings
@@ -39,7 +41,8 @@ from .knee import Knee
 from .opponents import OpponentScaling
 from .seeds import seed_image, stroke_image
 
-METHODS = ("regions", "objects", "cells")
+SPOTS = "spots"
+METHODS = ("regions", "objects", "cells", SPOTS)
 #: The methods that look for things of a typical size and a polarity.
 SIZED = ("objects", "cells")
 #: The method that `strokes=` chooses. It takes them in the place of seeds.
@@ -118,6 +121,7 @@ class SegmentChannel(WindowedChannel):
     polarity: str | None  # of objects, or of the walls of cells
     #: Whether `scaling` turns logarithmic beyond its range, as a `Knee` does.
     knee: bool = optional(False, since=2)
+    spots: Search | None = optional(None, since=3)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -175,6 +179,9 @@ class SegmentSettings(Settings):
             raise checks.BadValue(
                 "channels", "hold a model alone for strokes, and only for strokes"
             )
+        spots = bool(self.labels and self.labels.method == SPOTS)
+        if any(bool(getattr(channel, "spots", None)) != spots for channel in self.channels):
+            raise checks.BadValue("channels", "say what spots to look for, and only for spots")
         if self.labels and self.labels.method in SIZED:
             check_spacing(self.spacing)
             for k, channel in enumerate(self.channels):
@@ -207,7 +214,10 @@ class SegmentSettings(Settings):
             yield from self._classical(channel)
         if labels is None:
             return
-        yield Cut(labels.merge)
+        if isinstance(channel, SegmentChannel) and channel.spots:
+            yield ChooseSpots(channel.spots, self.detail / labels.merge)
+        else:
+            yield Cut(labels.merge)
         if labels.seeded:
             yield GrowSeeds()
         if isinstance(channel, OutlineChannel):
@@ -235,7 +245,9 @@ class SegmentSettings(Settings):
         )
         if labels is None:
             return
-        if labels.method == "regions":
+        if channel.spots:
+            yield FindPeaks(channel.spots)
+        elif labels.method == "regions":
             yield MergeRegions(self.detail, labels.min_size, channel.label_scaling, labels.volume)
         else:
             image = channel.label_scaling, channel.noise, str(channel.polarity)
@@ -261,6 +273,8 @@ class SegmentSettings(Settings):
                 stack, self.recipe(), threads, callback, given=given, keep=(*TALLIES, DOUBT)
             )
             return replace(self.result(outcome), notes=tuple(doubts_of(stack.layout, outcome)))
+        if self.labels.method == SPOTS and seeds is not None:
+            raise ValueError("spots do not grow from seeds: measure them within other labels")
         if self.labels.seeded and seeds is None:
             raise ValueError(
                 "these labels grew from seeds, which settings do not hold: pass them to replay "
