@@ -78,3 +78,17 @@ def decibels(worse, better, clean):
 def best_blur(image, clean):
     blurs = (gaussian_filter(1.0 * image, width) for width in np.geomspace(0.5, 8, 13))
     return min(blurs, key=lambda blurred: rms(blurred - clean))
+
+
+def spotted(shape, count, sigma=1.4, height=80.0, background=20.0, seed=0, gap=5):
+    """Gaussian spots in photon noise, `gap` standard deviations apart, and their centres."""
+    random, sigma, centres = np.random.default_rng(seed), np.broadcast_to(sigma, len(shape)), []
+    while len(centres) < count:
+        centre = random.uniform(3 * sigma, np.array(shape) - 1 - 3 * sigma)
+        if all(np.linalg.norm((centre - other) / sigma) > gap for other in centres):
+            centres.append(centre)
+    clean, grid = np.zeros(shape) + background, np.ogrid[tuple(map(slice, shape))]
+    for centre, own in zip(centres, np.broadcast_to(height, count), strict=True):
+        squares = sum(((x - c) / s) ** 2 for x, c, s in zip(grid, centre, sigma, strict=True))
+        clean += own * np.exp(-squares / 2)
+    return random.poisson(clean).astype(np.float32), np.reshape(centres, (count, len(shape)))

@@ -1,7 +1,7 @@
-"""The Laplacian of Gaussian of one frame, and how much of it is noise."""
+"""The Laplacian of Gaussian of one frame, and the curvatures that it is the sum of."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -10,83 +10,73 @@ from scipy import ndimage
 STENCIL_VARIANCE = 1 / 8
 #: The least standard deviation of a filter, in points.
 LEAST_SIGMA = 0.75
+#: The side of a point's surroundings, in standard deviations of the filter.
+SURROUNDINGS = 12
+FIRST, SECOND = np.array([-0.5, 0, 0.5]), np.array([1, -2, 1])
 #: Along Y and then X, this keeps the variance of white noise, and next to nothing of a spot.
 HIGH_PASS = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
-#: The noise is measured at about this many points, in this many bands of brightness.
-SAMPLES, BANDS = 1 << 17, 16
-#: Squared noise is capped at this quantile of its band, which leaves this share of its mean.
-CAP, CAPPED_MEAN = 0.95, 0.913
-#: An image without noise counts as having this much, as a share of the filter's highest peak.
-LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
 class Filtered:
-    """A frame that is blurred by a Gaussian, and its scale-normalised negative Laplacian."""
+    """A frame under a Gaussian filter. Curvatures are positive on peaks, and scale-normalised."""
 
+    image: np.ndarray
     sigma: np.ndarray  # along each axis, in points
-    smooth: np.ndarray
-    response: np.ndarray
+    plane: np.ndarray  # which axes are Y and X, if they are longer than 1
 
-    @classmethod
-    def of(cls, image: np.ndarray, sigma: np.ndarray) -> "Filtered":
-        smooth = ndimage.gaussian_filter(image, np.sqrt(sigma**2 - STENCIL_VARIANCE))
-        response = np.zeros_like(smooth)
-        for axis, variance in enumerate(sigma**2):
-            response += ndimage.correlate1d(smooth, variance * np.array([-1, 2, -1]), axis)
-        return cls(sigma, smooth, response)
+    @cached_property
+    def smooth(self) -> np.ndarray:
+        return ndimage.gaussian_filter(self.image, np.sqrt(self.sigma**2 - STENCIL_VARIANCE))
+
+    @cached_property
+    def curvatures(self) -> list[np.ndarray]:
+        return [self._along(-(s**2) * SECOND, [axis]) for axis, s in enumerate(self.sigma)]
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        """The negative Laplacian."""
+        return reduce(np.add, self.curvatures)
+
+    @cached_property
+    def bend(self) -> np.ndarray:
+        """The mean of the two principal curvatures in the plane."""
+        return np.mean([self.curvatures[axis] for axis in self.plane], axis=0)
+
+    @cached_property
+    def elongation(self) -> np.ndarray:
+        """How far those two lie from their mean."""
+        if len(self.plane) < 2:
+            return np.zeros_like(self.image)
+        y, x = (self.curvatures[axis] for axis in self.plane)
+        mixed = self._along(FIRST * np.sqrt(self.sigma[self.plane].prod()), self.plane)
+        return np.sqrt(np.square((y - x) / 2) + np.square(mixed))
+
+    @cached_property
+    def fine(self) -> np.ndarray:
+        """The finest detail of the image, which is noise and hot pixels."""
+        return _correlated(self.image, HIGH_PASS, self.plane)
+
+    @cached_property
+    def impulse(self) -> "Filtered":
+        """The same of a single point of 1."""
+        reach = np.ceil(4 * self.sigma).astype(int) * (np.array(self.image.shape) > 1)
+        point = np.zeros(2 * reach + 1, np.float32)
+        point[*reach] = 1
+        return Filtered(point, self.sigma, self.plane)
 
     @property
     def dimensions(self) -> int:
-        return sum(length > 1 for length in self.smooth.shape)
+        return sum(length > 1 for length in self.image.shape)
 
-    def impulse(self) -> np.ndarray:
-        """The response to a single point of 1."""
-        reach = np.ceil(4 * self.sigma).astype(int) * (np.array(self.smooth.shape) > 1)
-        point = np.zeros(2 * reach + 1, np.float32)
-        point[*reach] = 1
-        return Filtered.of(point, self.sigma).response
+    def around(self, field: np.ndarray) -> np.ndarray:
+        """The mean of `field` in each point's surroundings."""
+        sides = 2 * np.round(SURROUNDINGS * self.sigma / 2).astype(int) + 1
+        return ndimage.uniform_filter(field, sides)
 
-
-def high_pass(image: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    return reduce(lambda part, axis: ndimage.correlate1d(part, HIGH_PASS, axis), axes, image)
+    def _along(self, weights: np.ndarray, axes: np.ndarray | list[int]) -> np.ndarray:
+        return _correlated(self.smooth, weights, axes)
 
 
-def noise_at(
-    points: np.ndarray, filtered: Filtered, fine: np.ndarray, known: np.ndarray
-) -> np.ndarray:
-    """The standard deviation of the noise in the response, at some `points` (rows of indices).
-
-    `fine` is the frame's `high_pass`, whose variance is fitted as a line in the brightness. A peak
-    is judged by the variance at its own brightness, or a few photons in the dark would pass for a
-    spot. Correlated noise has more power at the size of a spot than `fine` shows, so the result is
-    raised until it explains the response's median deviation.
-    """
-    usable = np.flatnonzero(known & (filtered.response != 0))  # padding has no noise
-    some = usable[:: len(usable) // SAMPLES + 1]
-    level, response, fine = (x.ravel()[some] for x in (filtered.smooth, filtered.response, fine))
-    least = LEAST_NOISE * filtered.response.max()
-    if len(some) < BANDS**2:
-        return np.full(len(points), max(least, np.abs(response).mean()))
-
-    bands = np.array_split(np.argsort(level, kind="stable"), BANDS)
-    levels = np.array([level[band].mean(dtype=float) for band in bands])
-    squares = [np.square(fine[band], dtype=float) for band in bands]
-    variances = np.array([x.clip(max=np.quantile(x, CAP)).mean() for x in squares]) / CAPPED_MEAN
-    variances = variances.clip(max(variances.mean() / 100, (least / 100) ** 2))
-    weights = variances**-2
-    mean_level, mean_variance = (np.average(x, weights=weights) for x in (levels, variances))
-    offsets = levels - mean_level
-    gain = max(np.sum(weights * offsets * variances) / (np.sum(weights * offsets**2) or 1), 0)
-
-    def deviation(level: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(mean_variance + gain * (level - mean_level), variances.min()))
-
-    white = np.sqrt(np.square(filtered.impulse()).sum())
-    factor = max(white, 1.4826 * np.median(np.abs(response) / deviation(level)))
-    # Mirroring at the border counts the same noise twice.
-    ends = np.array([points + 0.5, np.array(known.shape) - points - 0.5]) / filtered.sigma
-    mirrored = np.sqrt(
-        np.prod(1 + np.exp(-(ends**2)).sum(axis=0), 1, where=np.array(known.shape) > 1)
-    )
-    return np.maximum(factor * mirrored * deviation(filtered.smooth[*points.T]), least)
+def _correlated(field: np.ndarray, weights: np.ndarray, axes: np.ndarray | list[int]) -> np.ndarray:
+    return reduce(lambda part, axis: ndimage.correlate1d(part, weights, axis), axes, field)

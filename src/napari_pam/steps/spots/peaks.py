@@ -8,17 +8,16 @@ from scipy import ndimage
 from ...core.axes import Layout
 from ...core.progress import CancelCheck
 from ..classical.steps import SIGNS
-from .filtering import HIGH_PASS, LEAST_SIGMA, Filtered, high_pass, noise_at
-from .fitting import derivatives, fit_gaussians
-from .search import Search, along_z
+from .chance import deviations
+from .filtering import LEAST_SIGMA, Filtered
+from .fitting import TINY, fit_gaussians
+from .search import DIAMETER, Search, along_z
 
 #: A spot is this many standard deviations of noise high. Chance gives that to 0.3 in 10⁶ points.
 SIGNIFICANT = 5.0
-#: Its weakest curvature is this many times the RMS of the dips around it. That leaves out edges
-#: and filaments, which are curved one way only, and texture, which has as many dips as peaks.
-DISTINCT = 2.2
-#: The side of those surroundings, in standard deviations of the filter.
-SURROUNDINGS = 12
+#: It stands this many times above the negative response around it. That leaves out bumps on edges
+#: and filaments, which curve mostly one way, and have a deep trough beside them.
+DISTINCT = 2.0
 #: A peak with more than this share of a single point's sharpness is a hot pixel.
 HOT = 0.75
 #: Peaks with a lower `margin` are forgotten.
@@ -42,33 +41,38 @@ class Peaks:
         """Each `margin`, or the peak's response in units of the least that counts."""
         return np.minimum(self.margin, self.response / min_response if min_response else np.inf)
 
+    def sizes(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """Each peak's diameter in the plane, and along Z if there is one, in smallest voxels."""
+        lengths, z = DIAMETER * self.width * layout.steps, along_z(layout)
+        sizes = lengths[:, _plane(layout)].mean(axis=1)
+        return sizes, lengths[:, z.argmax()] if z.any() else sizes
+
 
 def find_peaks(
     image: np.ndarray, search: Search, layout: Layout, check_cancel: CancelCheck
 ) -> Peaks:
     """In a frame of `layout`, or a block of one. What is not finite is missing."""
     sigma = np.maximum(search.blur * search.widths(layout), LEAST_SIGMA)
-    plane = np.flatnonzero(~along_z(layout) & (np.array(image.shape) > 1))
     sign, known = SIGNS[search.polarity], np.isfinite(image)
     image, offset, unit = _prepared(sign * image, known, sigma)
-    filtered, fine = Filtered.of(image, sigma), high_pass(image, plane)
-    check_cancel()
-
+    filtered = Filtered(image, sigma, _plane(layout))
     points = _maxima(filtered.response, known)
-    response = filtered.response[*points.T]
-    snr = response / noise_at(points, filtered, fine, known) if len(points) else response
-    sharpness = fine[*points.T] * filtered.impulse().max() / HIGH_PASS.max() ** len(plane)
-    kept = (snr**2 > LEAST_MARGIN * SIGNIFICANT**2) & (sharpness < HOT * response)
-    points, snr = points[kept], snr[kept]
     check_cancel()
-
-    margin = np.minimum(snr / SIGNIFICANT, _distinctness(points, filtered, plane) / DISTINCT) ** 2
-    points, snr, margin = (column[margin > LEAST_MARGIN] for column in (points, snr, margin))
+    snr = filtered.response[*points.T] / deviations(points, filtered, known)
     check_cancel()
-
-    centre, width, *intensities = fit_gaussians(points, filtered, image)
+    margin = np.minimum(snr / SIGNIFICANT, _distinctness(points, filtered) / DISTINCT) ** 2
+    kept = (margin > LEAST_MARGIN) & ~_hot(points, filtered)
+    points, snr, margin = points[kept], snr[kept], margin[kept]
+    check_cancel()
+    centre, width, *intensities = fit_gaussians(points, filtered)
     height, background, response = (unit * column for column in intensities)
     return Peaks(centre, width, height, sign * (offset + background), response, snr, margin)
+
+
+def _plane(layout: Layout) -> np.ndarray:
+    """Which axes of a frame are Y and X, leaving out one of length 1."""
+    plane = np.flatnonzero(~along_z(layout) & (np.array(layout.frame_shape) > 1))
+    return plane if len(plane) else np.arange(1)
 
 
 def _prepared(
@@ -91,11 +95,14 @@ def _maxima(response: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.argwhere(tops)[np.unique(groups, return_index=True)[1]]
 
 
-def _distinctness(points: np.ndarray, filtered: Filtered, plane: np.ndarray) -> np.ndarray:
-    """The response if a peak were everywhere as flat as it is at most, over the dips around it."""
-    sigma = filtered.sigma
-    curvature = -derivatives(filtered.smooth, points)[2] * np.outer(sigma, sigma)
-    weakest = np.linalg.eigvalsh(curvature[:, plane][:, :, plane]).min(axis=1, initial=np.inf)
-    sides = 2 * np.round(SURROUNDINGS * sigma / 2).astype(int) + 1
-    dips = ndimage.uniform_filter(2 * np.square(filtered.response.clip(max=0)), sides)
-    return filtered.dimensions * weakest.clip(0) / np.sqrt(dips[*points.T].clip(1e-20))
+def _distinctness(points: np.ndarray, filtered: Filtered) -> np.ndarray:
+    """Each peak's curvature, less for an elongated one, over the RMS of the troughs around it."""
+    bend = filtered.bend[*points.T].clip(TINY)
+    roundness = (1 - filtered.elongation[*points.T] / bend).clip(0)
+    troughs = filtered.around(2 * np.square(filtered.response.clip(max=0)))[*points.T]
+    return filtered.dimensions * bend * roundness**2 / np.sqrt(troughs.clip(TINY))
+
+
+def _hot(points: np.ndarray, filtered: Filtered) -> np.ndarray:
+    fine, response = filtered.fine[*points.T], filtered.response[*points.T]
+    return fine * filtered.impulse.response.max() > HOT * response * filtered.impulse.fine.max()

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from .peaks import Peaks
 
 #: A frame gets a note if its borderline peaks are this share of its spots, and this many.
-DOUBTFUL, FEWEST = 0.5, 5
+DOUBTFUL, FEWEST = 0.2, 3
+#: So it does if it would have this many times the spots without a least response.
+OUTNUMBERED = 4
+#: And if its median spot is this many times as wide as those that were sought.
+WIDE = 1.4
 #: A label reaches at least this many points from its centre, so that it holds the nearest.
 LEAST_RADIUS = 1.0
 
@@ -40,7 +44,7 @@ class FindPeaks(Step):
         )
 
     def memory(self, layout: Layout, itemsize: int) -> int:
-        return 32 + 2 * itemsize
+        return 60 + 2 * itemsize
 
     def describe(self) -> str:
         search = self.search
@@ -69,22 +73,30 @@ class ChooseSpots(Step):
         layout, margins = context.layout, self.detail * peaks.margins(self.search.min_response)
         chosen = margins >= 1
         centres = peaks.centre[chosen]
+        along = dict(zip(frame_letters(layout), centres.T, strict=True))
         features = {"label": np.arange(1, len(centres) + 1)}
-        sizes = dict(zip(frame_letters(layout)[::-1], centres.T[::-1], strict=True))
-        for k, step in sorted(layout.frame_axes.items()):
-            features[f"centre_{layout.axes[k].lower()}"] = step * sizes[layout.axes[k]]
+        for k, size in sorted(layout.frame_axes.items()):
+            features[f"centre_{layout.axes[k].lower()}"] = size * along[layout.axes[k]]
         features |= {name: getattr(peaks, name)[chosen] for name in ("height", "background", "snr")}
         radii = np.maximum(DIAMETER / 2 * self.search.widths(layout), LEAST_RADIUS)
         labels = _ellipsoids(centres, radii, layout.frame_shape) * known
-        doubtful = borderline(margins) >= max(DOUBTFUL * len(centres), FEWEST)
-        return labels, features, self._advice() * doubtful
+        return labels, features, self._doubt(peaks, margins, layout)
 
-    def _advice(self) -> str:
+    def _doubt(self, peaks: "Peaks", margins: np.ndarray, layout: Layout) -> str:
+        count = np.count_nonzero(margins >= 1)
+        if count and np.median(peaks.sizes(layout)[0][margins >= 1]) > WIDE * self.search.diameter:
+            reason = "what was found is larger than what was sought"
+        elif borderline(margins) >= max(DOUBTFUL * count, FEWEST):
+            reason = "many peaks only just pass or fail"
+        elif np.count_nonzero(self.detail * peaks.margin >= 1) >= OUTNUMBERED * max(count, FEWEST):
+            reason = "most peaks that stand out from the noise were left out as too faint"
+        else:
+            return ""
         return (
-            "The count of spots is doubtful: many peaks only just pass or fail. The search was for "
-            f"{self.search.polarity} spots about {self.search.diameter:.0f} pixels wide: if that "
-            "is wrong, give the diameter or the polarity. Otherwise set the detail by eye, and "
-            "use the same settings for all images that you compare."
+            f"The count of spots is doubtful: {reason}. The search was for {self.search.polarity} "
+            f"spots about {self.search.diameter:.0f} pixels wide: if that is wrong, give the "
+            "diameter or the polarity. Otherwise set the detail by eye, and use the same settings "
+            "for all images that you compare."
         )
 
     def describe(self) -> str:

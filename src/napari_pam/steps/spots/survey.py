@@ -9,15 +9,17 @@ from ...core.progress import CancelCheck
 from ...core.sampling import robust_range, sample_blocks
 from ...core.stack import Stack
 from .peaks import Peaks, find_peaks
-from .search import BORDERLINE, DIAMETER, Search, along_z, borderline
+from .search import BORDERLINE, Search, borderline
 
 #: The image is sampled in at most so many blocks of so many points.
 BLOCKS, POINTS = 4, 1 << 19
-#: The diameters at which spots are first looked for, in smallest voxels.
+#: The diameters that are tried, in smallest voxels. A wider filter would take nuclei for spots.
 DIAMETERS = 3.5, 7.0, 14.0
-#: A wider filter finds fainter spots, and a narrower one parts closer ones. It is as wide as the
-#: spots if they have this signal-to-noise ratio, and otherwise within these factors of that.
-AMPLE_SNR, BLURS = 14.0, (0.75, 1.4)
+#: A narrow filter parts close spots, and a wide one finds faint spots. The next is tried only
+#: while the typical spot's margin is less than ample.
+BLURS, AMPLE = (0.75, 1.0, 1.4), 4.0
+#: The faintest spot has at least this share of the median response.
+FAINTEST = 0.2
 
 
 def survey(
@@ -36,39 +38,36 @@ def survey(
         for sign in (_polarities(blocks) if polarity == "auto" else [polarity])
         for size in ([diameter] if diameter else DIAMETERS)
     ]
-    search, peaks = max(((x, look(x)) for x in guesses), key=lambda x: _weights(*x, layout).sum())
-    for _ in range(2):  # a size is measured best by a filter of that size
-        weights = _weights(search, peaks, layout)
-        if not weights.any():
-            return search
-        sizes, depths = _sizes(peaks, layout)
-        size, depth, snr = (_median(x, weights) for x in (sizes, depths, peaks.snr))
-        blur = np.clip(search.blur * (AMPLE_SNR / snr) ** 0.5, *BLURS)
-        search = Search(search.polarity, diameter or size, depth, round(float(blur), 2))
-        peaks = look(search)
-    return replace(search, min_response=_plateau(peaks))
+    guess, peaks = max(((x, look(x)) for x in guesses), key=lambda x: _votes(*x, layout).sum())
+    votes = _votes(guess, peaks, layout)
+    if not votes.any():
+        return guess
+    size, depth = (_median(lengths, votes) for lengths in peaks.sizes(layout))
+    size = diameter or min(size, DIAMETERS[-1])
+
+    scores = {}
+    for blur in (blur for blur in BLURS if diameter or blur * size <= DIAMETERS[-1]):
+        peaks = look(search := Search(guess.polarity, size, depth, blur))
+        search = replace(search, min_response=_least_response(peaks))
+        margins = peaks.margins(search.min_response)
+        scores[search] = np.sum(margins.clip(1, 2) - 1)  # a count of the sure spots
+        if scores[search] and np.median(peaks.margin[margins >= 1]) >= AMPLE:
+            break
+    return max(scores, key=scores.__getitem__)
 
 
 def _polarities(blocks: np.ndarray) -> list[str]:
     """Dark spots need a bright field. Otherwise a cell without foci would give its nucleoli."""
     low, width = robust_range(blocks)
-    return ["bright"] + ["dark"] * bool(
-        np.sum(blocks > low + width / 2) > np.sum(blocks < low + width / 2)
-    )
+    middle = low + width / 2
+    return ["bright", "dark"] if np.sum(blocks > middle) > np.sum(blocks < middle) else ["bright"]
 
 
-def _sizes(peaks: Peaks, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Each peak's diameter in the plane, and along Z if there is one."""
-    lengths, z = DIAMETER * peaks.width * layout.steps, along_z(layout)
-    plane = ~z & (np.array(layout.frame_shape) > 1)
-    sizes = lengths[:, plane].sum(axis=1) / max(plane.sum(), 1)
-    return sizes, lengths[:, z.argmax()] if z.any() else sizes
+def _votes(search: Search, peaks: Peaks, layout: Layout) -> np.ndarray:
+    """The peaks of about the size that is sought vote for it, the bright and the sure ones most."""
+    octaves = np.abs(np.log2(peaks.sizes(layout)[0] / search.diameter))
 
-
-def _weights(search: Search, peaks: Peaks, layout: Layout) -> np.ndarray:
-    """How much each peak speaks for a search: by its margin, if it has about the size sought."""
-    octaves = np.abs(np.log2(_sizes(peaks, layout)[0] / search.diameter))
-    return np.log(peaks.margin / BORDERLINE).clip(0) * (octaves < 0.75)
+    return (octaves < 0.75) * peaks.response * np.log(peaks.margin / BORDERLINE).clip(0)
 
 
 def _median(values: np.ndarray, weights: np.ndarray) -> float:
@@ -77,11 +76,12 @@ def _median(values: np.ndarray, weights: np.ndarray) -> float:
     return float(f"{values[order[np.searchsorted(total, total[-1] / 2)]]:.3g}")
 
 
-def _plateau(peaks: Peaks) -> float:
-    """The least response at which the count depends least on the threshold.
+def _least_response(peaks: Peaks) -> float:
+    """The threshold at which the smallest share of the count is borderline.
 
-    Specks of unspecific stain can stand out from the noise, but they get ever more numerous as they
-    get fainter, whereas true spots have a typical brightness. This finds the valley between them.
+    Specks of unspecific stain can stand out from the noise, but they get more numerous as they get
+    fainter, whereas true spots have a typical brightness. This finds the valley between the two.
+    At least half of the summed response is kept, so that a few aggregates cannot oust the spots.
     """
     responses = peaks.response[peaks.margin >= 1]
     if not len(responses):
@@ -89,7 +89,7 @@ def _plateau(peaks: Peaks) -> float:
 
     def uncertainty(min_response: float) -> float:
         margins = peaks.margins(min_response)
-        return (borderline(margins) + 1) / max(np.count_nonzero(margins >= 1), 1)
+        return (borderline(margins) + 0.25) / max(np.count_nonzero(margins >= 1), 1)
 
-    best = min(np.geomspace(responses.min(), responses.max(), 64), key=uncertainty)
-    return float(f"{best:.3g}") if uncertainty(best) < 0.7 * uncertainty(0) else 0.0
+    thresholds = np.geomspace(FAINTEST * np.median(responses), _median(responses, responses), 48)
+    return float(f"{min(thresholds, key=uncertainty):.3g}")
