@@ -16,6 +16,8 @@ SOLID_SIZE = 13.0
 #: Cells are shrunk less, since their walls are thin.
 WALLED_SIZES = 13.0, 30.0
 MOST_ZOOM = 3.0
+#: A zoom this close to 1 would only blur the image and cost time.
+SLIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Appearance:
     def zoom(self, cells: bool, dimensions: int) -> float:
         objects = (SMALL_SIZE, SIZE) if dimensions == 2 else (SOLID_SIZE, SOLID_SIZE)
         least, most = WALLED_SIZES if cells else objects
-        return min(min(max(self.size, least), most) / self.size, MOST_ZOOM)
+        zoom = min(min(max(self.size, least), most) / self.size, MOST_ZOOM)
+        return zoom if abs(zoom - 1) > SLIGHT else 1.0
 
     def signal(self, colours: np.ndarray) -> np.ndarray:
         """The grey image of (colours, ...), in which what is sought is bright."""

@@ -1,11 +1,12 @@
 """What the network sees. Training and use share this code, so a change needs new weights."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
+
+from .resizing import block_means, resize
 
 #: In a volume it also sees the planes at these distances along Z, in zoomed pixels.
 OFFSETS = (-2.5, 2.5, -6.0, 6.0)
@@ -17,20 +18,14 @@ _FLOOR = 2e-5
 _DARKEST = -2.0
 
 
-def resize(plane: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """Bilinear resampling of a float32 plane, which averages where it shrinks."""
-    image = Image.fromarray(np.ascontiguousarray(plane, np.float32))
-    return np.asarray(image.resize((shape[1], shape[0]), Image.Resampling.BILINEAR))
-
-
 def arcsinh(x: np.ndarray) -> np.ndarray:
     """NumPy's own takes several times as long, for digits near 0 that are not needed here."""
     size = np.abs(x)
-    return np.copysign(np.log(size + np.sqrt(np.minimum(size, 1e18) ** 2 + 1)), x)
-
-
-def block_means(plane: np.ndarray, side: int = BLOCK) -> np.ndarray:
-    return np.asarray(Image.fromarray(np.ascontiguousarray(plane, np.float32)).reduce(side))
+    out = np.minimum(size, 1e18)
+    out *= out  # in place, as allocating would take longer than all the arithmetic
+    out += 1
+    size += np.sqrt(out, out=out)
+    return np.copysign(np.log(size, out=out), x, out=out)
 
 
 def intensity_range(zoomed: np.ndarray) -> tuple[float, float]:
@@ -68,8 +63,8 @@ def features(planes: np.ndarray, z: int, z_step: float | None) -> np.ndarray:
     def smooth(x: np.ndarray) -> np.ndarray:
         return ndimage.gaussian_filter(x, 2.5, truncate=2.5)
 
-    means = block_means(padded)
-    variances = block_means((padded - means.repeat(BLOCK, 0).repeat(BLOCK, 1)) ** 2)
+    means = block_means(padded, BLOCK)
+    variances = block_means((padded - means.repeat(BLOCK, 0).repeat(BLOCK, 1)) ** 2, BLOCK)
     local_mean = smooth(means)
     contrast = spread(np.sqrt(smooth(variances + (means - local_mean) ** 2) + _FLOOR**2))
     background = spread(smooth(ndimage.minimum_filter(means, 11)))

@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from ...core.sampling import robust_range
+from ...core.threads import thread_map
 from ...nn import Network, Runner, Window, each_window
 from ...solver.transform import Scaling, as_real
 from ..classical.padding import padding
@@ -93,7 +94,8 @@ class Predictor:
             return full
 
         def shrunk(values: np.ndarray) -> np.ndarray:
-            return resampled(as_planes(values, self.steps)[0], small.shape, self.tell)
+            shape = len(small), *(-(-length // 2) for length in small.shape[1:])
+            return resampled(as_planes(values, self.steps)[0], shape, self.tell)
 
         each_window(self.network, small.shape, work, threads=self.threads, tell=self.tell)
         expit(outputs[1:], out=outputs[1:])
@@ -101,7 +103,7 @@ class Predictor:
         shrinking = min(np.divide(small.shape, planes.shape))
         if shrinking < COARSE and not self.cells:
             sides = (depth > 0.25) & (depth < 0.6), foreground < -2  # not what lies deep within
-            moments = (_moments(signal, side, shrunk) for side in sides)
+            moments = thread_map(lambda side: _moments(signal, side, shrunk), sides, self.threads)
             slope, middle = map(enlarged, _discriminant(*moments))
             most = SHARPENING * (1 - float(shrinking))
             change = np.clip(slope * (signal - middle), -most, most)
@@ -143,7 +145,8 @@ def _moments(
     """The local mean and variance of the signal on one `side` of the outlines, once `shrunk`."""
     side = side & ~np.isnan(signal)
     values = np.where(side, signal, 0)
-    sums = ndimage.uniform_filter([shrunk(x) for x in (side, values, values**2)], (1, 5, 7, 7))
+    sums = np.array([shrunk(x) for x in (side, values, values**2)])
+    sums = ndimage.uniform_filter(sums, (1, min(sums.shape[1], 5), 3, 3))
     mean, square = sums[1:] / np.maximum(sums[0], 1e-3)
     return np.where(sums[0] > 1e-3, [mean, np.maximum(square - mean**2, 0)], np.nan)
 

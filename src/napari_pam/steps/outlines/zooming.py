@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.progress import CancelCheck
-from .inputs import resize
+from .resizing import interpolation, resize
 
 #: Planes that would be closer than this, in zoomed pixels, are averaged.
 LEAST_Z_STEP = 1.5
@@ -44,6 +44,8 @@ def zoomed(
 
 def resampled(planes: np.ndarray, shape: Sequence[int], check_cancel: CancelCheck) -> np.ndarray:
     """Linear interpolation along three axes, as float32."""
+    if planes.shape == tuple(shape):
+        return planes.astype(np.float32)
     if shape[0] > len(planes):  # along Z while the planes are small
         planes = _along_z(planes, shape[0])
     result = np.empty((len(planes), *shape[1:]), np.float32)
@@ -56,7 +58,8 @@ def resampled(planes: np.ndarray, shape: Sequence[int], check_cancel: CancelChec
 def _along_z(planes: np.ndarray, count: int) -> np.ndarray:
     if count == len(planes):
         return planes
-    return np.stack([resize(rows, (count, rows.shape[1])) for rows in planes.swapaxes(0, 1)], 1)
+    lines = planes.reshape(len(planes), -1).astype(np.float32, copy=False)
+    return (interpolation(len(planes), count) @ lines).reshape(count, *planes.shape[1:])
 
 
 def _mirrored_into(gaps: np.ndarray, values: np.ndarray) -> np.ndarray:
