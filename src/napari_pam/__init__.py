@@ -10,12 +10,14 @@ from .core.result import Result
 from .measuring import measure
 from .solver.models import GemanMcClure, GemanReynolds, GemanYang, HebertLeahy, MumfordShah
 from .solver.registry import register_model
+from .steps.outlines.taught import Network
 from .tasks.deconvolve.call import deconvolve
 from .tasks.denoise.call import denoise
 from .tasks.minimize import minimize
 from .tasks.psf import GaussianPSF, OpticalPSF
 from .tasks.replay import replay
 from .tasks.segment.call import segment
+from .teaching.call import teach
 
 __all__ = [
     "Cancelled",
@@ -25,6 +27,7 @@ __all__ = [
     "GemanYang",
     "HebertLeahy",
     "MumfordShah",
+    "Network",
     "OpticalPSF",
     "Progress",
     "Result",
@@ -35,4 +38,5 @@ __all__ = [
     "register_model",
     "replay",
     "segment",
+    "teach",
 ]

@@ -32,3 +32,4 @@ from .tasks.segment.seeds import seed_image
 from .tasks.segment.settings import SIZED, SPOTS, STROKES
 from .tasks.settings import Settings, parse_settings
 from .tasks.settings_files import load_settings, save_settings
+from .teaching.call import NEEDS_TORCH, can_teach

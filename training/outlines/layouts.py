@@ -6,56 +6,19 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from scipy.spatial import KDTree
-from skimage.segmentation import expand_labels, find_boundaries
+from skimage.segmentation import expand_labels
+
+from napari_pam.teaching.targets import Geometry
 
 from .canvas import Canvas
 
 
-class Layout:
-    """A label image, and its geometry. `layers` counts the objects that lie over each pixel."""
+class Layout(Geometry):
+    """A label image on a canvas. `layers` counts the objects that lie over each pixel."""
 
     def __init__(self, canvas: Canvas, labels: np.ndarray, layers: np.ndarray | None = None):
-        self.canvas, self.labels, self.inside = canvas, labels, labels > 0
-        self.layers = self.inside if layers is None else layers
-        self.count = int(labels.max())
-
-    @cached_property
-    def contact(self) -> np.ndarray:
-        """1 on both sides of where two objects touch or nearly do, and less just beside that."""
-        grown = np.where(self.inside, self.labels, _widened(self.labels))
-        marked = np.zeros(grown.shape, np.float32)
-        for axis in range(grown.ndim):
-            labels, marks = np.moveaxis(grown, axis, 0), np.moveaxis(marked, axis, 0)
-            if axis < grown.ndim - 2:
-                labels = self.labels
-            touch = (labels[1:] != labels[:-1]) & (labels[1:] > 0) & (labels[:-1] > 0)
-            marks[1:][touch] = marks[:-1][touch] = 1
-        return np.maximum(marked, 0.6 * _widened(marked))
-
-    @cached_property
-    def distance(self) -> np.ndarray:
-        """From the nearest outline."""
-        edges = find_boundaries(self.labels)
-        if not edges.any():
-            return np.full(edges.shape, 50, np.float32)
-        distance = ndimage.distance_transform_edt(~edges, self.canvas.steps) + 0.5
-        if edges.ndim == 3:  # an outline that lies between two planes is half a step away
-            within = np.array([find_boundaries(plane) for plane in self.labels])
-            flat = ndimage.distance_transform_edt(~within, (1e3, 1, 1)) + 0.5
-            distance = np.minimum(flat, distance + (self.canvas.steps[0] - 1) / 2)
-        return distance.astype(np.float32)
-
-    @cached_property
-    def radii(self) -> np.ndarray:
-        """Of the largest ball within each label."""
-        radii = np.ones(self.count + 1, np.float32)
-        np.maximum.at(radii, self.labels.ravel(), self.distance.ravel())
-        return radii
-
-    @cached_property
-    def depth(self) -> np.ndarray:
-        """0 on an object's outline and outside, and 1 at its deepest point."""
-        return self.inside * self.distance / self.radii[self.labels]
+        super().__init__(labels, canvas.steps)
+        self.canvas, self.layers = canvas, self.inside if layers is None else layers
 
     @cached_property
     def dome(self) -> np.ndarray:
@@ -72,10 +35,6 @@ class Layout:
     def gains(self, sigma: float) -> np.ndarray:
         """A log-normal factor for each object, at its pixels."""
         return self.canvas.rng.lognormal(0, sigma, self.count + 1).astype(np.float32)[self.labels]
-
-
-def _widened(values: np.ndarray) -> np.ndarray:
-    return ndimage.maximum_filter(values, 3, axes=(-2, -1))
 
 
 def _coverage(c: Canvas) -> float:

@@ -8,8 +8,9 @@ from scipy import ndimage
 
 from napari_pam.steps.outlines import inputs
 from napari_pam.steps.outlines.appearance import SIZE
+from napari_pam.teaching.targets import Example, targets
 
-from . import layouts, looks
+from . import clutter, layouts, looks
 from .canvas import Canvas
 from .layouts import Layout
 
@@ -37,8 +38,8 @@ KINDS = {
 }
 #: Late in training, from these seeds of planes and volumes on, one scene in six is of a hard kind.
 LATE = ((11_000, "faint nuclei"), (920, "shapes"))
-#: Beyond these sizes the network is asked only to tell that the zoom is wrong.
-SMALLEST, LARGEST = 6, 90
+#: From these on, in the second round of training, half of the scenes are cluttered.
+CLUTTERED = 14_601, 1_211
 
 
 class Scene(NamedTuple):
@@ -48,16 +49,12 @@ class Scene(NamedTuple):
     cells: bool
 
 
-class Example(NamedTuple):
-    #: Of shape (planes, inputs and then targets, Y, X).
-    planes: np.ndarray
-    conditions: np.ndarray
-
-
-def camera(c: Canvas, image: np.ndarray, size: float, look: object) -> np.ndarray:
+def camera(c: Canvas, image: np.ndarray, size: float, look: object, cluttered: bool) -> np.ndarray:
     """Blur, uneven light, noise, and what clipping, gamma and denoising do to a picture."""
     drawn = look is looks.flat
     sigma = min(c.scale(0.4, 1.1 if look is looks.phase_cells else 2.4), max(size / 7, 0.5))
+    if cluttered and look is looks.phase_rods and c.chance(0.5):  # rods near the resolution limit
+        sigma = size * c.between(0.09, 0.16)
     if not (drawn and c.chance(0.35)):
         image = c.blur(image, sigma, 1 if drawn else c.between(0.7, 3.3))
     if look is looks.faint:  # a frame that was enlarged has coarser noise
@@ -71,6 +68,8 @@ def camera(c: Canvas, image: np.ndarray, size: float, look: object) -> np.ndarra
     level = c.scale(0.006, 0.1) if transmitted else c.scale(0.008, 0.35)
     if not transmitted and c.chance(0.2):
         level = c.between(0.2, 0.6 if look is looks.walls else 0.9) * min(1, size / 16)
+    if cluttered and c.chance(0.4):  # dirt shows where there is little noise
+        level = c.scale(0.0015, 0.02)
     noise = c.field(c.scale(0.4, 1.4)) * 0.7 if c.chance(0.35) else c.white()
     if c.chance(0.1):  # denoised, or drawn without noise
         image = image + c.chance(0.7) * min(level, 0.15) / 4 * c.field(c.between(1, 3))
@@ -81,7 +80,7 @@ def camera(c: Canvas, image: np.ndarray, size: float, look: object) -> np.ndarra
         image = image + level * noise * np.sqrt(1 - 0.9 * shot + shot * image.clip(0))
     if c.chance(0.12):
         image = np.minimum(image, max(0.8, np.percentile(image, c.between(88, 99.5))))
-    if c.chance(0.12) and not transmitted:
+    if c.chance(0.3 if cluttered else 0.12) and not transmitted:
         image = np.maximum(image, min(0.2, np.percentile(image, c.between(5, 50))))
     if c.chance(0.1):
         levels = c.scale(8, 100) * (1 + 3 * transmitted)
@@ -103,7 +102,9 @@ def _enlarged(c: Canvas, kind: str, size: float) -> tuple[np.ndarray, Layout, fl
     return c.blur(image, factor / 4), Layout(c, labels), size * factor
 
 
-def scene(seed: int, volume: bool = False, kind: str | None = None) -> Scene:
+def scene(
+    seed: int, volume: bool = False, kind: str | None = None, cluttered: bool = False
+) -> Scene:
     rng = np.random.default_rng([seed, volume])
     c = Canvas(rng, (SIDE, SIDE))
     if volume:
@@ -120,11 +121,17 @@ def scene(seed: int, volume: bool = False, kind: str | None = None) -> Scene:
         image, layout, size = _enlarged(c, kind, size)
     else:
         layout = place(c, size)
+        if cluttered and look is not looks.walls and c.chance(0.55):
+            layout = clutter.cleared(c, layout)
         image = look(c, layout, size)
+        if cluttered and look is looks.fluorescence and c.chance(0.45):
+            image = clutter.glow(c, image, size)
+    if cluttered:
+        image = image + clutter.dirt(c, size)
     nothing = Layout(c, np.zeros(c.shape, np.int32))
     if c.chance(0.035):
         image, layout = np.zeros(c.shape, np.float32), nothing
-    image = camera(c, image, size, look)
+    image = camera(c, image, size, look, cluttered)
     if layout is nothing and c.chance(0.3):  # stray photons
         image = c.blur(rng.poisson(c.scale(0.001, 1), c.shape), c.between(0, 0.6))
     cells = look is looks.walls or (layout is nothing and c.chance(0.3))
@@ -137,20 +144,11 @@ def scene(seed: int, volume: bool = False, kind: str | None = None) -> Scene:
     return Scene(image, layout, size, cells)
 
 
-def targets(layout: Layout, size: float) -> np.ndarray:
-    """The network's outputs, and a weight that stresses contacts and scenes at the right zoom."""
-    log_size = np.full(layout.labels.shape, np.log(size / SIZE))
-    fit = layout.inside * np.exp(-((log_size / 0.6) ** 4))
-    weight = (1 + layout.contact) * (0.4 + 0.6 * np.exp(-(log_size**4)))
-    weight *= SMALLEST < size < LARGEST
-    return np.stack([layout.inside, layout.depth, layout.contact, fit, log_size, weight], -3)
-
-
 def example(seed: int, volume: bool) -> Example:
     first, hard = LATE[volume]
-    image, layout, size, cells = scene(
-        seed, volume, hard if seed >= first and not seed % 6 else None
-    )
+    kind = hard if seed >= first and not seed % 6 else None
+    cluttered = seed >= CLUTTERED[volume] and seed % 2 == 1
+    image, layout, size, cells = scene(seed, volume, kind, cluttered)
     c, wanted = layout.canvas, targets(layout, size)
     low, high = inputs.intensity_range(image)
     # The range is a whole frame's, whose brightest part may be elsewhere.

@@ -1,4 +1,4 @@
-"""The learned method as steps. SciPy and Pillow are slow to import, so they are imported late."""
+"""The learned method as steps. SciPy is slow to import, so what needs it is imported late."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,7 +8,6 @@ import numpy as np
 from ...core.axes import Layout
 from ...core.types import Table
 from ...execution.step import Context, Step
-from ...nn import shipped
 from ...solver.problem import Problem
 from ..merging.frame import ball_radius, ball_size, flattened
 from ..merging.scales import SPECK
@@ -16,12 +15,11 @@ from ..merging.tree import Tree
 from ..solve import Descent, described
 from .appearance import Appearance
 from .labels import label_tree
+from .taught import Network, weights_of
 
 if TYPE_CHECKING:
     from .maps import Maps
 
-#: The weights that ship. Stored settings name theirs, so none is ever changed or removed.
-NETWORKS = ("outlines-1",)
 #: A plane or a volume whose overall confidence is lower gets a note.
 DOUBTFUL = {2: 0.71, 3: 0.45}
 
@@ -35,7 +33,7 @@ class Predict(Step):
     scope = "frame"
     cost = 3.0
 
-    network: str
+    network: str | Network
     appearance: Appearance
     cells: bool
     #: The fewest points in an object, if even those far below the typical size are wanted.
@@ -50,7 +48,7 @@ class Predict(Step):
             self.appearance.zoom(self.cells, len(steps)),
         )
         predictor = Predictor(
-            shipped(self.network), self.cells, steps, context.threads, context.check_cancel
+            weights_of(self.network), self.cells, steps, context.threads, context.check_cancel
         )
         maps = predictor.predict(signal, zoom)
         if self.smallest and not self.cells:
@@ -68,8 +66,13 @@ class Predict(Step):
         seen = self.appearance
         what = f"cells with {seen.polarity} walls" if self.cells else f"{seen.polarity} objects"
         mixed = f", in a mixture {seen.stain} of the colours" * (self.colours > 1)
+        trained = f"({self.network})"
+        if isinstance(self.network, Network):
+            taught = self.network.teaching
+            then = f"and then on {taught.objects} corrected {taught.labels} ({self.network.name})"
+            trained = f"({taught.base}) {then}"
         return (
-            f"A U-Net that was trained on generated images ({self.network}) predicted the "
+            f"A U-Net that was trained on generated images {trained} predicted the "
             f"foreground and the contacts of {what}, about {seen.size:g} pixels wide{mixed}."
         )
 
@@ -185,5 +188,5 @@ class Judge(Step):
         return (
             f"The outlines are doubtful, so check them before you count. The search was for {what} "
             f"about {size:.0f} pixels wide: if that is wrong, give the diameter or the polarity. "
-            f"If they are {other}. Otherwise try another detail, or seeds."
+            f"If they are {other}. Otherwise try another detail, or correct some and teach it."
         )

@@ -6,6 +6,7 @@ a small crop at every zoom and in both polarities, and the guess with the most s
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,14 @@ from scipy.special import expit
 from ...core.progress import CancelCheck
 from ...core.sampling import sample_blocks
 from ...core.stack import Stack
-from ...nn import Runner, shipped
+from ...core.threads import thread_map
+from ...nn import Runner
 from ..classical.steps import SIGNS
 from . import inputs
 from .appearance import SIZE, Appearance
 from .maps import Zoomed, normalised
+from .resizing import block_means
+from .taught import Network, weights_of
 from .zooming import as_planes, resampled, zoomed
 
 #: It reads up to so many blocks, of so many points.
@@ -56,19 +60,36 @@ def survey(
     stack: Stack,
     channel: int,
     cells: bool,
-    network: str,
+    network: str | Network,
     polarity: str = "auto",
     diameter: float | None = None,
     check_cancel: CancelCheck = lambda: None,
+    threads: int = 1,
 ) -> Appearance:
-    """The appearance of one channel's objects, or `cells`. What is given is kept."""
+    """The appearance of one channel's objects, or `cells`. What is given is kept.
+
+    A taught network brings its own polarity and stain, and a size for when nothing is found.
+    """
     blocks = [normalised(block) for block in sample_blocks(stack, channel, POINTS, BLOCKS)]
-    steps, run = stack.layout.steps, Runner(shipped(network), check=check_cancel)
-    polarities = list(SIGNS) if polarity == "auto" else [polarity]
+    steps, weights, stain = stack.layout.steps, weights_of(network), None
+    polarities, usual = list(SIGNS), SIZE
+    if isinstance(network, Network):
+        taught = network.teaching.appearance
+        polarities, usual = [taught.polarity], taught.size
+        if len(stain := taught.stain) != stack.layout.colours:
+            raise ValueError(
+                f"the network was taught on images with {len(stain)} colour(s), and this one has "
+                f"{stack.layout.colours}"
+            )
+        blocks = [replace(taught, polarity="bright").signal(block)[None] for block in blocks]
+    polarities = polarities if polarity == "auto" else [polarity]
+
+    def at(size: float) -> list[Trial]:
+        crop, run = _busiest(blocks, steps, size, check_cancel), Runner(weights, 1, check_cancel)
+        return [_trial(run, crop, sign, cells) for sign in polarities]
 
     def tried(sizes: Sequence[float]) -> list[Trial]:
-        crops = (_busiest(blocks, steps, size, check_cancel) for size in sizes)
-        return [_trial(run, crop, sign, cells) for crop in crops for sign in polarities]
+        return [trial for both in thread_map(at, sizes, threads) for trial in both]
 
     trials = tried([diameter]) if diameter else []
     if all(trial.votes < LEAST_VOTES for trial in trials):
@@ -77,8 +98,8 @@ def survey(
             trials += tried([FIRST_SIZE / SIZE_STEP])  # the finest zoom saw smaller things
     grey = (1 / stack.layout.colours,) * stack.layout.colours
     if (best := _best(trials)).votes < LEAST_VOTES:
-        return Appearance(polarities[0], diameter or SIZE, grey)
-    return Appearance(best.polarity, diameter or _size(best, trials), _stain(best) or grey)
+        return Appearance(polarities[0], diameter or usual, stain or grey)
+    return Appearance(best.polarity, diameter or _size(best, trials), stain or _stain(best) or grey)
 
 
 def _best(trials: list[Trial]) -> Trial:
@@ -117,7 +138,7 @@ def _busiest(
 
 def _activity(planes: np.ndarray, side: float) -> np.ndarray:
     """How much contrast of about the objects' size lies around each square of 8 pixels."""
-    means = np.array([inputs.block_means(plane, 8) for plane in planes])
+    means = np.array([block_means(plane, 8) for plane in planes])
     contrast = np.abs(means - ndimage.uniform_filter(means, 3, axes=(1, 2)))
     # The logarithm keeps one very bright thing from outweighing many dim ones.
     salience = np.log1p(contrast / (2 * np.median(contrast) + 0.1 * contrast.mean() + 1e-9)) ** 2
@@ -156,13 +177,15 @@ def _size(best: Trial, trials: list[Trial]) -> float:
 
 
 def _stain(trial: Trial) -> tuple[float, ...] | None:
-    """The mixture of colours that best tells the objects from the rest: Fisher's discriminant."""
-    colours = trial.crop.colours[:, trial.crop.shown]
-    objects, rest = colours[:, trial.cores], colours[:, trial.ground]
-    if len(colours) == 1 or min(objects.shape[1], rest.shape[1]) < SIZE:
+    colours = SIGNS[trial.polarity] * trial.crop.colours[:, trial.crop.shown]
+    return stain_of(colours[:, trial.cores], colours[:, trial.ground])
+
+
+def stain_of(objects: np.ndarray, rest: np.ndarray) -> tuple[float, ...] | None:
+    """The mixture of colours in which the objects' points most stand out: Fisher's discriminant."""
+    if len(objects) == 1 or min(objects.shape[1], rest.shape[1]) < SIZE:
         return None
     scatter = np.cov(objects) + np.cov(rest)
     scatter += (RIDGE * np.trace(scatter) + 1e-12) * np.eye(len(scatter))
     weights = np.linalg.solve(scatter, objects.mean(axis=1) - rest.mean(axis=1))
-    weights *= SIGNS[trial.polarity] / np.abs(weights).sum()
-    return tuple(weights.round(2).tolist())
+    return tuple((weights / np.abs(weights).sum()).round(2).tolist()) if weights.any() else None

@@ -11,7 +11,7 @@ from ...core.result import Doubt, Result, ResultWarning
 from ...core.stack import Stack
 from ...solver.models import MumfordShah
 from ...solver.options import SolverKeywords
-from .plan import Windows, plan_segment
+from .plan import WantedNetwork, Windows, plan_segment
 from .settings import STROKES
 
 
@@ -31,7 +31,7 @@ def segment(
     diameter: float | None = None,
     seeds: ArrayLike | None = None,
     link: bool = False,
-    network: str | None = "auto",
+    network: WantedNetwork = "auto",
     strokes: ArrayLike | None = None,
     window: Windows = None,
     **solver: Unpack[SolverKeywords],
@@ -86,7 +86,8 @@ def segment(
     network
         Objects and cells are outlined with the help of a small network, which was trained on
         generated images. "auto" takes the newest, unless `model` is given. None is the classical
-        method, whose labels do not follow the edge field.
+        method, whose labels do not follow the edge field. A `Network` from `teach`, or its file,
+        finds what it was taught to, and is stored in the settings.
     strokes
         A label image of a few painted lines, 0 elsewhere, with two classes or more. The labels are
         then its classes, and every point gets one. `detail` above 1 gives a less smooth outline.
@@ -107,6 +108,7 @@ def segment(
     See Also
     --------
     measure : A table of the labels.
+    teach : Fit the network to labels that you have corrected.
     replay : Apply the `settings` of a result to other images.
     minimize : The plain iteration, on the numbers as given.
 
@@ -143,6 +145,7 @@ def segment(
         link=link,
         network=network,
         window=window,
+        threads=threads,
         **solver,
     )
     result = plan(detail).run(stack, threads, callback, seeds)

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from ...core.window import Window, checked_window
 from ...solver.models import MumfordShah
+from ...steps.outlines.taught import Network
 from ..flags import Arguments, DataRange, Flag, Lam, model_from, positive
 
 
@@ -18,8 +19,8 @@ def from_flags(
     diameter: Annotated[float | None, Flag("Of a typical object, cell or spot, in pixels.")],
     link: Annotated[bool | None, Flag("Keep each object's number through time.", switch=True)],
     network: Annotated[
-        Literal["auto", "none"] | None,
-        Flag("For objects and cells. none is the classical method.", advanced=True),
+        str | None,
+        Flag("auto, a file that teach wrote, or none for the classical method."),
     ],
     alpha: Annotated[
         float | None, Flag("The model's α. Give it with --lam and --epsilon.", advanced=True)
@@ -41,8 +42,8 @@ def from_flags(
         model=model_from(MumfordShah, alpha=alpha, lam=lam, epsilon=epsilon),
         data_range=positive("data_range", data_range),
     )
-    if network == "none":
-        keywords["network"] = None
+    if network not in (None, "auto"):
+        keywords["network"] = None if network == "none" else Network.given(network)
     method = None if labels == "none" else labels or "regions"
     return Arguments(keywords | {"labels": method}, labels=method is not None)
 

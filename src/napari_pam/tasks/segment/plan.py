@@ -1,6 +1,7 @@
 """From an image and the caller's wishes to the settings of a run."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -12,6 +13,7 @@ from ...core.memory import UNCHECKED_BYTES, available_memory
 from ...core.progress import CancelCheck, cancellable
 from ...core.sampling import sample_blocks
 from ...core.stack import Stack
+from ...core.threads import thread_count
 from ...core.window import checked_window
 from ...estimate.arguments import per_channel
 from ...solver.models import MumfordShah
@@ -19,7 +21,7 @@ from ...solver.options import Options, SolverKeywords
 from ...solver.registry import registered
 from ...solver.transform import Scaling
 from ...steps.classical.steps import SIGNS
-from ...steps.outlines.steps import NETWORKS
+from ...steps.outlines.taught import NETWORKS, Network
 from ...steps.spots.search import Search
 from .settings import (
     METHODS,
@@ -37,6 +39,8 @@ from .survey import Contrast
 
 #: (low, high) for all channels, or a list with one or None for each.
 Windows = Sequence[float] | Sequence[Sequence[float] | None] | None
+#: "auto", a name in NETWORKS, None for the classical method, or a taught network or its file.
+WantedNetwork = Network | str | os.PathLike[str] | None
 
 #: The edges of the automatic model have settled after these. A stop rule would halt each tile at
 #: a different iteration, and leave seams.
@@ -68,11 +72,15 @@ def plan_segment(
     polarity: str = "auto",
     diameter: float | None = None,
     link: bool = False,
-    network: str | None = "auto",
+    network: WantedNetwork = "auto",
     window: Windows = None,
+    threads: int | None = None,
     **solver: Unpack[SolverKeywords],
 ) -> Callable[[float], SegmentSettings]:
     """Study the image once, and return the function from `detail` to the settings of a run."""
+    wanted = network if network in ("auto", *NETWORKS, None) else Network.given(network)
+    if isinstance(wanted, Network) and labels == "regions":  # the default
+        labels = wanted.teaching.labels
     if labels == STROKES:
         idle = {"model": model, "data_range": data_range, "min_size": min_size, "link": link}
         for name in filter(idle.get, idle):
@@ -88,18 +96,19 @@ def plan_segment(
         check_spacing(stack.layout.spacing)  # before the survey resamples by it
     seen = _windowed(stack, window)
     chosen = _label_settings(stack, labels, min_size, diameter, link)
-    wanted, network = network, _network(stack, network, labels, model)
+    network = _network(stack, wanted, labels, model)
     if chosen and network and wanted == "auto" and not _fits_network(stack):
         chosen, network = replace(chosen, fallback=True), None
     usual = GIVEN_MODEL if model else LEARNED if network else AUTOMATIC
     options = (PAINTED if labels == STROKES else usual).but(solver)
-    chosen, layout = chosen and replace(chosen, network=network), stack.layout
+    chosen, layout = chosen and chosen.using(network), stack.layout
 
-    def learned(channel: int, network: str) -> Callable[[float], OutlineChannel]:
+    def learned(channel: int, network: str | Network) -> Callable[[float], OutlineChannel]:
         from ...steps.outlines.survey import survey  # it needs SciPy, which is slow to import
 
         cells, size = labels == "cells", chosen.diameter if chosen else None
-        found = survey(seen[channel], channel, cells, network, polarity, size, check_cancel)
+        wishes = cells, network, polarity, size
+        found = survey(seen[channel], channel, *wishes, check_cancel, thread_count(threads))
         return lambda detail: OutlineChannel(
             model=MumfordShah(ALPHA, 4 * ALPHA * EPSILON / detail, EPSILON),
             data_range=data_range,
@@ -172,15 +181,17 @@ def _windowed(stack: Stack, wanted: Windows) -> list[Stack]:
 
 
 def _network(
-    stack: Stack, wanted: str | None, method: str | None, model: MumfordShah | None
-) -> str | None:
-    checks.choice("network", wanted, ("auto", *NETWORKS, None))
+    stack: Stack, wanted: WantedNetwork, method: str | None, model: MumfordShah | None
+) -> str | Network | None:
+    assert not isinstance(wanted, os.PathLike)
     applies = method in SIZED and model is None
     if wanted == "auto":
         sides = sorted((1, *stack.layout.frame_shape))
         return NETWORKS[-1] if applies and sides[-2] >= LEAST_SIDE else None
     if wanted and not applies:
         raise checks.BadValue("network", "is for objects or cells, and chooses its own model")
+    if isinstance(wanted, Network) and (taught := wanted.teaching.labels) != method:
+        raise checks.BadValue("network", f"was taught to find {taught}, not {method}")
     return wanted
 
 

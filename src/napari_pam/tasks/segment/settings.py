@@ -29,6 +29,7 @@ from ...steps.labels import Cut, GrowSeeds
 from ...steps.link import Link
 from ...steps.outlines import steps as outlines
 from ...steps.outlines.appearance import Appearance
+from ...steps.outlines.taught import NETWORKS, Network
 from ...steps.regions import MergeRegions
 from ...steps.solve import Solve
 from ...steps.spots.search import Search
@@ -81,6 +82,8 @@ class LabelSettings:
     linker: str = optional("centres", since=3)
     #: The weights that outline objects or cells. Without them, the classical method does.
     network: str | None = optional(None, since=3)
+    #: A network that was taught from those weights: its whole file, so that it travels with them.
+    taught: str | None = field(default=None, repr=False, metadata={"since": 3})
     #: Whether the classical method stands in because a frame was too large for the network.
     fallback: bool = optional(False, since=3)
     #: Whether regions are merged as those of a volume, in which fine detail is no texture.
@@ -89,12 +92,27 @@ class LabelSettings:
     def __post_init__(self) -> None:
         checks.choice("method", self.method, (*METHODS, STROKES))
         checks.choice("linker", self.linker, LINKERS)
-        networks = outlines.NETWORKS if self.method in SIZED else ()
+        networks = NETWORKS if self.method in SIZED else ()
         checks.choice("network", self.network, (*networks, None))
         checks.count("min_size", self.min_size)
         checks.number("merge", self.merge)
         if self.diameter is not None:
             checks.number("diameter", self.diameter, most=MOST_LENGTH)
+        if isinstance(own := self.outliner, Network) and own.teaching.base != self.network:
+            raise checks.BadValue("network", f"must be {own.teaching.base!r}, which was taught")
+
+    @property
+    def outliner(self) -> str | Network | None:
+        """The taught network, or else the name of the weights."""
+        try:
+            return self.network if self.taught is None else Network.from_text(self.taught)
+        except ValueError as error:
+            raise checks.BadValue("taught", f"is not a taught network: {error}") from None
+
+    def using(self, network: str | Network | None) -> Self:
+        if isinstance(network, Network):
+            return replace(self, network=network.teaching.base, taught=network.to_text())
+        return replace(self, network=network)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -228,9 +246,11 @@ class SegmentSettings(Settings):
     def _learned(self, channel: OutlineChannel) -> Iterator[Step]:
         labels, problem = self.labels, Problem(channel.model, channel.solver or self.solver)
         assert labels
+        network = labels.outliner
+        assert network
         cells, specks = labels.method == "cells", labels.keep_specks
         smallest = labels.min_size if specks else None
-        yield outlines.Predict(str(labels.network), channel.appearance, cells, smallest)
+        yield outlines.Predict(network, channel.appearance, cells, smallest)
         yield outlines.SolveOutlines(problem, cells, channel.size, self.detail, channel.data_range)
         typical = None if specks else channel.size
         yield outlines.Enclose(self.detail, labels.min_size, typical, labels.diameter is None)

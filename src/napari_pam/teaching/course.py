@@ -1,0 +1,169 @@
+"""The course of teaching: a first look, learning, a test on what was kept back, and the rest."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from .. import nn
+from ..core.progress import Report
+from ..core.stack import Stack
+from ..nn import Runner
+from ..steps.classical.steps import SIGNS
+from ..steps.outlines.appearance import Appearance
+from ..steps.outlines.survey import stain_of
+from ..steps.outlines.taught import Network, Teaching, weights_of
+from ..tasks.segment.plan import plan_segment
+from .fitting import Fitter, batch, losses
+from .lessons import Lesson
+from .scoring import Outlined, score
+from .targets import TARGETS, Example
+from .unet import UNet
+from .views import Viewer
+
+#: The steps in all, and those before the test. The rate falls from RATE to 0 over all of them.
+STEPS, BEFORE_TEST, RATE, WARM_UP = 320, 220, 6e-4, 10
+#: The crops in a batch, and their side.
+BATCH = 7, 80
+#: The views of planes that are made for each of the two parts.
+VIEWS = 200
+#: The share of the first weights that is kept, if they make no mistake.
+KEPT = 0.65
+
+
+@dataclass(frozen=True)
+class Course:
+    lessons: Sequence[Lesson]
+    start: str | Network
+    cells: bool
+    seed: int
+    threads: int
+    report: Report
+
+    def run(self) -> Network:
+        with _torch_threads(self.threads):
+            return self._run(np.random.default_rng(self.seed))
+
+    def _run(self, rng: np.random.Generator) -> Network:
+        start, untaught = weights_of(self.start), self._outlined(self.start, self.lessons)
+        lessons = [*map(_resized, self.lessons, untaught)]
+        shown, tested = zip(*(lesson.split() for lesson in lessons), strict=True)
+        # The better it does already, the more of its answers and its weights is kept.
+        known = score(lessons, untaught).f1
+        fitter = Fitter(UNet.of(start), decay=0, memory=0.8)
+        viewer = Viewer(Runner(start), self._appearance(lessons), self.cells, max(known**4, 0.05))
+        viewer = self._with_polarity(viewer, lessons, fitter.model)
+        base = self.start if isinstance(self.start, str) else self.start.teaching.base
+        before, objects = score(tested, untaught), sum(lesson.count for lesson in lessons)
+        teaching = Teaching(base, self._method, viewer.appearance, objects, before, before)
+
+        def taught(teaching: Teaching) -> Network:
+            return Network.of(_blend(fitter.weights(), start, KEPT * known), teaching)
+
+        self._learn(fitter, self._views(viewer, shown, VIEWS, rng), range(BEFORE_TEST), rng)
+        tested = tuple(lesson for lesson in tested if lesson.count)
+        after = score(tested, self._outlined(taught(teaching), tested))
+        examples = self._views(viewer, lessons, VIEWS, rng)
+        self._learn(fitter, examples, range(BEFORE_TEST, STEPS), rng)
+        return taught(replace(teaching, after=after))
+
+    @property
+    def _method(self) -> str:
+        return "cells" if self.cells else "objects"
+
+    def _learn(
+        self, fitter: Fitter, examples: list[Example], steps: range, rng: np.random.Generator
+    ) -> None:
+        for step in steps:
+            rate = RATE * min((step + 1) / WARM_UP, 1 - step / STEPS)
+            errors = fitter.step(step + 1, rate, *batch(rng, examples, *BATCH))
+            self.report((step + 1) / STEPS, step + 1, float(errors.sum()))
+
+    def _views(
+        self, viewer: Viewer, lessons: Sequence[Lesson], count: int, rng: np.random.Generator
+    ) -> list[Example]:
+        """A lesson with more objects gets more of them, though not in proportion."""
+        shares = np.array([(lesson.count + 1) ** 0.25 for lesson in lessons])
+        if len(lessons[0].labels) > 1:  # a view of a volume offers several planes
+            count //= 3
+        examples = []
+        for lesson, share in zip(lessons, shares / shares.sum(), strict=True):
+            for example in viewer.views(lesson, int(np.ceil(share * count)), rng):
+                self._check()
+                examples.append(example)
+        return examples
+
+    def _appearance(self, lessons: Sequence[Lesson]) -> Appearance:
+        """The size of the objects, and the stain in which they are bright."""
+        size = np.median([lesson.size for lesson in lessons if lesson.size])
+        objects, rest = [], []
+        for lesson in lessons:
+            some = slice(None, None, lesson.labels.size >> 18 | 1)
+            labels, colours = lesson.labels.flat[some], [x.flat[some] for x in lesson.colours]
+            objects.append(np.compress(labels > 0, colours, axis=1))
+            rest.append(np.compress(labels == 0, colours, axis=1))
+        grey = (1 / len(objects[0]),) * len(objects[0])
+        stain = None if self.cells else stain_of(np.hstack(objects), np.hstack(rest))
+        sign = -1 if stain and sum(stain) < 0 else 1
+        stain = stain and tuple(sign * weight for weight in stain)
+        return Appearance("bright", float(f"{size:.3g}"), stain or grey)
+
+    def _with_polarity(self, viewer: Viewer, lessons: Sequence[Lesson], model: UNet) -> Viewer:
+        """The one in which the network has less to learn."""
+
+        def loss(candidate: Viewer) -> float:
+            rng = np.random.default_rng(self.seed)
+            examples = self._views(replace(candidate, trust=0), lessons, 16, rng)
+            planes, conditions = batch(rng, examples, 24, BATCH[1])
+            with torch.no_grad():
+                answer = model(planes[:, :-TARGETS], conditions)
+            return float(losses(answer, planes[:, -TARGETS:])[:3].sum())
+
+        appearances = (replace(viewer.appearance, polarity=polarity) for polarity in SIGNS)
+        return min((replace(viewer, appearance=seen) for seen in appearances), key=loss)
+
+    def _outlined(self, network: str | Network, lessons: Sequence[Lesson]) -> list[Outlined]:
+        """What `segment` makes of each lesson."""
+        found, threads, check = [], self.threads, self._check
+        for lesson in lessons:
+            stack = Stack.of(lesson.colours, "SZYX", lesson.steps)
+            plan = plan_segment(stack, check, labels=self._method, network=network, threads=threads)
+            result = plan(1.0).run(stack, threads, lambda _: check())
+            size = result.settings["channels"][0]["size"]
+            found.append(Outlined(np.asarray(result.labels), size))
+        return found
+
+    def _check(self) -> None:
+        self.report(0.0, None, None)
+
+
+def _resized(lesson: Lesson, seen: Outlined) -> Lesson:
+    """With the size at which the network sees its objects best, as far as the labels allow that.
+
+    It prefers a closer look at thin and branched cells.
+    """
+    size = lesson.size
+    return replace(lesson, size=size and min(max(seen.size, size / 1.8), 1.2 * size))
+
+
+def _blend(fitted: nn.Network, start: nn.Network, kept: float) -> nn.Network:
+    """Part of the way back. That does better on images unlike those taught (Wortsman 2022)."""
+    arrays = {
+        name: (1 - kept) * x.astype(np.float32) + kept * start.arrays[name].astype(np.float32)
+        for name, x in fitted.arrays.items()
+    }
+    return nn.Network(start.description, arrays)
+
+
+@contextmanager
+def _torch_threads(count: int) -> Iterator[None]:
+    """Leave Torch's threads and random numbers as the caller has them."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        torch.set_num_threads(before)
