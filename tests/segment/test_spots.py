@@ -71,9 +71,9 @@ def test_edges_filaments_and_correlated_noise_are_no_spots():
     assert not spots(gaussian_filter(image, 1)).labels.any()
 
 
-def test_hot_pixels_are_no_spots_and_do_not_raise_the_noise():
+def test_hot_pixels_are_no_spots_and_hide_none():
     image, hot = IMAGE.copy(), np.random.default_rng(0).integers(96, size=(30, 2))
-    image[*hot[cdist(hot, CENTRES).min(axis=1) > 9].T] += 2000
+    image[*hot[cdist(hot, CENTRES).min(axis=1) > 4].T] += 2000
     assert errors(spots(image), CENTRES).max() < 0.6
 
 

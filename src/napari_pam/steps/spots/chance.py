@@ -8,8 +8,6 @@ from .filtering import Filtered
 
 #: It is measured at about this many points, in this many bands of brightness.
 SAMPLES, BANDS = 1 << 17, 16
-#: Squared noise beyond this many times its median, or 4.8 standard deviations, is a hot pixel.
-OUTLIER = 50
 #: Surroundings with this many times the response of the calmest tenth hold spots or edges.
 CALM = 2.0
 #: An image without noise counts as having this much, as a share of the highest response.
@@ -43,15 +41,12 @@ def deviations(points: np.ndarray, filtered: Filtered, known: np.ndarray) -> np.
 
 def _pixel_noise(filtered: Filtered, some: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """From a brightness to the finest detail's standard deviation. Its square is a line."""
-
-    def variance_of(band: np.ndarray) -> float:
-        squares = np.square(filtered.fine.take(band), dtype=float)
-        dark = np.median(filtered.image.take(band)) == 0  # there the outliers are the photons
-        return squares.mean(where=dark | (squares <= OUTLIER * np.median(squares)))
-
     bands = np.array_split(some[np.argsort(filtered.smooth.take(some))], BANDS)
     levels = np.array([filtered.smooth.take(band).mean(dtype=float) for band in bands])
-    variances = np.array([variance_of(band) for band in bands]) + 1e-16
+    variances = (
+        np.array([np.square(filtered.fine.take(band), dtype=float).mean() for band in bands])
+        + 1e-16
+    )
     weights = 1 / (variances + variances.mean())
     level, variance = (np.average(x, weights=weights) for x in (levels, variances))
     offsets = weights * (levels - level)

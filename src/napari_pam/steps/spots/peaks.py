@@ -20,6 +20,8 @@ SIGNIFICANT = 5.0
 DISTINCT = 2.0
 #: A peak with more than this share of a single point's sharpness is a hot pixel.
 HOT = 0.75
+#: So is a point that tops its neighbours by this many times their range, and it is filled in.
+SPIKE = 4
 #: Peaks with a lower `margin` are forgotten.
 LEAST_MARGIN = 0.25
 
@@ -55,7 +57,7 @@ def find_peaks(
     sigma = np.maximum(search.blur * search.widths(layout), LEAST_SIGMA)
     sign, known = SIGNS[search.polarity], np.isfinite(image)
     image, offset, unit = _prepared(sign * image, known, sigma)
-    filtered = Filtered(image, sigma, _plane(layout))
+    filtered = Filtered(_despiked(image, _plane(layout)), sigma, _plane(layout))
     points = _maxima(filtered.response, known)
     check_cancel()
     snr = filtered.response[*points.T] / deviations(points, filtered, known)
@@ -86,6 +88,18 @@ def _prepared(
         total, weight = (ndimage.gaussian_filter(x, 2 * sigma, output="f") for x in (scaled, known))
         np.divide(total, weight, out=scaled, where=~known & (weight > 0))
     return scaled, offset, unit
+
+
+def _despiked(image: np.ndarray, plane: np.ndarray) -> np.ndarray:
+    """Without the worst hot pixels, which would hide the spots beside them and raise the noise."""
+    ring = np.ones([3 if axis in plane else 1 for axis in range(image.ndim)], bool)
+    ring.flat[ring.size // 2] = False
+    low, high = (
+        extreme(image, footprint=ring, mode="mirror")
+        for extreme in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    # Among equal neighbours it may be a photon in the dark, which is needed to measure the noise.
+    return np.where((high > low) & (image > high + SPIKE * (high - low)), (low + high) / 2, image)
 
 
 def _maxima(response: np.ndarray, known: np.ndarray) -> np.ndarray:
