@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_pam as pam
 from napari_pam import io
-from napari_pam.widgets.running.methods import methods_text
+from napari_pam.batch.methods import methods_text
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QApplication
 
+from ...batch.methods import methods_text
 from ...batch.process import Processing
 from ..controls.actions import Actions
 from ..controls.fields import Note
@@ -14,7 +15,6 @@ from ..controls.targets import Targets
 from ..files.saving import ask_where, save_results
 from ..layers.geometry import source_path
 from ..layers.results import Made, Results, made, notice_edits
-from ..running.methods import methods_text
 from ..running.script import SUPPLY, program
 from .folder import FolderDialog
 

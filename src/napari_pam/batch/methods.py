@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 
-from ...engine import Json, Settings, parse_settings
+from ..engine import Json, Settings, parse_settings
 
 CITATION = (
     'Deng, Ben Ayed and Sun, "A Preconditioned Alternating Minimization Framework for Nonconvex '
