@@ -71,6 +71,12 @@ def test_edges_filaments_and_correlated_noise_are_no_spots():
     assert not spots(gaussian_filter(image, 1)).labels.any()
 
 
+def test_spots_without_any_noise_are_found():
+    points = np.zeros(IMAGE.shape)
+    points[*CENTRES[:6].round().astype(int).T] = 1
+    assert errors(spots(gaussian_filter(points, 1.5)), CENTRES[:6].round()).max() < 0.5
+
+
 def test_hot_pixels_are_no_spots_and_hide_none():
     image, hot = IMAGE.copy(), np.random.default_rng(0).integers(96, size=(30, 2))
     image[*hot[cdist(hot, CENTRES).min(axis=1) > 4].T] += 2000

@@ -10,6 +10,8 @@ from .filtering import Filtered
 SAMPLES, BANDS = 1 << 17, 16
 #: Surroundings with this many times the response of the calmest tenth hold spots or edges.
 CALM = 2.0
+#: Noise curves upwards in all directions at a fifth of its points. Below this share there is none.
+FEWEST_PITS = 0.03
 #: An image without noise counts as having this much, as a share of the highest response.
 LEAST_NOISE = 1e-3
 
@@ -29,7 +31,9 @@ def deviations(points: np.ndarray, filtered: Filtered, known: np.ndarray) -> np.
     own = noise(filtered.smooth.take(some))
     unrest = filtered.around(size).take(some) / own
     calm = (size.take(some) / own)[unrest <= CALM * np.quantile(unrest.clip(0), 0.1)]
-    factor = max(np.sqrt(np.square(filtered.impulse.response).sum()), 1.4826 * np.median(calm))
+    factor = np.sqrt(np.square(filtered.impulse.response).sum())
+    if np.mean(filtered.bend.take(some) < -filtered.elongation.take(some)) > FEWEST_PITS:
+        factor = max(factor, 1.4826 * np.median(calm))
 
     # Mirroring at the border counts the same noise twice.
     shape = np.array(known.shape)

@@ -41,7 +41,7 @@ def survey(
     guess, peaks = max(((x, look(x)) for x in guesses), key=lambda x: _votes(*x, layout).sum())
     votes = _votes(guess, peaks, layout)
     if not votes.any():
-        return guess
+        return replace(guess, min_response=_least_response(peaks))
     size, depth = (_median(lengths, votes) for lengths in peaks.sizes(layout))
     size = diameter or min(size, DIAMETERS[-1])
 
@@ -65,7 +65,7 @@ def _polarities(blocks: np.ndarray) -> list[str]:
 
 def _votes(search: Search, peaks: Peaks, layout: Layout) -> np.ndarray:
     """The peaks of about the size that is sought vote for it, the bright and the sure ones most."""
-    octaves = np.abs(np.log2(peaks.sizes(layout)[0] / search.diameter))
+    octaves = np.abs(np.log2(peaks.sizes(layout)[0].clip(DIAMETERS[0]) / search.diameter))
 
     return (octaves < 0.75) * peaks.response * np.log(peaks.margin / BORDERLINE).clip(0)
 
