@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -29,9 +30,26 @@ def _built_in_models_only():
         table.update(entries)
 
 
+@pytest.fixture
+def brief_course(monkeypatch):
+    """Call it with a number of steps, to make teaching as short as a test needs."""
+
+    def shorten(steps):
+        lengths = {"STEPS": steps, "BEFORE_TEST": 3 * steps // 4, "VIEWS": min(steps, 40)}
+        for name, length in lengths.items():
+            monkeypatch.setattr(f"napari_pam.teaching.course.{name}", length)
+
+    return shorten
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        if "brief_course" in item.fixturenames:
+            item.add_marker(pytest.mark.teaching)
+        if item.get_closest_marker("teaching"):
+            item.add_marker(pytest.mark.slow)
+            item.add_marker(pytest.mark.skipif(not find_spec("torch"), reason="needs Torch"))
         if "qapp" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
             item.add_marker(

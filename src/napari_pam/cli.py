@@ -23,6 +23,7 @@ from .batch.console import run_jobs
 from .batch.jobs import Series, find_jobs
 from .batch.process import EDGES, LABELS, Processing, header
 from .batch.table import table_path
+from .batch.teaching import pairs, teach_files
 from .engine import TASKS, Json, ResultWarning, Task, default_threads, flags, load_settings
 from .io import formats
 from .io.errors import INSTALL_ALL
@@ -134,6 +135,37 @@ def gui(
         except ImportError as error:
             raise ImportError(f"the viewer cannot start ({error}): {INSTALL_ALL}") from error
         launch(file)
+
+
+@app.command()
+def teach(
+    images: Annotated[Path, typer.Argument(help="An image, or a folder of them.")],
+    labels: Annotated[
+        Path,
+        typer.Argument(help="Its corrected labels, or a folder of them, as NAME or NAME_labels."),
+    ],
+    output: Annotated[
+        Path, _writing("The network's file, for segment --network.", "--output", "-o")
+    ],
+    cells: Annotated[bool, _method("The labels are cells with walls.", "--cells")] = False,
+    network: Annotated[Path | None, _method("A taught network to teach further.")] = None,
+    window: Annotated[str | None, _method("LOW,HIGH: the intensities that matter.")] = None,
+    seed: Annotated[int, _method("Of the random numbers. Default: 0.", min=0)] = 0,
+    axes: Annotated[str | None, _reading("One letter per axis, in place of the files'.")] = None,
+    spacing: Annotated[str | None, _reading("The voxel size, in place of the files'.")] = None,
+    channel: Annotated[int | None, _reading("The one that is labelled, from 0.", min=0)] = None,
+    overwrite: Annotated[bool, _writing("Replace an existing network.", "--overwrite")] = False,
+    threads: Annotated[int | None, _running("How many to use. Default: all cores.", min=1)] = None,
+) -> None:
+    """Fit the outline network to corrected labels. Negative ones mark what to leave out."""
+    with _reported(status=2):
+        files = pairs(images, labels)
+        sizes = flags.numbers("spacing", spacing) if spacing else None
+        ends = flags.numbers("window", window, zero=True) if window else None
+    with _reported(status=1):
+        method = {"cells": cells, "network": network, "window": ends, "seed": seed}
+        taught = teach_files(files, output, overwrite, axes, sizes, channel, threads, **method)
+    typer.echo(f"{taught.summary()}\n{len(files)} image(s) -> {printable(output)}", err=True)
 
 
 def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None:

@@ -9,9 +9,11 @@ import tifffile
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
+from teaching_scenes import phase_contrast
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.widgets import versions
 
 
 class Mouse:
@@ -125,3 +127,36 @@ def test_a_movie_is_denoised_in_time_and_so_is_its_folder(mouse, squares, tmp_pa
         saved, calibration = io.read(tmp_path / "denoised" / name)
         assert calibration.axes == "TYX"
         assert_array_equal(saved, pam.denoise(movie, temporal=True).image)
+
+
+def test_phase_contrast_cells_are_corrected_learned_and_applied_to_a_folder(
+    mouse, brief_course, tmp_path
+):
+    brief_course(80)
+    scenes = {"a": phase_contrast(0, 288), "b": phase_contrast(1)}
+    for name, (image, _) in scenes.items():
+        io.write(tmp_path / f"{name}.tif", image, io.Calibration("YX"))
+    user, truth = mouse.user, scenes["a"][1]
+    user.viewer.open(tmp_path / "a.tif", plugin="napari-pam")
+    dock = mouse.open("segment")
+    mouse.click(dock.run_button.native, dock.finished)
+    user.until(lambda: dock.measurements.count.text() == "64 objects")
+
+    camera = versions.camera(user.viewer)
+    camera.center = 0, 72, 144
+    camera.zoom = versions.canvas_size(user.viewer)[0] / 216  # the top 180 rows
+    labels, seen = user.viewer.layers.selection.active, truth[:182]
+    for dead in np.setdiff1d(labels.data[:182], labels.data[:182][seen > 0]):
+        labels.data_setitem(np.nonzero(labels.data == dead), 0)
+    mouse.click(dock.teacher.learn_button.native, dock.finished)
+    user.until(lambda: dock.status.text().startswith("Done") and user.is_idle(dock))
+    user.until(lambda: dock.measurements.count.text() == "32 objects")
+    assert "that it was not shown" in dock.teacher.verdict.text()
+
+    mouse.click(dock.buttons.folder)
+    dialog = dock.sharing.dialog
+    mouse.click(dialog.start_button.native, dialog.ended)
+    for name, (_, wanted) in scenes.items():
+        found = io.read(next(tmp_path.glob(f"*/{name}_labels.tif")))[0]
+        assert found.max() == wanted.max()
+        assert np.mean((found > 0) == (wanted > 0)) > 0.98

@@ -42,7 +42,7 @@ def find_jobs(
     Raises ValueError if `output` and `suffix` cannot name the results.
     """
     chosen = None if series == "all" else series
-    images = _one_of_each_set(image for path in inputs for image in _images(path, chosen))
+    images = _one_of_each_set(image for path in inputs for image in images_in(path, chosen))
     if series == "all":
         images = [one for image in images for one in _every_series(*image)]
     if _names_a_file(output):
@@ -84,7 +84,7 @@ def _names_a_file(output: Path) -> bool:
     return output.exists() or output.suffix[1:].isalpha() or formats.by_name(output) is not None
 
 
-def _images(path: Path, series: int | None) -> list[Image]:
+def images_in(path: Path, series: int | None) -> list[Image]:
     """`path` itself, or what lies directly in it if it is an ordinary folder."""
     # Whatever goes wrong here goes wrong again in the job, where it is reported.
     with suppress(OSError):

@@ -24,13 +24,15 @@ from .unet import UNet
 from .views import Viewer
 
 #: The steps in all, and those before the test. The rate falls from RATE to 0 over all of them.
-STEPS, BEFORE_TEST, RATE, WARM_UP = 320, 220, 6e-4, 10
+STEPS, BEFORE_TEST, RATE, WARM_UP = 320, 220, 1.5e-3, 10
 #: The crops in a batch, and their side.
 BATCH = 7, 80
 #: The views of planes that are made for each of the two parts.
 VIEWS = 200
-#: The share of the first weights that is kept, if they make no mistake.
-KEPT = 0.65
+#: The shares of the first weights that may be kept, and the share of the gain that this may cost.
+KEPT, LEEWAY = (0.6, 0.4, 0.2, 0.0), 0.25
+#: That is checked on so many lessons.
+CHECKED = 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Course:
         start, untaught = weights_of(self.start), self._outlined(self.start, self.lessons)
         lessons = [*map(_resized, self.lessons, untaught)]
         shown, tested = zip(*(lesson.split() for lesson in lessons), strict=True)
-        # The better it does already, the more of its answers and its weights is kept.
+        # The better it does already, the more its answers count where nothing is corrected.
         known = score(lessons, untaught).f1
         fitter = Fitter(UNet.of(start), decay=0, memory=0.8)
         viewer = Viewer(Runner(start), self._appearance(lessons), self.cells, max(known**4, 0.05))
@@ -59,15 +61,23 @@ class Course:
         before, objects = score(tested, untaught), sum(lesson.count for lesson in lessons)
         teaching = Teaching(base, self._method, viewer.appearance, objects, before, before)
 
-        def taught(teaching: Teaching) -> Network:
-            return Network.of(_blend(fitter.weights(), start, KEPT * known), teaching)
-
         self._learn(fitter, self._views(viewer, shown, VIEWS, rng), range(BEFORE_TEST), rng)
         tested = tuple(lesson for lesson in tested if lesson.count)
-        after = score(tested, self._outlined(taught(teaching), tested))
+        after = score(tested, self._outlined(self._result(fitter, teaching, shown), tested))
         examples = self._views(viewer, lessons, VIEWS, rng)
         self._learn(fitter, examples, range(BEFORE_TEST, STEPS), rng)
-        return taught(replace(teaching, after=after))
+        return self._result(fitter, replace(teaching, after=after), lessons)
+
+    def _result(self, fitter: Fitter, teaching: Teaching, lessons: Sequence[Lesson]) -> Network:
+        """The weights nearest to the first ones that still follow the corrections.
+
+        Going part of the way back does better on other images (Wortsman et al. 2022).
+        """
+        fitted, start, some = fitter.weights(), weights_of(self.start), lessons[:CHECKED]
+        networks = [Network.of(_blend(fitted, start, kept), teaching) for kept in KEPT]
+        first, *scores = (score(some, self._outlined(x, some)).f1 for x in (self.start, *networks))
+        enough = max(scores) - LEEWAY * max(max(scores) - first, 0)
+        return next(x for x, f1 in zip(networks, scores, strict=True) if f1 >= enough)
 
     @property
     def _method(self) -> str:
@@ -149,7 +159,6 @@ def _resized(lesson: Lesson, seen: Outlined) -> Lesson:
 
 
 def _blend(fitted: nn.Network, start: nn.Network, kept: float) -> nn.Network:
-    """Part of the way back. That does better on images unlike those taught (Wortsman 2022)."""
     arrays = {
         name: (1 - kept) * x.astype(np.float32) + kept * start.arrays[name].astype(np.float32)
         for name, x in fitted.arrays.items()

@@ -19,6 +19,8 @@ class ProgressBar(QProgressBar):
         self._viewer, self._on_docked = viewer, on_docked
         #: Those of the job in hand, if it is a run.
         self.traces: list[Trace] = []
+        #: Of a job that has none. A worker may set it.
+        self.fraction = 0.0
         self.setTextVisible(False)
         self.setFixedHeight(6)
         self.hide()
@@ -27,6 +29,7 @@ class ProgressBar(QProgressBar):
 
     def start(self) -> None:
         self.setRange(0, 0)  # until the first iteration, the time left is unknown
+        self.fraction = 0.0
         self.show()
         self._timer.start(REDRAW_MS)
 
@@ -37,9 +40,10 @@ class ProgressBar(QProgressBar):
         self.traces = []
 
     def _draw(self) -> None:
-        if traces := self.traces:
+        if fractions := [t.fraction for t in self.traces] or [self.fraction] * (self.fraction > 0):
             self.setRange(0, 1000)
-            self.setValue(round(1000 * sum(t.fraction for t in traces) / len(traces)))
+            self.setValue(round(1000 * sum(fractions) / len(fractions)))
+        if traces := self.traces:
             docks = len(self._viewer.window.dock_widgets)
             for trace in traces:
                 EnergyPlot.of(self._viewer).draw(trace)

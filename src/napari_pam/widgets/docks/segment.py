@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from ... import MumfordShah, Result
+from ... import MumfordShah, Network, Result
 from ...engine import SIZED, STROKES, TASKS
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.classes import ClassPicker, strokes_layer
@@ -33,6 +33,7 @@ from ..running.run import Done, Outputs
 from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
 from .dock import Dock
 from .measurements import Measurements
+from .teacher import TAUGHT, Teacher
 
 PRESETS = {
     "paper: grey picture (Man)": {"alpha": "5000", "lam": "0.1", "epsilon": "0.02"},
@@ -91,9 +92,10 @@ class SegmentDock(Dock):
         self.window_switch = WindowSwitch(self.viewer, self._windowed_layers, self)
         self.network = choice(
             "Method",
-            [("learned outlines", "auto"), ("classical", None)],
+            [("learned outlines", "auto"), ("as I taught it", TAUGHT), ("classical", None)],
             "The classical rules suit cultured nuclei, and do not use the edge field.",
         )
+        self.teacher = Teacher(self)
         self.polarity = choice(
             "Objects are",
             [(AUTOMATIC, "auto"), ("bright", "bright"), ("dark", "dark")],
@@ -119,11 +121,13 @@ class SegmentDock(Dock):
         self.measurements = Measurements(self.viewer, self.status)
         outcome = QWidget()
         outcome.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        column(outcome, self._merging, self.measurements, stretch=(0, 1))
+        teaching = self.teacher.verdict, self.teacher.row
+        column(outcome, self._merging, *teaching, self.measurements, stretch=(0, 0, 0, 1))
         self._arrange(
             self._basic_form(),
             {
                 "Labels": form(self.network, self.polarity, self.diameter),
+                "Teaching": self.teacher.buttons,
                 "Model": form(self.presets.box, *model),
             },
             outcome,
@@ -135,6 +139,7 @@ class SegmentDock(Dock):
         self.labels.changed.connect(self._offer_what_applies)
         self.labels.changed.connect(self._switch_painting)
         self.seeds.changed.connect(self._on_strokes)
+        self.teacher.changed.connect(self._on_taught)
         for control in self.labels, self.min_size, self.seeds, self.window_switch:
             control.changed.connect(self._refresh)
         self.targets.changed.connect(self.window_switch.update)
@@ -168,8 +173,9 @@ class SegmentDock(Dock):
         if self.labels.value == STROKES:
             return common
         parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
+        network = self.network.value if sized else "auto"
         return common | {
-            "network": self.network.value if sized else "auto",
+            "network": self.teacher.taught() if network == TAUGHT else network,
             "polarity": self.polarity.value if sized else "auto",
             "diameter": self.diameter.number() if sized else None,
             "min_size": self.min_size.number() if self.labels.value else None,
@@ -189,6 +195,8 @@ class SegmentDock(Dock):
         choices, window = super()._choices(request), request.keywords.get("window")
         choices.pop(self.window_switch.box.text.lower(), None)
         span = "{:g} to {:g}".format(*window) if isinstance(window, tuple) else ""
+        if isinstance(network := request.keywords.get("network"), Network):
+            choices["method"] = network.name
         return choices | {"window": span, "merge": f"{request.merge or 1:g}"}
 
     def _outputs(self, subject: Subject) -> Outputs:
@@ -260,6 +268,15 @@ class SegmentDock(Dock):
 
     def _measure(self, source: Layer | None) -> None:
         self.measurements.follow(self.results.of(source).get("labels"))
+        self.teacher.offer()
+
+    def _on_taught(self) -> None:
+        network = self.teacher.network
+        self.network.value = TAUGHT if network else "auto"
+        if network:
+            self.labels.value = network.teaching.labels
+        self._keep(None)
+        self._refresh()
 
     def _offer_what_applies(self) -> None:
         for control in self.network, self.polarity, self.diameter:
@@ -297,6 +314,7 @@ class SegmentDock(Dock):
 
     def _on_removed(self, event: Event) -> None:
         super()._on_removed(event)
+        self.teacher.offer()
         if self._last is not None and (
             event.value is self._last[1] or self._can_merge(event.value)
         ):

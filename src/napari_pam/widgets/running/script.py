@@ -58,7 +58,8 @@ class Script:
         self._inputs = {"image": _Input(subject.layer, subject.data, read_in)}
         self._lines, arguments = [], ["image"]
         keywords, layout = {amount: request.amount, **request.keywords}, subject.stack().layout
-        if request.loaded or isinstance(keywords.get("psf"), Bead):  # no short call gives these
+        bulky = any(isinstance(value, Bead | napari_pam.Network) for value in keywords.values())
+        if request.loaded or bulky:  # no short call gives these
             stored = pformat(settings.to_json(), sort_dicts=False, compact=True)
             self._lines.append(f"settings = {stored}")
             call, keywords, arguments = napari_pam.replay, {}, ["image", "settings"]
