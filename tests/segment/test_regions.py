@@ -92,6 +92,16 @@ def test_fine_anatomy_does_not_hide_a_ventricle(scenes):
     assert pam.replay(image, result.settings).labels.max() < 3
 
 
+def test_a_small_lesion_is_no_terrace(scenes):
+    shape, spacing = (12, 48, 48), (3, 1, 1)
+    lesion = scenes.balls(shape, (18, 30, 24, 3.5), spacing=spacing) > 0
+    image = scenes.noisy(lesion.astype(int), (0, 0.35), 0.02)
+    image[:, :8] += 1
+    labels = pam.segment(image, spacing=spacing).labels
+    assert labels.max() == 3
+    assert np.count_nonzero((labels == labels[6, 30, 24]) != lesion) < 0.3 * lesion.sum()
+
+
 def test_a_slope_is_no_border_in_a_volume_either(scenes):
     truth = scenes.balls((24, 48, 96), (12, 24, 40, 10))
     scenes.assert_found(pam.segment(scenes.noisy(truth) + np.linspace(0, 1, 96)).labels, truth)

@@ -108,7 +108,9 @@ def worth(clues: dict[str, np.ndarray], rule: Rule = DRAWN) -> np.ndarray:
 
 def worth_in_volume(clues: dict[str, np.ndarray]) -> np.ndarray:
     plain = clues["saving over noise"] * beyond(clues["edge"], VOLUME_EDGE, 16)  # no slope passes
-    return np.maximum(worth(clues), plain * beyond(clues["width"], TERRACE, 6))
+    # A terrace has half of its surface on each side. A small lesion has all of it on one.
+    width = clues["width"] / np.minimum(1.5 - clues["enclosed"], 1)
+    return np.maximum(worth(clues), plain * beyond(width, TERRACE, 6))
 
 
 class _Regions:
@@ -146,6 +148,7 @@ def _clues(
     gain = np.log(joint / b.variance) - share * np.log(a.variance / b.variance)
     return {
         "width": width,
+        "enclosed": area * a.width / a.size,
         "edge": np.maximum(edge, 1e-3),
         "saving": depth * contrast / (PLAIN_PRICE + b.roughness**2 + (clutter / CLUTTER**2) ** 2),
         "saving over noise": depth * contrast / (PLAIN_PRICE + b.roughness**2),
