@@ -21,6 +21,7 @@ from skimage.io import imread
 from skimage.segmentation import random_walker, watershed
 
 import napari_pam as pam
+from napari_pam.engine import Settings, Stack, Strokes, labels_around, load_settings
 
 SETS = [
     ("scribbles", "sparse"),
@@ -138,6 +139,11 @@ def quality(folder: Path, methods: list[str], corrections: int) -> Iterator[list
             ]
 
 
+def preview(stack: Stack, strokes: np.ndarray, settings: Settings, quick: bool) -> None:
+    """What the dock computes after a stroke."""
+    labels_around(stack, Strokes.of(strokes), settings, quick, None, lambda _: None)
+
+
 def speed() -> Iterator[list[str]]:
     """A noisy ball with a stroke inside and a ring outside, on its middle plane."""
     sizes = [((1024,) * 2, 300), ((128, 256, 256), 50), ((128, 256, 256), 20), ((512,) * 3, 20)]
@@ -150,8 +156,10 @@ def speed() -> Iterator[list[str]]:
         distance = np.sqrt(squares[middle])
         strokes[middle][abs(distance - 1.3 * radius) < 1] = 2
         strokes[middle][(distance < radius / 2) & (grid[-1].ravel() == 0)] = 1
-        seconds, _ = timed(partial(pam.segment, image, strokes=strokes))
-        yield [" × ".join(map(str, shape)), str(radius), f"{seconds:.2f}"]
+        whole, result = timed(partial(pam.segment, image, strokes=strokes))
+        stack, settings = Stack.of(image), load_settings(result.settings)
+        drafts = [timed(partial(preview, stack, strokes, settings, q))[0] for q in (True, False)]
+        yield [" × ".join(map(str, shape)), str(radius), *(f"{t:.2f}" for t in (*drafts, whole))]
 
 
 if __name__ == "__main__":
@@ -166,4 +174,4 @@ if __name__ == "__main__":
         quality(given.data / "labelled", given.methods, given.corrections),
     )
     if not given.no_speed:
-        print_table(["frame", "radius", "seconds"], speed())
+        print_table(["frame", "radius", "first preview", "exact preview", "call"], speed())

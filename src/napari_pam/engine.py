@@ -20,7 +20,7 @@ from .solver.options import SCHEMES, Options
 from .solver.problem import result_type
 from .steps.merging.frame import LABELLING_BYTES
 from .steps.refine.stage import GRID
-from .steps.strokes.step import lacking
+from .steps.strokes.step import Strokes
 from .tasks import flags
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings

@@ -8,6 +8,8 @@ import pytest
 from scipy import ndimage
 
 import napari_pam as pam
+from napari_pam.steps.strokes.canvas import Canvas
+from napari_pam.steps.strokes.step import Strokes
 
 Y, X = np.indices((120, 130))
 DISC = np.hypot(Y - 60, X - 65) < 45
@@ -83,6 +85,19 @@ def test_strokes_are_obeyed_against_the_image():
     labels = pam.segment(IMAGE, strokes=strokes).labels
     assert np.array_equal(labels[strokes > 0], strokes[strokes > 0])
     assert set(np.unique(labels)) == {1, 2}
+
+
+def test_a_dab_does_not_outweigh_a_line():
+    strokes = painted(DISC.shape, np.s_[60, 60:70], (Y == 5) | (np.hypot(Y - 110, X - 65) < 9))
+    _, points, labels = Strokes.of(strokes)
+    rows = Canvas(IMAGE[None], points, labels - 1, (1.0, 1.0)).marks[1][0]
+    assert np.mean(points[0, labels == 2] > 5) > 0.6
+    assert np.mean(rows > 5) < 0.35
+
+
+def test_a_texture_is_a_look():
+    image = noisy(0 * DISC, 0.3 + 0.7 * DISC)
+    assert iou(pam.segment(image, strokes=STROKES).labels == 1, DISC) > 0.8
 
 
 @pytest.mark.parametrize("depth", [1.0, 3.0])

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from dicom_files import write_dicom
 from numpy.testing import assert_array_equal
+from qtpy.QtWidgets import QFileDialog
 
 import napari_pam as pam
 from napari_pam import io
+from napari_pam.steps.strokes import solve
 from napari_pam.widgets.layers.results import made
 
 
@@ -61,6 +64,67 @@ def test_the_preview_follows_strokes_and_undo_and_is_what_run_gives(
     assert 3 in paint(user, dock, 3, *plane, 110, slice(110, 150))[0]
     assert not labels.visible
     assert user.run(dock)["labels"].visible
+
+
+def test_a_large_object_is_drafted_first_and_not_solved_again_for_another_view(
+    user, viewer, dock, squares, monkeypatch
+):
+    monkeypatch.setattr(solve, "DRAFT", 1000)
+    viewer.add_image(squares(5, 160, 200), axis_labels=tuple("zyx"))
+    dock.labels.value = "strokes"
+    paint(user, dock, 1, 2, 40, slice(35, 60))
+    drafts = []
+    dock.preview.drafted.connect(lambda: drafts.append(previewed(dock)[0]))
+    final, box = paint(user, dock, 2, 2, 66, slice(30, 70))
+    with user.wait(dock.preview.updated):
+        viewer.dims.set_current_step(0, 4)
+    assert np.shares_memory(previewed(dock)[0], final)
+    (draft,) = drafts
+    assert np.mean(draft != final) < 0.02
+    assert_array_equal(user.run(dock)["labels"].data[box], final)
+
+
+def test_a_lesion_from_a_folder_to_millilitres_and_a_mask(laptop, tmp_path, monkeypatch):
+    z, y, x = np.indices((12, 96, 96))
+    radius = np.hypot(y - 48, x - 48)
+    lesion = np.hypot(4 * (z - 6), np.hypot(y - 55, x - 58)) < 15
+    ventricle = np.hypot(y - 35, 2 * (x - 40)) < 12
+    scan = np.select([radius > 46, radius > 42, ventricle, lesion], [-1000, 1200, 5, 20], 34)
+    tags = {"WindowCenter": 40, "WindowWidth": 80, "RescaleIntercept": -1024}
+    (folder := tmp_path / "head").mkdir()
+    for k, plane in enumerate(np.random.default_rng(0).normal(scan + 1024, 4)):
+        write_dicom(folder / f"{k}.dcm", plane, 4 * k, PixelSpacing=[1, 1], **tags)
+
+    (image,) = laptop.viewer.open(folder, plugin="napari-pam")
+    dock = laptop.open("segment")
+    dock.labels.value = "strokes"
+    strokes, turns = dock.classes.layer, np.linspace(0, 2 * np.pi, 120)
+    for k, half in (6, 14), (4, 11), (8, 11):  # a line and a ring on each of three slices
+        laptop.viewer.dims.set_current_step(0, k)
+        line = [(55, 58 + step) for step in range(-half // 2, half // 2)]
+        ring = (55, 58) + (half + 6) * np.c_[np.sin(turns), np.cos(turns)]
+        for entry, path in enumerate([line, ring]):
+            dock.classes.box.native.setCurrentIndex(entry)
+            dock.classes.box.native.activated.emit(entry)
+            with laptop.wait(dock.preview.updated if entry or k != 6 else dock.preview.failed):
+                for point in path:
+                    strokes.paint((k, *point), strokes.selected_label)
+
+    labels = laptop.run(dock)["labels"]
+    assert np.count_nonzero((labels.data == 1) != lesion) < 0.08 * lesion.sum()
+    table = dock.measurements.table.model()
+    laptop.until(lambda: table.rowCount() == 2)
+    millilitres = table.columns[table.headings.index("volume (mL)")][0]
+    assert millilitres == pytest.approx(4 / 3 * np.pi * 1.5**3, rel=0.05)
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda _, title, name, kinds: (name, ""))
+    with laptop.wait(dock.finished):
+        dock.buttons.save.click()
+    mask, calibration = io.read(tmp_path / "head_labels.nii.gz")
+    assert_array_equal(mask, labels.data)
+    assert calibration.spacing == pytest.approx((4, 1, 1))
+    again = pam.replay(np.asarray(image.data), labels.metadata["settings"], strokes=strokes.data)
+    assert_array_equal(again.labels, mask)
 
 
 def test_classes_have_names(viewer, dock, squares):

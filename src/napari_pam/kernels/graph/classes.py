@@ -18,20 +18,32 @@ def relax_paths(
 ) -> int:
     """One forward and one backward raster scan of a geodesic distance transform, in place.
 
-    A step from point i to i − offsets[k] costs links[i, k], and lengths[k] times the mean `cost` of
-    its ends. The frame needs a border of infinite cost. Returns how many points got 2 % nearer.
+    A step from point i to i − offsets[k] costs links[k, i], and lengths[k] times the mean `cost` of
+    its ends. The offsets ascend from 1, and the frame needs a border of infinite cost.
+    Returns how many points got 2 % nearer.
     """
-    first, nearer = offsets.max(), 0
+    first, run, nearer = offsets[-1], offsets[1], 0
+    least, starts = np.empty(run, np.float32), np.arange(first, len(distance) - first, run)
     for sign in (-1, 1):
-        for n in range(first, len(distance) - first):
-            i = n if sign < 0 else len(distance) - 1 - n
-            least = distance[i]
-            for k in range(len(offsets)):
-                j = i + sign * offsets[k]
-                step = lengths[k] * (cost[i] + cost[j]) * np.float32(0.5) + links[max(i, j), k]
-                least = min(least, distance[j] + step)
-            nearer += least < np.float32(0.98) * distance[i]
-            distance[i] = least
+        for start in starts[::-sign]:
+            # In so short a run, only the step of 1 depends on the run itself. The others vectorise.
+            here, count = np.uint64(start), np.uint64(min(run, len(distance) - first - start))
+            for n in range(count):
+                least[n] = distance[here + n]
+            for k in range(1, len(offsets)):
+                there, half = np.uint64(start + sign * offsets[k]), lengths[k] / np.float32(2)
+                later = max(here, there)
+                for n in range(count):
+                    step = half * (cost[here + n] + cost[there + n]) + links[k, later + n]
+                    least[n] = min(least[n], distance[there + n] + step)
+            half, last = lengths[0] / np.float32(2), np.float32(np.inf)
+            for n in range(np.int64(count)):
+                at = np.uint64(n if sign < 0 else np.int64(count) - 1 - n)
+                i, j = here + at, np.uint64(start + sign) + at
+                step = half * (cost[i] + cost[j]) + links[0, max(i, j)]
+                last = min(least[at], (last if n else distance[j]) + step)
+                nearer += last < np.float32(0.98) * distance[i]
+                distance[i] = last
     return nearer
 
 

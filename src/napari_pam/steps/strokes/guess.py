@@ -8,69 +8,69 @@ from scipy.special import softmax
 from skimage.measure import label
 
 from ...core.progress import CancelCheck
-from ..merging.filters import depth
 from .canvas import Canvas, face_counts, leaders, relative
-from .looks import evenly, likeness
+from .looks import likeness, typical
 from .paths import Paths
 
-#: A path costs DOUBT_COST √d + UNLIKE_COST d² for each `Canvas.gap` of its length, where d is twice
-#: the probability, by appearance, that a point is of another class.
-DOUBT_COST, UNLIKE_COST = 0.3, 0.3
+#: A path costs LEAST_COST + DOUBT_COST √d + UNLIKE_COST d² for each `Canvas.gap` of its length,
+#: where d is twice the probability, by appearance, that a point is of another class.
+LEAST_COST, DOUBT_COST, UNLIKE_COST = 0.035, 0.27, 0.36
+#: The weight of the local mean slope, as one more colour.
+TEXTURE = 0.8
 #: Distances under this are not told apart.
-NEAR = 0.03
-#: The weight of a point's appearance beside the logarithm of its distance.
-LOOK = 1.3
-#: In a volume, strokes lie on few planes, and their shape says more than a voxel's look does.
-#: Distance counts this much more there, and the look this much less.
-IN_VOLUMES = 2.0
+NEAR = 0.02
+#: The weights of a point's appearance and of the logarithm of its distance. In a volume, strokes
+#: lie on few planes, and their shape says more than a voxel's look does.
+IN_PLANES, IN_VOLUMES = (1.8, 1.6), (0.22, 1.1)
 #: The class nearest to this share of the border is the outside. Users never paint all of it, so its
-#: distance is capped at REACH times the typical distance from the other classes to its strokes.
+#: distance is capped at REACH times the mean distance from the other classes to its strokes.
 #: Without the cap, an object would run on above and below the painted planes of a volume.
-OUTSIDE, REACH = 0.6, 0.7
-#: The second guess also learns each class's appearance from points that lie within AROUND gaps of
-#: a stroke, and whose class led by at least SURE in the first.
-AROUND, SURE = 1.5, 0.3
+OUTSIDE, REACH = 0.55, 0.57
+#: An object is painted along its middle, but the outside close to the outline, and a correction
+#: closer still. So the outside's strokes start with this share of that distance.
+HANDICAP = 0.25
+#: The second guess also learns each class's look from where it led by this much in the first.
+SURE = 0.5
 
 
 class Guess(NamedTuple):
     field: np.ndarray
-    samples: list[np.ndarray]  # of each class's look
+    samples: list[np.ndarray]  # of each class's colours
     outside: int  # the class that holds most of the border
 
 
 def first_guess(canvas: Canvas, check_cancel: CancelCheck) -> Guess:
-    """Guess from the pixels under the strokes, and again with those of their surroundings."""
-    image, paths = canvas.image, Paths(canvas.image, canvas.steps)
-    painted = [evenly(image[:, *points]) for points in canvas.strokes]
-    field, _, outside = _guess(canvas, paths, painted, check_cancel)
-    leader, margin = leaders(field)
-    leader = without_islands(canvas, leader, outside)
-    distance = depth(~canvas.mask(canvas.points), canvas.steps, check_cancel)
-    leader[(margin < SURE) | (distance > AROUND * canvas.gap)] = -1
-    found = [image[:, (leader == k) | canvas.mask(own)] for k, own in enumerate(canvas.strokes)]
-    samples = [np.hstack([a, evenly(b)]) for a, b in zip(painted, found, strict=True)]
-    return _guess(canvas, paths, samples, check_cancel)
-
-
-def _guess(
-    canvas: Canvas, paths: Paths, samples: list[np.ndarray], check_cancel: CancelCheck
-) -> Guess:
-    looks, distances = likeness(canvas.image, samples), []
-    for points, chance in zip(canvas.strokes, softmax(looks, axis=0), strict=True):
-        check_cancel()
-        doubt = 2 * np.maximum(1 - chance, 0)
-        cost = (DOUBT_COST * np.sqrt(doubt) + UNLIKE_COST * doubt**2) / canvas.gap
-        distances.append(paths.distance(canvas.mask(points), cost))
-
+    """Guess from the pixels under the strokes, and again with those that this gave each class."""
+    texture = TEXTURE * ndimage.gaussian_filter(np.sqrt(canvas.squared_slopes), 1)
+    clues, paths = np.concatenate([canvas.image, [texture]]), Paths(canvas.image, canvas.steps)
+    look, nearness = IN_VOLUMES if np.greater(canvas.shape, 1).sum() == 3 else IN_PLANES
     faces = [(axis, end) for axis, n in enumerate(canvas.shape) if n > 1 for end in (0, -1)]
-    border = face_counts(np.argmin(distances, axis=0), faces, len(samples))
-    outside = int(border.argmax())
-    if border[outside] > OUTSIDE * border.sum():
-        others = np.delete(distances, outside, axis=0)[:, *canvas.strokes[outside]].min(axis=0)
-        np.minimum(distances[outside], REACH * np.quantile(others, 0.3), out=distances[outside])
-    weight = IN_VOLUMES if np.greater(canvas.shape, 1).sum() == 3 else 1.0
-    scores = LOOK / weight * looks - weight * np.log(np.array(distances) + NEAR)
-    return Guess(relative(scores), samples, outside)
+    starts = np.zeros(len(canvas.classes))
+
+    def guess(samples: list[np.ndarray]) -> Guess:
+        looks = likeness(clues, samples)
+        distances = np.empty_like(looks)
+        for k, chance in enumerate(softmax(looks, axis=0)):
+            check_cancel()
+            doubt, own = 2 * np.maximum(1 - chance, 0), canvas.classes == k
+            cost = LEAST_COST + DOUBT_COST * np.sqrt(doubt) + UNLIKE_COST * doubt**2
+            distances[k] = paths.distance(canvas.points[:, own], starts[own], cost / canvas.gap)
+
+        border = face_counts(leaders(relative(-distances))[0], faces, len(samples))
+        outside = int(border.argmax())
+        if border[outside] > OUTSIDE * border.sum():
+            others = np.delete(distances, outside, axis=0).min(axis=0)
+            reach = REACH * others[*canvas.marks[outside]].mean()
+            np.minimum(distances[outside], reach, out=distances[outside])
+            starts[:] = HANDICAP * others[*canvas.points] * (canvas.classes == outside)
+        scores = look * looks - nearness * np.log(distances + NEAR)
+        return Guess(relative(scores), [own[:-1] for own in samples], outside)
+
+    field, _, outside = guess(painted := [clues[:, *points] for points in canvas.marks])
+    leader, margin = leaders(field)
+    leader = np.where(margin < SURE, -1, without_islands(canvas, leader, outside))
+    found = [np.hstack([own, clues[:, leader == k]]) for k, own in enumerate(painted)]
+    return guess([np.hstack([a, typical(b)]) for a, b in zip(painted, found, strict=True)])
 
 
 def without_islands(canvas: Canvas, classes: np.ndarray, outside: int) -> np.ndarray:
@@ -81,7 +81,8 @@ def without_islands(canvas: Canvas, classes: np.ndarray, outside: int) -> np.nda
     classes = classes.copy()
     classes[*canvas.points] = canvas.classes
     parts = label(classes + 1, connectivity=classes.ndim)
-    island = ~np.isin(parts, parts[*canvas.points]) & (classes != outside)
+    unpainted = np.bincount(parts[*canvas.points], minlength=parts.max() + 1) == 0
+    island = unpainted[parts] & (classes != outside)
     if island.any():
         around = ndimage.maximum_filter(np.where(island, -1, classes), 3)
         heir = np.full(parts.max() + 1, -1)

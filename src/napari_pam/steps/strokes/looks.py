@@ -11,14 +11,20 @@ from ...solver.transform import IntensityTransform
 #: A class is represented by so many pixels.
 SAMPLES = 64
 #: Differences of hue count this much more than those of lightness, which shading changes.
-CHROMA = 4.0
+CHROMA = 5.0
 #: The width of the density estimate's kernel, in encoded units.
-WIDTH = 0.025
+WIDTH = 0.023
 
 
-def evenly(values: np.ndarray, count: int = SAMPLES) -> np.ndarray:
+def evenly(values: np.ndarray, count: int) -> np.ndarray:
     """So many entries of the last axis. Some are repeated if there are fewer."""
-    return values[..., np.linspace(0, values.shape[-1] - 1, count).round().astype(int)]
+    return values[..., (2 * np.arange(count) + 1) * values.shape[-1] // (2 * count)]
+
+
+def typical(pixels: np.ndarray) -> np.ndarray:
+    """Samples at even quantiles of the first colour, which a few more pixels hardly change."""
+    some = evenly(pixels, 16 * SAMPLES)
+    return evenly(some[:, np.argsort(some[0], kind="stable")], SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -36,17 +42,20 @@ class Contrast(IntensityTransform):
         """For samples of shape (colours, n), with a spread of at least `least`."""
         middle = tuple(np.median(samples, axis=1).tolist())
         sizes = np.linalg.norm(cls(middle, 1.0)._linear(samples), axis=0)
-        return cls(middle, max(4 * float(np.median(sizes)), least))
+        return cls(middle, max(5 * float(np.median(sizes)), least))
 
     def encode(self, values: np.ndarray) -> np.ndarray:
         """As float32, with missing values in the middle."""
         linear = self._linear(values)
         linear[~np.isfinite(linear)] = 0
-        return np.arcsinh(linear, out=linear)
+        size = np.abs(linear)
+        size += 1  # `log1p` and `arcsinh` take several times as long
+        return np.copysign(np.log(size, out=size), linear, out=linear)
 
     def decode(self, values: np.ndarray) -> np.ndarray:
         """In float64, since the middle may be far larger than the spread."""
-        return _with_chroma(np.sinh(values), 1 / CHROMA) * self.spread + self._middle(values)
+        linear = np.copysign(np.exp(np.abs(values)) - 1, values)
+        return _with_chroma(linear, 1 / CHROMA) * self.spread + self._middle(values)
 
     def _linear(self, values: np.ndarray) -> np.ndarray:
         linear, exact = np.empty(values.shape, np.float32), np.result_type(values, np.float32)

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...kernels.graph.classes import relax_paths
 
-#: Paths that wind more often than this are not followed to their end.
-MOST_SCANS = 6
+#: Scans end when under this share of the points gets nearer. Very winding paths are cut short.
+SETTLED, MOST_SCANS = 0.02, 6
 #: The cost of crossing a difference of 1 in the encoded image, and the difference that is noise.
-EDGE_COST, SLIGHT = 0.9, 0.03
+EDGE_COST, SLIGHT = 0.9, 0.022
 FAR = np.float32(1e9)
 
 
@@ -23,19 +23,18 @@ class Paths:
         self._offsets = np.array(moves) @ np.cumprod([1, *self._shape[:0:-1]])[::-1]
         self._lengths = np.linalg.norm(np.multiply(moves, steps), axis=1).astype(np.float32)
         flat = np.array([np.pad(colour, 1, "edge").ravel() for colour in image])
-        self._links = np.zeros((flat.shape[1], len(moves)), np.float32)
+        self._links = np.zeros((len(moves), flat.shape[1]), np.float32)
         for k, (offset, length) in enumerate(zip(self._offsets, self._lengths, strict=True)):
             squares = np.square(flat[:, offset:] - flat[:, :-offset]).sum(axis=0)
-            self._links[offset:, k] = EDGE_COST * squares / (np.sqrt(squares) + SLIGHT * length)
+            self._links[k, offset:] = EDGE_COST * squares / (np.sqrt(squares) + SLIGHT * length)
 
-    def distance(self, sources: np.ndarray, cost: np.ndarray) -> np.ndarray:
-        """From a mask of `sources`, given the `cost` of a unit of length at each point."""
-        distance, cost = (
-            np.pad(values.astype(np.float32), 1, constant_values=FAR).ravel()
-            for values in (FAR * ~sources, cost)
-        )
+    def distance(self, sources: np.ndarray, starts: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """From some points, each with a start, given the `cost` of a unit of length everywhere."""
+        distance, costs = np.full((2, *self._shape), FAR)
+        inner = (slice(1, -1),) * len(self._shape)
+        distance[inner][*sources], costs[inner] = starts, cost
         for _ in range(MOST_SCANS):
-            nearer = relax_paths(distance, cost, self._links, self._offsets, self._lengths)
-            if nearer < 0.01 * len(distance):
+            steps = self._links, self._offsets, self._lengths
+            if relax_paths(distance.ravel(), costs.ravel(), *steps) < SETTLED * distance.size:
                 break
-        return distance.reshape(self._shape)[(slice(1, -1),) * len(self._shape)]
+        return distance[inner]

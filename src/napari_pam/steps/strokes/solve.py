@@ -15,32 +15,47 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.progress import CancelCheck, Monitor
+from ...core.types import Region
 from ...solver.guides import Guides
 from ...solver.problem import Problem, Solution
 from .canvas import Canvas, indicator, leaders, relative
-from .guess import LOOK, first_guess, without_islands
+from .guess import Guess, first_guess, without_islands
 from .looks import likeness
 
-#: The first guess is made on a canvas of at most so many points, after a blur of this σ.
-COARSE, BLUR = 1 << 17, 0.7
+#: The first guess is made on a canvas of at most so many points. A draft interpolates the levels
+#: that have more than DRAFT.
+COARSE, DRAFT = 1 << 17, 1 << 20
+#: The coarsest level is blurred by this share of `Canvas.gap`, up to a σ of so many points.
+BLUR, MOST_BLUR = 0.06, 0.9
 #: There, γ is this times the guess's margin over the squared gap, and so p spreads about half a
 #: gap. That takes several times the sweeps and iterations of a finer level.
 TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.0, 4.0, 3, 2
-#: On a finer level the guess is COARSER times the coarser level's p, plus each point's appearance
-#: where p's margin is under BAND. γ is FINE_TRUST times the margin, so outlines move a few points.
-BAND, COARSER, FINE_TRUST = 0.7, 2.5, 0.1
+#: On a finer level the guess is COARSER times the coarser level's p, plus LOOK times each point's
+#: appearance beside the outline. γ is FINE_TRUST times the guess's margin.
+COARSER, LOOK, FINE_TRUST = 2.0, 1.6, 0.045
+#: Finer levels reach so many of the coarsest level's points beyond its outline.
+ROOM = 2
 #: γ on a painted point.
 ON_STROKE = 100.0
 #: Near the outline, s is ½ at this share of the slope that 70 % of the points stay under.
-SLOPE, LEAST_SLOPE = 0.5, 2e-3
+SLOPE, LEAST_SLOPE = 0.36, 2e-3
 #: The scale of p in the energy, which is how readily it makes an edge of its own.
-HEIGHT = 3.0
+HEIGHT = 1.5
 
 
 class Level(NamedTuple):
-    solution: Solution  # of the encoded image
+    """What has been found at one resolution."""
+
     field: np.ndarray  # p
-    samples: list[np.ndarray]  # of each class's look
+    solution: Solution | None  # of the encoded image, unless this level was interpolated
+
+
+def pyramid(canvas: Canvas) -> list[Canvas]:
+    """Two levels or more, from fine to coarse."""
+    levels = [canvas, canvas.coarser()]
+    while math.prod(levels[-1].shape) > COARSE:
+        levels.append(levels[-1].coarser())
+    return levels
 
 
 @dataclass(frozen=True)
@@ -49,41 +64,46 @@ class Solver:
     detail: float
     threads: int
     check_cancel: CancelCheck
+    draft: bool
 
-    def refined(self, canvas: Canvas, coarsest: Level, monitor: Monitor | None = None) -> Level:
-        """The solution on `canvas`, through every level from its `coarsest` up."""
-        coarser, samples = coarsest, coarsest.samples
-        if math.prod(canvas.shape) <= COARSE:  # it was blurred, so its outline may be a point off
-            start = ndimage.uniform_filter(coarser.field, 3, axes=range(1, canvas.image.ndim))
-        else:
-            if math.prod(canvas.halved.shape) > COARSE:
-                coarser = self.refined(canvas.halved, coarsest)
-            start = canvas.doubled(coarser.field)
-        self.check_cancel()
-        band = np.flatnonzero(leaders(start)[1] < BAND)
-        points, guess = canvas.image.reshape(len(canvas.image), -1)[:, band], COARSER * start
-        guess.reshape(len(guess), -1)[:, band] += LOOK * relative(likeness(points, samples))
-        solved = self._solve(self.problem, canvas, guess, FINE_TRUST, start, band, monitor)
-        return Level(*solved, samples)
-
-    def coarsest(self, canvas: Canvas) -> Level:
-        while math.prod(canvas.shape) > COARSE:
-            canvas = canvas.halved
-        image = ndimage.gaussian_filter(canvas.image, [0, *(BLUR / h for h in canvas.steps)])
-        canvas = replace(canvas, image=image)
+    def coarsest(self, canvas: Canvas) -> Guess:
+        sigmas = min(BLUR * canvas.gap, MOST_BLUR) / np.array(canvas.steps)
+        canvas = replace(canvas, image=ndimage.gaussian_filter(canvas.image, [0, *sigmas]))
         guess, samples, outside = first_guess(canvas, self.check_cancel)
-        band = np.flatnonzero(_near_outline(leaders(guess)[0]))
+        band = np.flatnonzero(ndimage.morphological_gradient(leaders(guess)[0], 7))
         usual = self.problem.options
         longer = replace(
             usual, sweeps=MORE_SWEEPS * usual.sweeps, max_iter=MORE_ITERATIONS * usual.max_iter
         )
         problem, trust = replace(self.problem, options=longer), TRUST / canvas.gap**2
-        start = np.tanh(guess / 2)
-        solution, field = self._solve(problem, canvas, guess, trust, start, band, None)
-        # Finer levels may move an outline, but must not begin a new one.
+        field, _ = self._solve(problem, canvas, guess, trust, np.tanh(guess / 2), band, None)
         classes = without_islands(canvas, leader := leaders(field)[0], outside)
-        movable = _near_outline(classes) & (classes == leader)
-        return Level(solution, np.where(movable, field, indicator(classes, len(samples))), samples)
+        field = np.where(classes == leader, field, indicator(classes, len(samples)))
+        return Guess(field, samples, outside)
+
+    def refined(
+        self, levels: list[Canvas], coarsest: Guess, monitor: Monitor | None
+    ) -> tuple[Region, Level]:
+        """A box around all but the outside, and the finest level in it."""
+        field, samples, outside = coarsest
+        painted = levels[-1].points[:, levels[-1].classes != outside]
+        inner = np.hstack([painted, np.nonzero(leaders(field)[0] != outside)])
+        low, high = np.maximum(inner.min(axis=1) - ROOM, 0), inner.max(axis=1) + 1 + ROOM
+        found = Level(field[:, *map(slice, low, high)], None)
+        for level in levels[-2::-1]:
+            self.check_cancel()
+            low, high = low * level.factors, high * level.factors
+            canvas = level.cropped(low, high)
+            start = canvas.doubled(_settled(found.field, canvas.steps))
+            if self.draft and math.prod(canvas.shape) > DRAFT:
+                found = Level(start, None)
+                continue
+            band = np.flatnonzero(leaders(start)[1] < 1)
+            points, guess = canvas.image.reshape(len(canvas.image), -1)[:, band], COARSER * start
+            guess.reshape(len(guess), -1)[:, band] += LOOK * relative(likeness(points, samples))
+            watcher = monitor if level is levels[0] else None
+            found = self._solve(self.problem, canvas, guess, FINE_TRUST, start, band, watcher)
+        return tuple(map(slice, low, high)), found
 
     def _solve(
         self,
@@ -94,11 +114,11 @@ class Solver:
         start: np.ndarray,
         band: np.ndarray,
         monitor: Monitor | None,
-    ) -> tuple[Solution, np.ndarray]:
+    ) -> Level:
         """`band` has the flat indices of the points near the outline."""
         colours, (leader, margin) = len(canvas.image), leaders(guess)
         leader[*canvas.points] = canvas.classes
-        slopes = _squared_slopes(canvas)
+        slopes = canvas.squared_slopes
         typical = np.quantile(slopes.ravel()[band], 0.7) if len(band) else 0
         unit = max(SLOPE * math.sqrt(typical), LEAST_SLOPE)
 
@@ -111,22 +131,11 @@ class Solver:
         guides = Guides(weight=weight, u=u, s=unit**2 / (unit**2 + slopes))
         solution = problem.solve(f, canvas.steps, self.threads, monitor, guides=guides)
         image, field = solution.image[:colours] * unit, solution.image[colours:] / HEIGHT
-        return replace(solution, image=image), field
+        return Level(field, replace(solution, image=image))
 
 
-def _near_outline(classes: np.ndarray) -> np.ndarray:
-    return ndimage.morphological_gradient(classes, 7) > 0
-
-
-def _squared_slopes(canvas: Canvas) -> np.ndarray:
-    """|Df|² as the solver has it: the mean over the forward and the backward differences."""
-    total = np.zeros(canvas.shape, np.float32)
-    for axis, step in enumerate(canvas.steps):
-        lines = np.moveaxis(total, axis, 0)
-        for colour in canvas.image:
-            squares = np.moveaxis(np.diff(colour, axis=axis), axis, 0)
-            squares *= squares
-            squares /= 2 * step**2
-            lines[1:] += squares
-            lines[:-1] += squares
-    return total
+def _settled(field: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
+    """Certain except beside an outline, which a finer level may move, but must not begin anew."""
+    classes, around = leaders(field)[0], [3 if h < 2 else 1 for h in steps]  # not thick planes
+    movable = ndimage.morphological_gradient(classes, around) > 0
+    return np.where(movable, field, indicator(classes, len(field) + 1))

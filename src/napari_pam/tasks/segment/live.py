@@ -2,22 +2,27 @@
 
 import numpy as np
 
-from ...core.axes import grey_layout
 from ...core.progress import Callback, Reporter
 from ...core.stack import Stack
 from ...core.threads import thread_count
-from ...core.types import Array, Region
+from ...core.types import Region
 from ...execution.step import Context, run_steps
-from ...steps.strokes.step import FollowStrokes
+from ...steps.strokes.step import FollowStrokes, Strokes
 from ..settings import Settings
 
 
 def labels_around(
-    stack: Stack, strokes: Array, settings: Settings, threads: int | None, callback: Callback
-) -> tuple[np.ndarray, Region]:
-    """A box of the labels that a run gives a stack of one frame, and where in the stack it lies.
+    stack: Stack,
+    strokes: Strokes,
+    settings: Settings,
+    quick: bool,
+    threads: int | None,
+    callback: Callback,
+) -> tuple[np.ndarray, Region, bool]:
+    """A box of labels for a stack of one frame, where it lies, and whether a run gives just these.
 
-    Only that box of the image is read. All that lies beyond it has one class.
+    Only that box of the image is read. All that lies beyond it has one class. If `quick`, a large
+    object's outline is only interpolated.
     """
     layout, index = stack.layout, (0,) * len(stack.layout.stack_shape)
     *before, step = settings.recipe().channels[0]
@@ -28,6 +33,6 @@ def labels_around(
         part = np.asarray(stack.frames[index][: layout.colours, *box])
         return run_steps(before, {"input": part}, context)["input"]
 
-    patch = step.patch(context, read, np.asarray(grey_layout(layout).frames(strokes)[index][0]))
+    patch = step.patch(context, read, strokes, draft=quick)
     labels = layout.restore(patch.labels[(None,) * (len(index) + 1)], colour=False)
-    return labels, layout.region(index, patch.box)
+    return labels, layout.region(index, patch.box), patch.solution is not None

@@ -11,7 +11,7 @@ from ...core.checks import BadValue, label_numbers
 from ...core.frames import map_frames
 from ...core.stack import as_array
 from ...core.types import Array
-from ...steps.strokes.step import lacking
+from ...steps.strokes.step import Strokes
 
 
 def seed_image(seeds: ArrayLike, layout: Layout, lazy: bool) -> Array:
@@ -36,7 +36,7 @@ def stroke_image(strokes: ArrayLike | None, layout: Layout) -> Array:
     given = _array("strokes", strokes, "a label image")
     if (image := _label_image("strokes", given, layout)) is None:
         raise BadValue("strokes", f"must have the shape {layout.shape}, not {given.shape}")
-    if isinstance(given, np.ndarray) and (lack := lacking(given)):
+    if isinstance(given, np.ndarray) and (lack := Strokes.of(np.atleast_2d(given)).lack):
         raise ValueError(lack)
     return image
 

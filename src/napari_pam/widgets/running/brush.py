@@ -4,9 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ...engine import SPATIAL, Region, Stack, labels_around, lacking, seed_image
+from ...engine import SPATIAL, Region, Stack, Strokes, grey_layout, labels_around, seed_image
 from ..layers.outputs import LabelOutput
-from ..layers.subject import checksum
 from ..layers.view import Crop
 from .preview import Rendered
 from .request import Request
@@ -27,17 +26,21 @@ class BrushRenderer:
         frame = [
             slice(None) if a in SPATIAL + "S" else r for a, r in zip(axes, visible, strict=True)
         ]
-        strokes = seed_image(request.seeds.given, request.seeds.layout, whole.lazy)
-        # A copy, as the user goes on painting.
-        strokes = np.array(strokes[*(r for a, r in zip(axes, frame, strict=True) if a != "S")])
-        key = id(request.subject), settings, str(frame), checksum(strokes)
-        if self._last is None or self._last[0] != key:
-            if lack := lacking(strokes):
-                raise ValueError(lack)
-            part = Stack.of(whole.array[*frame], axes, whole.layout.spacing)
-            labels, box = labels_around(part, strokes, settings, request.threads, lambda _: stop())
+        image = seed_image(request.seeds.given, request.seeds.layout, whole.lazy)
+        image = image[*(r for a, r in zip(axes, frame, strict=True) if a != "S")]
+        part = Stack.of(whole.array[*frame], axes, whole.layout.spacing)
+        index = (0,) * (len(part.layout.stack_shape) + 1)
+        strokes = Strokes.of(np.asarray(grey_layout(part.layout).frames(image)[index]))
+        painted = strokes.points.tobytes(), strokes.labels.tobytes()
+        key = id(request.subject), settings, str(frame), painted
+        if self._last is None or self._last[0] != key or not (quick or self._last[1].final):
+            if strokes.lack:
+                raise ValueError(strokes.lack)
+            labels, box, final = labels_around(
+                part, strokes, settings, quick, request.threads, lambda _: stop()
+            )
             starts = [(f.start or 0) + (b.start or 0) for f, b in zip(frame, box, strict=True)]
             shown = tuple(slice(start, None) for start in starts)
             output = LabelOutput("labels", labels, settings.to_json())
-            self._last = key, Rendered(output, Crop(shown, shown, complete=True), final=True)
+            self._last = key, Rendered(output, Crop(shown, shown, complete=True), final)
         return self._last[1]
