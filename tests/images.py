@@ -1,6 +1,7 @@
 """Small generated images, and the models that the tests run on them."""
 
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -92,3 +93,30 @@ def spotted(shape, count, sigma=1.4, height=80.0, background=20.0, seed=0, gap=5
         squares = sum(((x - c) / s) ** 2 for x, c, s in zip(grid, centre, sigma, strict=True))
         clean += own * np.exp(-squares / 2)
     return random.poisson(clean).astype(np.float32), np.reshape(centres, (count, len(shape)))
+
+
+class StainedCells(NamedTuple):
+    image: np.ndarray  # nuclei, a protein in nucleus and cytoplasm, and spots in the nuclei
+    centres: np.ndarray
+    ratios: np.ndarray  # of the protein, nucleus over cytoplasm
+    counts: np.ndarray
+    offset: int = 100
+
+
+def stained_cells(seed=0, blur=1.0, light=1.0):
+    """Three rows of four cells in photon noise. The frame cuts the last nucleus of each row."""
+    rng, (y, x) = np.random.default_rng(seed), np.indices((168, 204))
+    centres = 28 + 56 * np.argwhere(np.ones((3, 4))) + rng.integers(-2, 3, (12, 2))
+    ratios, counts = rng.uniform(0.5, 3, 12), rng.integers(0, 5, 12) * (centres[:, 1] < 180)
+    clean = np.zeros((3, *y.shape))
+    for (row, column), ratio, count in zip(centres, ratios, counts, strict=True):
+        distance = np.hypot(y - row, x - column)
+        nucleus = distance < rng.uniform(12, 15)
+        clean[0] += 200 * nucleus
+        clean[1] += rng.uniform(200, 400) * np.where(nucleus, ratio, distance < 25)
+        clean[2] += 20 * nucleus
+        for angle in rng.uniform(0, 7) + np.pi / 2 * np.arange(count):
+            away = np.hypot(y - row - 6 * np.sin(angle), x - column - 6 * np.cos(angle))
+            clean[2] += 300 * np.exp(-(away**2) / 2)
+    photons = rng.poisson(light * (5 + gaussian_filter(clean, (0, blur, blur))))
+    return StainedCells((95 + photons).astype(np.uint16), centres, ratios, counts)

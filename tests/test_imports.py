@@ -11,8 +11,8 @@ import napari_pam
 SOURCE = Path(napari_pam.__file__).parent
 #: Each may import those before it. "__init__" holds the public calls.
 ORDER = [
-    *["core", "kernels", "solver", "noise", "nn", "estimate", "execution", "steps", "tasks"],
-    *["measuring", "teaching", "__init__", "engine", "io", "batch", "data", "widgets", "cli"],
+    *["core", "kernels", "solver", "noise", "nn", "estimate", "execution", "steps", "measuring"],
+    *["tasks", "teaching", "__init__", "engine", "io", "batch", "data", "widgets", "cli"],
 ]
 FRONT_ENDS = {"batch", "widgets", "cli"}
 BEHIND_THE_ENGINE = set(ORDER[: ORDER.index("__init__")])

@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
@@ -18,13 +19,28 @@ import numpy as np
 import typer
 from typer.models import OptionInfo
 
-from . import io, replay
+from . import io, segment
 from .batch.console import run_jobs
 from .batch.jobs import Series, find_jobs
-from .batch.process import EDGES, LABELS, Processing, header
+from .batch.process import Processing, header
 from .batch.table import table_path
 from .batch.teaching import pairs, teach_files
-from .engine import TASKS, Json, ResultWarning, Task, default_threads, flags, load_settings
+from .engine import (
+    SPOTS,
+    TASKS,
+    Analysis,
+    Json,
+    Limit,
+    ResultWarning,
+    SourceChannel,
+    Stage,
+    Task,
+    analysis_of,
+    default_threads,
+    flags,
+    load_settings,
+    parse_settings,
+)
 from .io import formats
 from .io.errors import INSTALL_ALL
 from .io.text import printable
@@ -41,8 +57,9 @@ def _option(panel: str, text: str, *names: str, **details: Any) -> OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **details)
 
 
-_method, _reading, _writing, _running, _advanced = (
-    partial(_option, panel) for panel in ("Method", "Input", "Output", "Running", "Advanced")
+_method, _reading, _writing, _measuring, _running, _advanced = (
+    partial(_option, panel)
+    for panel in ("Method", "Input", "Output", "Table", "Running", "Advanced")
 )
 
 
@@ -90,9 +107,6 @@ def _shared(
     skip_existing: Annotated[
         bool, _writing("Pass over images that are done.", "--skip-existing")
     ] = False,
-    measure: Annotated[
-        bool, _writing("Also write one table of all labels, as measurements.csv.", "--measure")
-    ] = False,
     threads: Annotated[
         int | None, _running("How many to use here. Default: all cores.", min=1)
     ] = None,
@@ -101,6 +115,36 @@ def _shared(
     ] = None,
 ) -> None:
     """The options about files and the computer. Most are fields of `Processing`."""
+
+
+def _table(
+    measure: Annotated[
+        bool, _measuring("Also write one table of all labels, as measurements.csv.", "--measure")
+    ] = False,
+    measure_all: Annotated[
+        bool, _measuring("The same, with the channels that --channels leaves out.", "--measure-all")
+    ] = False,
+    ring: Annotated[
+        float | None, _measuring("Measure a band this wide around each label, in the file's unit.")
+    ] = None,
+    background: Annotated[
+        str | None, _measuring("Its level, or one per channel. Default: that of each frame.")
+    ] = None,
+    count_within: Annotated[
+        list[str] | None,
+        _measuring(
+            "Count within each label the spots of this channel, or what these settings find.",
+            metavar="N|FILE",
+        ),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        _measuring(
+            "Only labels with area=20,500 or area=20, or touches_border=no.", metavar="RULE"
+        ),
+    ] = None,
+) -> None:
+    """The options of a task that makes labels."""
 
 
 def _solver(
@@ -170,13 +214,15 @@ def teach(
 
 def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None:
     own, shared, solver = (inspect.signature(f).parameters for f in (from_flags, _shared, _solver))
+    tabular = dict(inspect.signature(_table).parameters) if "labels" in own else {}
 
     def command(**options: Any) -> None:
         """Check everything that does not depend on an image, then run the jobs."""
         inputs, output, path = (options.pop(name) for name in ("inputs", "output", "settings"))
         series, suffix, spacing = (options.pop(name) for name in ("series", "suffix", "spacing"))
         method = {name: options.pop(name) for name in (*own, *solver)}
-        measure, scheduler = options.pop("measure", False), options.pop("scheduler")
+        scheduler, table = options.pop("scheduler"), {name: options.pop(name) for name in tabular}
+        asked = [name for name, value in table.items() if value is not None and value is not False]
         given = [name for name, value in method.items() if value is not None]
         images = {name: method[name] for name in given if name in own and _flag(own[name]).image}
         with _reported(status=2):
@@ -184,34 +230,84 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
                 spelt = ", ".join(map(flags.spelling, given))
                 raise ValueError(f"--settings fixes the method: leave out {spelt}")
             if path:
-                settings = task.parse(stored := _read_settings(path))
-                call, labels = partial(replay, settings=stored), settings.makes_labels
+                analysis = analysis_of(settings := task.parse(_read_settings(path)))
             else:
                 method |= {name: _opened(file) for name, file in images.items()}
                 keywords, labels = from_flags(**{name: method.pop(name) for name in own})
-                call, settings = partial(task.call, **keywords, **method), None
-            if measure and not labels:
-                raise ValueError("--measure needs labels, but this run makes none")
-            extras = (EDGES,) * task.writes_edges + (LABELS,) * labels
+                stage = Stage(task.name, partial(task.call, **keywords, **method))
+                analysis, settings = Analysis((stage,), labels), None
+            if asked and not analysis.finds:
+                raise ValueError(
+                    f"{flags.spelling(asked[0])} needs labels, but this run makes none"
+                )
+            analysis = _with_table(analysis, **table) if asked else analysis
             sizes = flags.numbers("spacing", spacing) if spacing else None
-            options["channels"] = _channels(options["channels"])
+            options |= {
+                "channels": _channels(options["channels"]),
+                "measure_all": "measure_all" in asked,
+            }
+            if analysis.channel and not options["channels"]:
+                options |= {"channels": (analysis.channel.index,), "measure_all": True}
             processing = Processing(
-                call, extras, settings, spacing=sizes, on_cluster=bool(scheduler), **options
+                analysis,
+                task.writes_edges,
+                settings,
+                spacing=sizes,
+                on_cluster=bool(scheduler),
+                **options,
             )
             jobs = find_jobs(inputs, output, series=_series(series), suffix=suffix)
             # A bead that lies in a folder of images is not one of them.
             beads = {file.resolve() for file in images.values() if file not in inputs}
             jobs = [job for job in jobs if job.source.resolve() not in beads]
         with _reported(status=1), _scheduling(scheduler, processing.threads):
-            table = table_path(jobs, output) if measure else None
-            failures = run_jobs(jobs, processing, [path] if path else [*images.values()], table)
+            csv = table_path(jobs, output) if set(asked) - {"keep"} else None
+            failures = run_jobs(jobs, processing, [path] if path else [*images.values()], csv)
         raise typer.Exit(1 if failures else 0)
 
-    offered = [option for name, option in shared.items() if name != "measure" or "labels" in own]
-    parameters = [*map(_as_option, own.values()), *offered, *solver.values()]
+    parameters = [*map(_as_option, own.values()), *(shared | tabular | solver).values()]
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     vars(command)["__signature__"] = inspect.Signature(keywords)
     app.command(task.name, help=from_flags.__doc__)(command)
+
+
+def _with_table(
+    analysis: Analysis,
+    ring: float | None,
+    background: str | None,
+    count_within: list[str] | None,
+    keep: list[str] | None,
+    **switches: bool,
+) -> Analysis:
+    """Each of these options that is given replaces that of the settings."""
+    old = analysis.measuring
+    measuring = replace(
+        old,
+        ring=flags.positive("ring", ring) or old.ring,
+        background=flags.levels("background", background, zero=True) or old.background,
+        keep=tuple(map(_limit, keep or ())) or old.keep,
+    )
+    inside = tuple(map(_counted, count_within or ())) or analysis.inside
+    return replace(analysis, measuring=measuring, inside=inside)
+
+
+def _limit(text: str) -> Limit:
+    column, _, wanted = text.partition("=")
+    try:
+        low, high = {"yes": "1,1", "no": "0,0"}.get(wanted, wanted).split(",")
+        return Limit(column, *(float(end) if end.strip() else None for end in (low, high)))
+    except ValueError:
+        raise ValueError(f"--keep takes COLUMN=LOW,HIGH or COLUMN=yes|no, not {text!r}") from None
+
+
+def _counted(text: str) -> Analysis:
+    if text.isdecimal():
+        stage = Stage("find spots", partial(segment, labels=SPOTS))
+        return Analysis((stage,), SPOTS, SourceChannel(int(text)))
+    analysis = analysis_of(parse_settings(_read_settings(Path(text))))
+    if not analysis.finds or analysis.inside:
+        raise ValueError(f"--count-within needs the settings of one kind of labels, not {text}")
+    return analysis
 
 
 def _scheduling(address: str | None, threads: int | None) -> AbstractContextManager[object]:

@@ -15,6 +15,7 @@ from napari_pam import cli, io
 from napari_pam.io.resampling import Grid
 from napari_pam.widgets.files.reader import read_layers
 from napari_pam.widgets.layers.geometry import geometry_of
+from napari_pam.widgets.layers.history import Raw
 from napari_pam.widgets.layers.subject import Subject
 from napari_pam.widgets.layers.tally import Tally
 
@@ -66,7 +67,7 @@ def test_the_dock_and_the_command_line_measure_alike(scan, ball, tmp_path):
     layer = Image(data, **options)
     subject = Subject.of(layer, 0, geometry_of(layer), False)
     settings = {"axes": "ZYX", "spacing": [*calibration.spacing], "labels": {"method": "objects"}}
-    tally = Tally(subject, [], pam.Result(data, data, labels, np.empty(0), True, settings))
+    tally = Tally(subject, Raw({0: data}, [0], {}, {}), settings, labels, {})
     tally.update(labels)
     assert_allclose(tally.table()["volume"], expected)
 

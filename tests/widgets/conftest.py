@@ -42,6 +42,8 @@ class User:
         if task == "deconvolve":
             dock.psf.kind.value, dock.psf.sigma.value = "gaussian", "1"
             dock.solver.max_iter.value = "3"
+        if task == "segment":
+            dock.fields.value = True
         return dock
 
     def wait(self, signal):

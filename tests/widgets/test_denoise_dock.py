@@ -23,11 +23,13 @@ def dock(user, image):
 
 def test_run_adds_what_denoise_returns(user, dock, image):
     original, expected = image.copy(), pam.denoise(image)
+    assert list(user.run(dock)) == ["denoised"]
+    dock.residual.value = True
     layers = user.run(dock)
-    assert list(layers) == ["denoised", "edges"]
+    assert list(layers) == ["denoised", "edges", "residual"]
     assert_array_equal(layers["denoised"].data, expected.image)
     assert_array_equal(layers["edges"].data, expected.edge_field)
-    assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 2
+    assert [layer.metadata["settings"] for layer in layers.values()] == [expected.settings] * 3
     assert dock.findings.text() == parse_settings(expected.settings).summary()
     assert_array_equal(image, original)
     assert user.open("segment").picker.layer.value is layers["denoised"]
@@ -119,7 +121,7 @@ def test_bad_parameters_are_named(user, dock):
         control.value = text
         assert cause in user.fail(dock)
         control.value = ""
-    assert len(user.run(dock)) == 2
+    assert len(user.run(dock)) == 1
 
 
 def test_the_slider_is_logarithmic_about_one(dock):

@@ -92,7 +92,7 @@ def test_the_user_corrects_what_was_assumed(user, viewer, squares):
     picker.spacing.value = "4 x 1 x 0"
     assert "spacing of X" in user.fail(dock)
     picker.spacing.value = "4 x 1 x 1"
-    assert user.run(dock)["edges"].metadata["settings"]["spacing"] == [4, 1, 1]
+    assert user.run(dock)["denoised"].metadata["settings"]["spacing"] == [4, 1, 1]
 
     picker.axes.value = "TZYX"
     assert "names 4 axes" in user.fail(dock)
@@ -100,4 +100,4 @@ def test_the_user_corrects_what_was_assumed(user, viewer, squares):
     assert not picker.mode.native.isVisibleTo(dock)
     picker.layer.value = viewer.add_image(squares(8, 8))
     picker.layer.value = first
-    assert user.run(dock)["edges"].metadata["settings"]["axes"] == "TYX"
+    assert user.run(dock)["denoised"].metadata["settings"]["axes"] == "TYX"

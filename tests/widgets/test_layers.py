@@ -164,7 +164,7 @@ def test_awkward_images_give_what_the_call_gives(
 def test_a_thin_volume_is_not_taken_for_colour(user, viewer, squares):
     volume = viewer.add_image(squares(40, 40, 4), rgb=False).data
     layers = user.run(user.open("denoise"))
-    assert [(layer.rgb, layer.ndim) for layer in layers.values()] == [(False, 3)] * 2
+    assert [(layer.rgb, layer.ndim) for layer in layers.values()] == [(False, 3)]
     assert_array_equal(layers["denoised"].data, pam.denoise(volume, axes="ZYX").image)
 
 

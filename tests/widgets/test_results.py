@@ -29,13 +29,13 @@ def test_a_run_updates_its_layers_unless_they_are_kept(user, viewer, squares):
     first.name, first.gamma = "mine", 0.5
     dock.amount.value, dock.residual.value = 2, False
     user.run(dock)
-    assert [layer.name for layer in viewer.layers] == ["raw", "mine", "raw edges"]
+    assert [layer.name for layer in viewer.layers] == ["raw", "mine"]
     assert (first.gamma, first.metadata["settings"]["strength"]) == (0.5, 2)
 
     dock.amount.value, dock.buttons.keep.value = 3, True
     second = user.run(dock)["denoised"]
     assert_array_equal(first.data, pam.denoise(image, strength=2).image)
-    assert (len(viewer.layers), visible(viewer)) == (5, ["raw denoised (strength 3)"])
+    assert (len(viewer.layers), visible(viewer)) == (3, ["raw denoised (strength 3)"])
     viewer.layers.remove(second)
     assert visible(viewer) == ["raw"]
 
@@ -171,7 +171,7 @@ def test_the_profile_follows_its_line_and_the_slider(laptop, squares):
     assert_array_equal(plot.profile.after.yData, result.data[2, 10, 4:31])
     assert plot.profile.after.xData[-1] == pytest.approx(13)
     plot.quantity.value = "energy"
-    assert len(viewer.layers) == 3
+    assert len(viewer.layers) == 2
 
 
 def test_the_fullest_docks_fit_on_a_laptop(open_viewer, squares, qtbot):

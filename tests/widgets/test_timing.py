@@ -64,7 +64,7 @@ def test_both_docks_at_once(user, viewer, squares, gate):
     user.until(lambda: len(gate.held) == 2)
     gate.open()
     user.until(lambda: all(map(user.is_idle, docks)))
-    assert len(viewer.layers) == 7
+    assert len(viewer.layers) == 6
     assert len(viewer.window.dock_widgets) == 3
     assert len(viewer.window.dock_widgets["Energy (napari-pam)"].curves) == 2
 
@@ -112,4 +112,4 @@ def test_a_failing_worker(user, viewer, squares, monkeypatch, error):
         patch.setattr(request, "run_chain", fail)
         patch.setattr("logging.Logger.error", lambda *_, **__: None)  # pytest keeps tracebacks
         assert type(error).__name__ in user.fail(dock)
-    assert len(user.run(dock)) == 2
+    assert len(user.run(dock)) == 1

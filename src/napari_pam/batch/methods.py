@@ -20,6 +20,11 @@ def methods_text(runs: Sequence[Json], edited: bool) -> str:
     ]
     for links in zip(*chains, strict=True):
         sentences += _sentences(links)
+    last = chains[0][-1]
+    for other in last.inside:
+        where = f" of channel {other.channel.index + 1}" if other.channel else ""
+        sentences.append(f"Within each label, the {other.finds}{where} were counted as follows.")
+        sentences += (sentence for link in other.chain for sentence in _sentences([link]))
     return " ".join(sentences + ["The labels were then corrected by hand."] * edited)
 
 
@@ -37,3 +42,4 @@ def _sentences(runs: Sequence[Settings]) -> Iterator[str]:
         own = said[sentence]
         where = f"Channel {' and '.join(map(str, own))}: " * (len(own) < len(channels))
         yield where + sentence
+    yield from dict.fromkeys(run.measuring.describe() for run in runs if run.measuring)

@@ -1,7 +1,7 @@
 """Take one image from its file, through a call of the API, to its output files."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -10,34 +10,40 @@ import numpy as np
 from .. import Result, io
 from ..engine import (
     LABELLING_BYTES,
+    Analysis,
     Array,
+    Doubt,
     Settings,
+    SourceChannel,
     Stack,
     available_memory,
+    channels_of,
     flags,
     parse_settings,
     result_type,
 )
 from ..io import formats, units
 from ..io.calibration import UNNAMED
+from ..io.channels import channel_count
 from ..io.writing import check_replaceable, plan, write_together
 from .channels import only_channels
 from .jobs import Job
 
-EDGES, LABELS = "edges", "labels"
+EDGES, LABELS, LEFT_OUT = "edges", "labels", "left_out"
 
 
 @dataclass(frozen=True)
 class Processing:
     """What to do with each image. The fields from `axes` on are the options of the same name."""
 
-    call: Callable[..., Result]  # a task's call or replay, with its own options bound
-    extras: tuple[str, ...] = ()  # the outputs beside the image
-    settings: Settings | None = None  # those that `call` replays
+    analysis: Analysis
+    edges: bool = False  # whether the edge field is written
+    settings: Settings | None = None  # those that `analysis` replays
     #: Axes as read and as the user corrected them. It applies to each image read with the same.
     corrected: tuple[str, str] | None = None
     axes: str | None = None
     channels: tuple[int, ...] | None = None
+    measure_all: bool = False
     spacing: tuple[float, ...] | None = None
     each_plane: bool = False
     dtype: str | None = None
@@ -47,15 +53,35 @@ class Processing:
     threads: int | None = None
     on_cluster: bool = False
 
+    @property
+    def labellings(self) -> dict[str, Analysis]:
+        """By the role of their file: the main labels, and those that are counted within them."""
+        inside = {other.name: other for other in self.analysis.inside}
+        return {LABELS: self.analysis, **inside} if self.analysis.finds else {}
+
     def outputs(self, job: Job) -> dict[str, Path]:
         """By role. The image is last, so that it is the last to appear."""
         kind = formats.for_writing(job.output)
-        types = {EDGES: np.dtype(np.float32), LABELS: np.dtype(np.int32)}
+        types: dict[str, np.dtype] = {EDGES: np.dtype(np.float32)} if self.edges else {}
+        for role, analysis in self.labellings.items():
+            roles = [role, left_out_of(role)] if analysis.measuring.keep else [role]
+            types |= dict.fromkeys(roles, np.dtype(np.int32))
         extras = {
-            role: job.companion(role, None if kind.holds(types[role]) else ".tif")
-            for role in self.extras
+            role: job.companion(role, None if kind.holds(dtype) else ".tif")
+            for role, dtype in types.items()
         }
         return {**extras, "image": job.output}
+
+    @property
+    def measures_all(self) -> bool:
+        """A filter or a count may name any channel, by its number in the file."""
+        return bool(self.measure_all or self.analysis.measuring or self.analysis.inside)
+
+    def measured(self, job: Job) -> tuple[io.Source, Sequence[int]]:
+        """The channels that a table has, and those among them that are processed."""
+        source = replace(self, channels=None).open(job) if self.measures_all else self.open(job)
+        every = range(channel_count(source.calibration.axes, source.shape))
+        return source, self.channels if self.channels and self.measures_all else every
 
     def open(self, job: Job) -> io.Source:
         """The image, with the axes, channels and voxel size that the options give it."""
@@ -98,27 +124,36 @@ class Processing:
         plan(job.output, source.shape, dtype, source.calibration)
 
         image, seen = self._read(source), self.seen(source)
-        bound = getattr(self.call, "keywords", {}).items()
-        result = self.call(
+        analysis = self.analysis
+        whole, own = self.measured(job) if self.measures_all else (source, ())
+        if self.measures_all and self.channels and len(own) == 1 and "C" in seen.axes:
+            axis = seen.axes.index("C")
+            analysis = replace(analysis, channel=SourceChannel(own[0], whole.shape[axis], axis))
+        elif self.channels:
+            analysis = replace(analysis, channel=None)
+        needs_raw = analysis.measuring.keep or analysis.inside
+        result = analysis.run(
             image,
-            **{name: x.value(header(seen)) for name, x in bound if isinstance(x, flags.PerFile)},
-            axes=seen.axes,
-            spacing=seen.spacing,
+            channels_of(self._read(whole), seen.axes) if needs_raw else {},
+            own,
+            seen.axes,
+            seen.spacing,
             # Dask already runs one task on each thread.
-            threads=self.threads if isinstance(image, np.ndarray) else None,
-            callback=lambda progress: report(progress.fraction),
+            self.threads if isinstance(image, np.ndarray) else None,
+            lambda progress: report(progress.fraction),
+            header(seen),
         )
 
-        own = replace(source.calibration.without_run(), labels=False)
-        calibration = replace(own, settings=result.settings, made_from=made_from)
+        bare = replace(source.calibration.without_run(), labels=False, made_from=made_from)
+        calibration = replace(bare, settings=result.settings)
         grey = calibration.select(calibration.axes.replace("S", ""))
         images = {
             "image": (convert(result.image, dtype), calibration),
             EDGES: (convert(result.edge_field, np.dtype(np.float32)), grey),
+            **_label_images(LABELS, result, grey),
         }
-        if result.labels is not None:
-            features = {name: _listed(column) for name, column in result.features.items()}
-            images[LABELS] = result.labels, replace(grey, labels=True, features=features or None)
+        for name, other in result.inside.items():
+            images |= _label_images(name, other, grey.with_channels([]).channel(0))
         written = write_together(
             {path: images[role] for role, path in paths.items()},
             overwrite=self.overwrite,
@@ -129,7 +164,10 @@ class Processing:
         used = parse_settings(result.settings).chain[0]  # the run that saw the input
         solved = Stack.of(image, used.axes, used.spacing)
         notes = [*result.notes, *written, *(used.cautions(solved) if self.settings else ())]
-        if any(output.settings != result.settings for output in kept.values()):
+        unit = seen.axis("X").unit or "pixel"
+        for chosen in {x.measuring.unit for x in self.labellings.values()} - {None, unit}:
+            notes.append(Doubt(f"The ring and the filter were set in {chosen}s, not in {unit}s."))
+        if any(output.settings != images[role][1].settings for role, output in kept.items()):
             notes.append("The outputs that were kept have other settings than those added now.")
         return notes
 
@@ -138,7 +176,7 @@ class Processing:
             return source.read(lazy=True)
         # Only in memory can labels span tiles. The factor leaves room for the results.
         needed = 2 * LABELLING_BYTES * math.prod(source.shape)
-        in_memory = LABELS in self.extras and needed < available_memory()
+        in_memory = self.analysis.finds and needed < available_memory()
         return source.read(lazy=False if in_memory else None)
 
     def _output_type(self, source: io.Source, output: Path) -> np.dtype:
@@ -162,9 +200,24 @@ def header(calibration: io.Calibration) -> flags.Header:
     )
 
 
-def _listed(column: np.ndarray) -> list[float | None]:
-    """For JSON, which has no NaN."""
-    return [None if math.isnan(value) else round(value, 3) for value in column.tolist()]
+def left_out_of(role: str) -> str:
+    """The role of the labels that the filter has removed from those of `role`."""
+    return LEFT_OUT if role == LABELS else f"{role}_{LEFT_OUT}"
+
+
+def _label_images(
+    role: str, result: Result, grey: io.Calibration
+) -> dict[str, tuple[Array, io.Calibration]]:
+    features = {  # JSON has no NaN
+        name: [None if math.isnan(value) else value for value in column.tolist()]
+        for name, column in result.features.items()
+    }
+    bare = replace(grey, labels=True, settings=result.settings)
+    images = {
+        role: (result.labels, replace(bare, features=features or None)),
+        left_out_of(role): (result.left_out, bare),
+    }
+    return {role: (x, calibration) for role, (x, calibration) in images.items() if x is not None}
 
 
 def convert(values: Array, dtype: np.dtype) -> Array:

@@ -1,17 +1,17 @@
 """Run the jobs one after another, and go on past those that fail."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from .. import Cancelled
-from ..engine import Inputs
+from ..engine import Doubt, Inputs, parse_settings
 from ..io import formats
 from .jobs import Job
 from .process import LABELS, Processing
 from .provenance import earlier_outputs, fingerprint
-from .table import Measurements, measure_file
+from .table import Measurements, measure_files, table_of_role
 
 # These are raised with a message for the user. Anything else needs its type to be understood.
 _EXPLAINED = (ValueError, OSError, MemoryError, ImportError)
@@ -42,11 +42,12 @@ def outcomes(
     paths = {*(job.source for job in jobs), *also_read}
     inputs = Inputs(file for path in paths for file in formats.files_of(path))
     owners: dict[Path, Job] = {}
-    if table:
-        inputs.check(table)
-        if table.exists() and not (processing.overwrite or processing.skip_existing):
-            raise FileExistsError(f"{table} exists; use --overwrite or --skip-existing")
-    measurements = Measurements(table) if table else None
+    tables = {role: table_of_role(table, role) for role in processing.labellings} if table else {}
+    for path in tables.values():
+        inputs.check(path)
+        if path.exists() and not (processing.overwrite or processing.skip_existing):
+            raise FileExistsError(f"{path} exists; use --overwrite or --skip-existing")
+    measurements = {role: Measurements(path) for role, path in tables.items()}
 
     with inputs.protected():
         try:
@@ -66,14 +67,14 @@ def outcomes(
                     outcome = Outcome(job, "failed", reason)
                 yield outcome
         finally:  # a run that is cancelled keeps the rows that it has
-            if measurements:
-                measurements.write()
+            for each in measurements.values():
+                each.write()
 
 
 def _attempt(
     job: Job,
     processing: Processing,
-    measurements: Measurements | None,
+    measurements: Mapping[str, Measurements],
     report: Callable[[float], None],
     caution: Callable[[str], None],
 ) -> Outcome:
@@ -89,13 +90,18 @@ def _attempt(
         for note in processing.run(job, source, made_from, kept, report):
             caution(note)
 
-    rows = 0
-    if measurements and str(paths[LABELS]) in unrecorded and measurements.has_rows_without_id(job):
+    stored = kept[LABELS].settings if LABELS in kept else None
+    filtered = stored and parse_settings(stored).measuring
+    if stored and (filtered.keep if filtered else ()) != processing.analysis.measuring.keep:
+        caution(Doubt("The labels that were kept have another filter: replace them to change it."))
+    rows, main = 0, measurements.get(LABELS)
+    if main and str(paths[LABELS]) in unrecorded and main.has_rows_without_id(job):
         caution("The table's rows of this name are kept as they are.")
-    elif measurements:
-        table = measure_file(paths[LABELS], source, processing.seen(source))
-        measurements.add(job, table, made_from, earlier.values())
-        rows = len(table["label"])
+    elif main:
+        tables = measure_files(job, processing)
+        for role, table in tables.items():
+            measurements[role].add(job, table, made_from, earlier.values())
+        rows = len(tables[LABELS]["label"])
     return Outcome(job, "done" if written else "skipped", rows=rows, written=written)
 
 

@@ -46,6 +46,10 @@ class Result:
     features
         Columns that only the run knows, such as `confidence` and `parent_track`. They follow the
         columns of `measure` that name a frame and a label. It is empty if there are none.
+    left_out
+        The labels that `keep` has removed, or None without a filter.
+    inside
+        Of settings that count other labels within these: their results, by name.
     """
 
     image: Array
@@ -58,6 +62,8 @@ class Result:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     hot_pixels: int | None = field(default=None, kw_only=True)
     features: Table = field(default_factory=dict, kw_only=True, repr=False)
+    left_out: "Array | None" = field(default=None, kw_only=True, repr=False)
+    inside: dict[str, "Result"] = field(default_factory=dict, kw_only=True, repr=False)
 
     def relabel(self, merge: float) -> "Result":
         """This result with its labels merged (above 1) or split (below 1), without solving again.

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .text import printable
 from .units import UNITS
 
 Row = Mapping[str, str]
+Column = TypeVar("Column")
 
 #: Many small writes would each release and retake the GIL, which starves the other threads.
 BUFFER = 1 << 22
@@ -43,6 +45,23 @@ def with_millilitres(table: Mapping[str, np.ndarray], unit: str | None) -> dict[
         if (name, unit) == ("volume", "millimeter"):
             columns["volume_ml"] = column / 1000
     return columns
+
+
+def with_names(table: Mapping[str, Column], names: Mapping[int, str]) -> dict[str, Column]:
+    """With the channels' `names`, if they differ, for the numbers that columns end in."""
+    if len(set(names.values())) < len(names):
+        return dict(table)
+
+    def named(ending: re.Match[str]) -> str:
+        return names.get(int(ending[0]), ending[0])
+
+    return {re.sub(r"(?<=_)\d+$", named, name): column for name, column in table.items()}
+
+
+def stored_features(features: Mapping[str, list[float | None]] | None) -> dict[str, np.ndarray]:
+    """`Calibration.features` as columns."""
+    stored = (features or {}).items()
+    return {name: np.array([np.nan if x is None else x for x in column]) for name, column in stored}
 
 
 def described(

@@ -2,6 +2,20 @@
 
 from ..core.types import Table
 from .call import measure
-from .table import Measurer, join_tables, with_features
+from .filtering import parted, rejoined, select
+from .options import Limit, Measuring, limits_of
+from .table import Measurer, channels_of, join_tables
 
-__all__ = ["Measurer", "Table", "join_tables", "measure", "with_features"]
+__all__ = [
+    "Limit",
+    "Measurer",
+    "Measuring",
+    "Table",
+    "channels_of",
+    "join_tables",
+    "limits_of",
+    "measure",
+    "parted",
+    "rejoined",
+    "select",
+]

@@ -1,58 +1,98 @@
 """The columns of the table, a frame at a time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from ..core.axes import SPATIAL, Layout
-from ..core.frames import join_tables
+from ..core.frames import Index, join_tables
 from ..core.label_sums import LabelSums
 from ..core.slices import Positions, fitting_slices, thicknesses
 from ..core.stack import Stack
-from ..core.types import Array, Table
+from ..core.types import Array, Json, Table
+from .brightness import Band, brightness
+from .filtering import select
+from .options import Measuring
 from .sums import intensities, surfaces
+from .surroundings import parents, zones_around
 
 
 @dataclass(frozen=True)
 class Measurer:
-    """Labels, and images that have their axes and perhaps C and S besides."""
+    """Labels, and all that they are measured against."""
 
     labels: Array
     layout: Layout  # of the labels
-    image: Stack | None = None
-    #: Further channels, by the ending of their columns' names.
-    others: Mapping[str, Stack] = field(default_factory=dict)
+    #: The raw image by channel. Each has the labels' axes without C, and perhaps S.
+    channels: Mapping[int, Stack] = field(default_factory=dict)
+    #: The channel of each step along the labels' C axis. Without any, all are theirs.
+    own: Sequence[int] = ()
     #: The position of each slice, if they are not on a regular grid.
     positions: Positions = ()
+    measuring: Measuring = field(default_factory=Measuring)
+    #: The labels of the parents, and by name those of which each label gets a count.
+    within: "Array | None" = None
+    inside: Mapping[str, Array] = field(default_factory=dict)
+    features: Table = field(default_factory=dict)
+
+    @classmethod
+    def of_run(
+        cls, labels: Array, settings: Json, channels: Mapping[int, Array], **others: Any
+    ) -> Self:
+        """With the axes and the spacing of a run's settings."""
+        axes, spacing = settings["axes"], settings["spacing"]
+        stacks = {k: Stack.of(x, axes.replace("C", ""), spacing) for k, x in channels.items()}
+        return cls(
+            labels, Layout.of(labels.shape, axes.replace("S", ""), spacing), stacks, **others
+        )
 
     @cached_property
     def slices(self) -> np.ndarray | None:
         return fitting_slices(self.positions, self.layout.axes, self.layout.shape)
 
-    def indices(self) -> list[tuple[int, ...]]:
+    def indices(self) -> list[Index]:
         return list(np.ndindex(self.layout.stack_shape))
 
-    def labels_at(self, index: tuple[int, ...]) -> np.ndarray:
-        return np.asarray(self.layout.frames(self.labels)[index][0])
+    def frame_of(self, labels: Array, index: Index) -> np.ndarray:
+        """One frame of these or other labels. Those without C, or of one frame, serve all."""
+        layout = self.layout
+        lengths = [n for n in labels.shape if n > 1]
+        for absent in "", "C", set(layout.axes) - set(SPATIAL):
+            shape = [
+                1 if a in absent else n for a, n in zip(layout.axes, layout.shape, strict=True)
+            ]
+            if [n for n in shape if n > 1] == lengths:
+                frames = layout.frames(labels.reshape(shape))
+                return np.asarray(frames[tuple(np.mod(index, frames.shape[: len(index)]))][0])
+        raise ValueError(f"labels of shape {labels.shape} do not lie on those of {layout.shape}")
 
-    def table(self) -> Table:
-        return join_tables(self.frame(index, self.labels_at(index)) for index in self.indices())
+    def table(self, only: "Array | None" = None) -> Table:
+        """The rows of all frames, or those of the labels that are also in `only`."""
+        tables = []
+        for index in self.indices():
+            table = self.frame(index, self.frame_of(self.labels, index))
+            if only is not None:
+                table = select(table, np.isin(table["label"], self.frame_of(only, index)))
+            tables.append(table)
+        return join_tables(tables)
 
-    def frame(self, index: tuple[int, ...], labels: np.ndarray) -> Table:
+    def frame(self, index: Index, labels: np.ndarray) -> Table:
         """The rows for the `labels` of the frame at `index`."""
         labels = self._in_order(labels)
         sums = LabelSums.of(labels, self.slices)
-        where = zip(self.layout.index_names, index, strict=True)
-        table = {name: np.full(len(sums.names), k) for name, k in where}
+        names, where = sums.names, zip(self.layout.index_names, index, strict=True)
+        table = {name: np.full(len(names), k) for name, k in where}
         table |= _geometry(labels, sums, self.layout, self._frame_axes, self.slices)
-        if self.image is not None:
-            table |= self._brightness(index, labels, sums.names, self.image, "")
-        for name, other in self.others.items():
-            table |= self._brightness(index, labels, sums.names, other, f"_{name}")
-        return table
+        if self.within is not None:
+            table["parent"] = parents(labels, self._in_order(self.frame_of(self.within, index)))
+        for name, others in self.inside.items():
+            found = np.sort(parents(self._in_order(self.frame_of(others, index)), labels))
+            table[f"count_{name}"] = found.searchsorted(names, "right") - found.searchsorted(names)
+        return with_features(table | self._photometry(index, labels, names), self.features)
 
     @property
     def _frame_axes(self) -> list[int]:
@@ -64,39 +104,31 @@ class Measurer:
         order = [[*self.layout.frame_axes].index(k) for k in self._frame_axes]
         return frame if self.slices is None else frame.transpose(order)
 
-    def _brightness(
-        self, index: tuple[int, ...], labels: np.ndarray, names: np.ndarray, image: Stack, end: str
-    ) -> Table:
-        layout, own = image.layout, self.layout.channel_axis
-        at: list[int | slice] = [k for axis, k in enumerate(index) if axis != own]
-        if layout.channel_axis is not None:
-            at.insert(layout.channel_axis, slice(None))
-        colours = np.asarray(
-            image.frames[(*at, ..., slice(layout.colours), *[slice(None)] * labels.ndim)]
-        )
+    def _photometry(self, index: Index, labels: np.ndarray, names: np.ndarray) -> Table:
+        layout, table, zones = self.layout, {}, None
         thickness = np.ones(len(labels)) if self.slices is None else thicknesses(self.slices)
-        frames = map(self._in_order, colours.reshape(-1, *self.layout.frame_shape))
-        totals = np.array([intensities(labels, names, frame, thickness) for frame in frames])
-        totals = totals.reshape(layout.channels, layout.colours, 5, len(names))
+        if self.measuring.ring:
+            spacing = [1.0, *(layout.frame_axes[k] for k in self._frame_axes)][-labels.ndim :]
+            zones = zones_around(labels, spacing, self.measuring.ring)
+            points = intensities(zones.ring, names, zones.ring, thickness)[0]
+            table["ring_volume" if labels.ndim == 3 else "ring_area"] = points * math.prod(spacing)
+        if not self.channels:
+            return table
+        at = tuple(k for axis, k in enumerate(index) if axis != layout.channel_axis)
+        bands: dict[Band, np.ndarray] = {}
+        for k, image in self.channels.items():
+            colours = np.asarray(image.frames[at][: image.layout.colours])
+            bands |= {(k, s): self._in_order(colour) for s, colour in enumerate(colours)}
+        own = [self.own[layout.channel(index)]] if self.own else list(self.channels)
+        background = self.measuring.background
+        return table | brightness(labels, names, zones, bands, own, thickness, background)
 
-        mine = totals if own is None or layout.channels == 1 else totals[[index[own]]]
-        groups = {end: mine}
-        if layout.colours > 1:
-            groups |= {f"{end}_{k}": mine[:, [k]] for k in range(layout.colours)}
-        if layout.channels > 1:
-            mark = "c" * (layout.colours > 1)
-            groups |= {f"{end}_{mark}{k}": totals[[k]] for k in range(layout.channels)}
-        table: dict[str, np.ndarray] = {}
-        for ending, group in groups.items():
-            volume, integral, total = group[:, :, :3].sum(axis=(0, 1))
-            volume[volume == 0] = np.nan
-            table |= {
-                f"mean_intensity{ending}": integral / volume,
-                f"sum_intensity{ending}": np.where(volume > 0, total, np.nan),
-                f"min_intensity{ending}": np.fmin.reduce(group[:, :, 3], axis=(0, 1)),
-                f"max_intensity{ending}": np.fmax.reduce(group[:, :, 4], axis=(0, 1)),
-            }
-        return table
+
+def channels_of(image: Array, axes: str) -> dict[int, Array]:
+    """Each step along C by its number, or the image alone."""
+    if "C" not in axes:
+        return {0: image}
+    return dict(enumerate(image.transpose(sorted(range(image.ndim), key=lambda k: axes[k] != "C"))))
 
 
 def with_features(table: Table, features: Table) -> Table:

@@ -49,7 +49,7 @@ class Arguments(NamedTuple):
     """What some flags stand for."""
 
     keywords: dict[str, object]  # of the task's call
-    labels: bool = False  # whether that makes labels
+    labels: str | None = None  # the method, if that makes labels
 
     @classmethod
     def of(cls, **keywords: object) -> "Arguments":

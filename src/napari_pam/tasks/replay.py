@@ -7,11 +7,13 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from ..core.axes import SPATIAL, Layout, default_axes
-from ..core.progress import Callback, Progress
+from ..core.progress import Callback
 from ..core.result import Result
 from ..core.stack import Stack, as_array, named_axes
 from ..core.types import Array
 from ..execution.step import Cache
+from ..measuring import Measuring, channels_of
+from .analysis import Analysis, Stage, share
 from .settings import Settings, parse_settings
 
 
@@ -40,7 +42,8 @@ def replay(
         each runs on the image of the one before, and the result's `settings` hold them all.
     axes, spacing
         Of this image, where they differ from the recorded ones. Settings that were made in 2D
-        stay 2D: a stack is then processed plane by plane. Settings for one channel serve all.
+        stay 2D: a stack is then processed plane by plane. Settings for one channel serve all,
+        unless they name the `channel` that their labels came from: only that is then taken.
     seeds, strokes
         As for `segment`. Settings do not hold them.
     """
@@ -50,7 +53,38 @@ def replay(
         raise ValueError("strokes need the settings of a run that followed strokes, and no seeds")
     seeds = seeds if strokes is None else strokes
     axes = named_axes(image) if axes is None else axes
-    return run_chain(as_array(image), chain, axes, spacing, threads, callback, seeds)
+    array, last = as_array(image), chain[-1]
+    run = partial(run_chain, chain=chain, seeds=seeds)
+    if not (last.channel or last.measuring or last.inside):
+        return run(array, axes=axes, spacing=spacing, threads=threads, callback=callback)
+
+    axes = _layout(chain[0], array.shape, axes or _with_c(last, array.shape), spacing).axes
+    channels = channels_of(array, axes)
+    own = [last.channel.index] if last.channel else list(channels)
+    if len(channels) == 1:
+        channels = {own[0]: channels[0]}
+    elif last.channel:
+        if own[0] not in channels:
+            raise ValueError(f"the settings are for channel {own[0]} (from 0) of {len(channels)}")
+        array, axes = channels[own[0]], axes.replace("C", "")
+    analysis = replace(analysis_of(last), stages=(Stage(last.task, run),))
+    return analysis.run(array, channels, own, axes, spacing, threads, callback)
+
+
+def analysis_of(settings: Settings) -> Analysis:
+    """The job that repeats them as they are."""
+    words = ", then ".join(f"find {x.finds}" if x.finds else x.task for x in settings.chain)
+    stage = Stage(f"{words}, as the settings say", partial(run_chain, chain=settings.chain))
+    inside, measuring = tuple(map(analysis_of, settings.inside)), settings.measuring or Measuring()
+    return Analysis((stage,), settings.finds, settings.channel, measuring, inside)
+
+
+def _with_c(settings: Settings, shape: tuple[int, ...]) -> str | None:
+    """The axes of an array like the whole image from which the settings took their channel."""
+    axes, source = settings.chain[0].axes.replace("C", ""), settings.channel
+    if source and len(shape) == len(axes) + 1 > source.axis and shape[source.axis] == source.of:
+        return f"{axes[: source.axis]}C{axes[source.axis :]}"
+    return axes if len(shape) == len(axes) else None
 
 
 def run_chain(
@@ -70,18 +104,10 @@ def run_chain(
     notes: tuple[str, ...] = ()
     for k, link in enumerate(fitted):
         stack = Stack(array, Layout.of(array.shape, link.axes, link.spacing))
-        own = callback
-        if callback and len(fitted) > 1:
-            own = partial(_share, callback, k, len(fitted))
+        own = share(callback, k, len(fitted))
         result = link.run(stack, threads, own, seeds if link is fitted[-1] else None, cache)
         array, notes = result.image, notes + result.notes
     return replace(result, notes=notes)
-
-
-def _share(callback: Callback, k: int, count: int, progress: Progress) -> bool | None:
-    """Report link `k` of a chain. Only the last one's energy is the result's."""
-    energy = progress.energy if k == count - 1 else None
-    return callback(replace(progress, fraction=(k + progress.fraction) / count, energy=energy))
 
 
 def _fitted(

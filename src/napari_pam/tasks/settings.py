@@ -1,7 +1,7 @@
 """The record of a run: typed objects inside, and plain JSON with a format version outside."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -22,6 +22,7 @@ from ..core.types import Json
 from ..execution.recipe import EDGES, IMAGE, LABELS, Outcome, Recipe
 from ..execution.run import run
 from ..execution.step import Cache
+from ..measuring import Measuring
 from ..solver.models import Model
 from ..solver.options import Options
 from ..steps.solve import Descent
@@ -42,6 +43,25 @@ class Channel:
     solver: Options | None = optional(None)  # where it differs from that of the settings
 
 
+@dataclass(frozen=True)
+class SourceChannel:
+    """The one channel of an image that labels are found in."""
+
+    index: int
+    #: The length and the place of that image's C axis, by which it is known in a bare array.
+    of: int = 0
+    axis: int = 0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            checks.count(name, value, least=0)
+
+
+def labels_name(method: str | None, channel: SourceChannel | None) -> str:
+    """Such as "spots_2", for the column that counts them and for their files."""
+    return f"{method}_{channel.index}" if channel else str(method)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(schema.Tagged, ABC):
     """Everything that a run needs besides the image. Each task has a subclass."""
@@ -56,11 +76,21 @@ class Settings(schema.Tagged, ABC):
     channels: tuple[Channel, ...]
     #: The run whose image is this one's input, if tasks are chained.
     after: "Settings | None" = optional(None, since=3)
+    #: These three are about the whole chain, so `Analysis` applies them and `run` does not.
+    channel: SourceChannel | None = optional(None, since=3)
+    measuring: Measuring | None = optional(None, since=3)
+    #: Other labels of the same raw image, which are counted within these.
+    inside: tuple["Settings", ...] = optional((), since=3)
 
     def __post_init__(self) -> None:
         if not self.channels:
             raise BadValue("channels", "must not be empty")
         checks.count("the number of tasks in a chain", len(self.chain), most=LONGEST_CHAIN)
+        if (self.measuring or self.inside) and not self.finds:
+            raise ValueError("a filter, a ring or a count needs labels, but this run makes none")
+        names = {labels_name(x.finds, x.channel) for x in self.inside if x.finds and not x.inside}
+        if len(names) < len(self.inside):
+            raise BadValue("inside", "must be labels of different kinds, with nothing inside them")
         object.__setattr__(
             self, "axes", Layout.of([2] * len(self.axes), self.axes, self.spacing).axes
         )
@@ -72,9 +102,17 @@ class Settings(schema.Tagged, ABC):
         """The runs that they stand for, from first to last."""
         return [*(self.after.chain if self.after else ()), self]
 
+    def following(self, earlier: Sequence["Settings"]) -> Self:
+        """With the runs of another chain before their own."""
+        after = None
+        for link in *earlier, *self.chain[:-1]:
+            after = replace(link, after=after, channel=None, measuring=None, inside=())
+        return replace(self, after=after)
+
     @property
-    def makes_labels(self) -> bool:
-        return False
+    def finds(self) -> str | None:
+        """The method of their labels, if they make any."""
+        return None
 
     @property
     def painted(self) -> bool:

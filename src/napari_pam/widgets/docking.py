@@ -15,22 +15,16 @@ def share_tabs(first: QWidget, second: QWidget) -> None:
         other.raise_()
 
 
-def fit_height(widget: QWidget) -> None:
-    """Give a dock's neighbours the height that they ask for, and it the rest of its column."""
-    window, dock = _docked(widget)
-    if window is None or dock is None:
+def put_under_canvas(widget: QWidget) -> None:
+    """Between the two columns of docks, which keep their whole height."""
+    dock, window = widget.parentWidget(), widget.window()
+    if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
         return
-    others = [
-        other
-        for other in window.findChildren(QDockWidget)
-        if window.dockWidgetArea(other) == window.dockWidgetArea(dock)
-        and other.isVisible()
-        and other not in (dock, *window.tabifiedDockWidgets(dock))
-    ]
-    column = dock.height() + sum(other.height() for other in others)
-    spare = column - widget.sizeHint().height() - dock.height() + widget.height()
-    rest = [max(min(other.sizeHint().height(), spare // len(others)), 1) for other in others]
-    window.resizeDocks([dock, *others], [column - sum(rest), *rest], Qt.Orientation.Vertical)
+    areas = Qt.DockWidgetArea
+    window.setCorner(Qt.Corner.BottomLeftCorner, areas.LeftDockWidgetArea)
+    window.setCorner(Qt.Corner.BottomRightCorner, areas.RightDockWidgetArea)
+    window.addDockWidget(areas.BottomDockWidgetArea, dock)
+    window.resizeDocks([dock], [widget.sizeHint().height()], Qt.Orientation.Vertical)
 
 
 def fit_screen(widget: QWidget) -> None:

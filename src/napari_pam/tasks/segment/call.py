@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 from ...core.progress import Callback, planning
 from ...core.result import Doubt, Result, ResultWarning
 from ...core.stack import Stack
+from ...measuring import Measuring, channels_of, limits_of
+from ...measuring.options import Keep
 from ...solver.models import MumfordShah
 from ...solver.options import SolverKeywords
+from ..analysis import filtered
 from .plan import WantedNetwork, Windows, plan_segment
 from .settings import STROKES
 
@@ -34,6 +37,7 @@ def segment(
     network: WantedNetwork = "auto",
     strokes: ArrayLike | None = None,
     window: Windows = None,
+    keep: Keep | None = None,
     **solver: Unpack[SolverKeywords],
 ) -> Result:
     """Split an image into smooth regions and the edges between them, and label them.
@@ -94,6 +98,10 @@ def segment(
     window
         (low, high): the intensities that matter, such as (0, 80) for the brain in a CT. All
         others count as the nearer of the two. Or a list with one, or None, for each channel.
+    keep
+        A filter, such as ``{"area": (20, None), "touches_border": False}``: for any column of
+        `measure` or of `features`, the lowest and highest value to keep, in the unit of `spacing`.
+        The labels that stay keep their numbers, and the others are in `left_out`.
     **solver
         Any of `minimize`'s `scheme`, `sweeps`, `max_iter`, `tol`, `accelerate`, `relaxation` and
         `proximal`. By default 12 iterations are run, 4 with a network, or 50 with `model`.
@@ -102,7 +110,7 @@ def segment(
     -------
     Result
         `image` is u, and `edge_field` is s: 1 where u is smooth and 0 on an edge. `labels` are
-        consecutive from 1 in each frame, unless seeded or linked.
+        consecutive from 1 in each frame, unless seeded, linked or filtered.
         `relabel` merges or splits them at once.
 
     See Also
@@ -132,6 +140,9 @@ def segment(
         if seeds is not None or labels not in ("regions", STROKES):
             raise ValueError("strokes say what the labels are, so give neither seeds nor labels")
         labels, seeds = STROKES, strokes
+    measuring = Measuring(keep=() if keep is None else limits_of(keep))
+    if measuring and labels is None:
+        raise ValueError("keep needs labels, but labels is None")
     stack = Stack.of(image, axes, spacing)
     plan = plan_segment(
         stack,
@@ -149,6 +160,9 @@ def segment(
         **solver,
     )
     result = plan(detail).run(stack, threads, callback, seeds)
+    if measuring:
+        channels = channels_of(stack.array, stack.layout.axes)
+        result = filtered(result, measuring, channels, list(channels), spacing)
     for note in result.notes:
         if isinstance(note, Doubt):
             warn(note, ResultWarning, stacklevel=2)

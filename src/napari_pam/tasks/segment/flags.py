@@ -45,7 +45,7 @@ def from_flags(
     if network not in (None, "auto"):
         keywords["network"] = None if network == "none" else Network.given(network)
     method = None if labels == "none" else labels or "regions"
-    return Arguments(keywords | {"labels": method}, labels=method is not None)
+    return Arguments(keywords | {"labels": method}, labels=method)
 
 
 def _window(text: str) -> Window:

@@ -210,8 +210,8 @@ class SegmentSettings(Settings):
         return self.labels is not None and self.labels.method == STROKES
 
     @property
-    def makes_labels(self) -> bool:
-        return self.labels is not None
+    def finds(self) -> str | None:
+        return self.labels.method if self.labels else None
 
     def recipe(self) -> Recipe:
         advice = (

@@ -40,6 +40,9 @@ class _Scroll(QScrollArea):
     def sizeHint(self) -> QSize:
         return QSize(super().sizeHint().width(), 480)
 
+    def minimumSizeHint(self) -> QSize:
+        return QSize(super().minimumSizeHint().width(), 1)
+
 
 class Advanced(QCollapsible):
     """Titled groups that scroll, so that opening them never pushes Run off a small screen."""

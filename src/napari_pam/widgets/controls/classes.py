@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QComboBox
 
 from ...engine import STROKES, grey_layout
 from ..events import Listener
-from ..layers.outputs import LabelOutput
+from ..layers.outputs import LabelOutput, result_name
 from ..layers.subject import Subject
 from .fields import button, choice
 from .layout import form
@@ -19,7 +19,7 @@ FIRST_NAMES = "inside", "outside"
 
 def strokes_layer(viewer: Viewer, subject: Subject) -> Labels:
     """The subject's layer of strokes. An empty one is added if there is none."""
-    name = f"{subject.layer.name} {STROKES}"
+    name = result_name(subject.layer, STROKES)
     if name in viewer.layers and isinstance(viewer.layers[name], Labels):
         return viewer.layers[name]
     blank = np.zeros(grey_layout(subject.stack().layout).shape, np.uint8)

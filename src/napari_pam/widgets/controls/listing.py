@@ -11,7 +11,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QObject, Signal
 
 from ..events import Listener
-from ..layers.outputs import is_preview
+from ..layers.outputs import is_preview, shortened
 
 
 class LayerChoice(QObject):
@@ -49,7 +49,9 @@ class LayerChoice(QObject):
     def relist(self) -> None:
         layers = [x for x in self._layers if isinstance(x, self._kind) and not is_preview(x)]
         layers = [x for x in layers if x is not self.excluded]
-        choices = [(self._none, None)] * bool(self._none) + [(x.name, x) for x in layers]
+        names = [shortened(x.name) for x in layers]
+        names = names if len(set(names)) == len(names) else [x.name for x in layers]
+        choices = [(self._none, None)] * bool(self._none) + list(zip(names, layers, strict=True))
         values, box = [value for _, value in choices], self._box
         wanted = [x for x in (box.value, *self._prefer(layers), *values) if x in values]
         with box.changed.blocked():

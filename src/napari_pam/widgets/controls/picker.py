@@ -91,7 +91,7 @@ class Picker(QObject):
         self._loaded = settings
         self.mode.enabled = settings is None
         if settings is not None:
-            self.mode.value = "volume" if "Z" in settings.axes else "each plane"
+            self.mode.value = "volume" if "Z" in settings.chain[0].axes else "each plane"
         self.reread()
 
     def reread(self) -> None:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import asdict
 
+import numpy as np
 from magicgui.widgets.bases import ValueWidget
 from napari import Viewer
 from napari.layers import Image, Layer
@@ -144,7 +145,8 @@ class PSFPicker(QObject):
         state = layer, spacing, own.axes
         if self._bead is None or self._bead[0] != state:
             array = layer.data[0] if layer.multiscale else layer.data
-            self._bead = state, Bead(array, spacing, own.axes)
+            # A copy, since results keep it for a folder run after its layer is deleted.
+            self._bead = state, Bead(np.array(array), spacing, own.axes)
         return self._bead[1]
 
     def _forget(self) -> None:

@@ -1,22 +1,47 @@
 """A sortable view of some columns, which stays quick with any number of rows."""
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal
+from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from ...engine import Table
+from ...io.tables import with_names
 
 #: The power of length in a column's unit, by the last or the first word of its name.
-POWERS = {"centroid": "", "diameter": "", "length": "", "perimeter": "", "area": "²", "volume": "³"}
+POWERS = dict.fromkeys(["centroid", "centre", "diameter", "length", "perimeter"], "")
+POWERS |= {"area": "²", "volume": "³"}
 ROW_HEIGHT = 19
+#: The columns that most people want begin with these words, and come first.
+WANTED = (
+    *("label", "parent", "height", "area", "volume", "count"),
+    *("corrected_ratio", "mean_intensity", "ring_ratio"),
+)
 
 
-def heading(name: str, unit: str) -> str:
+def headings_of(
+    names: Collection[str], unit: str, channels: Mapping[int, str], own: Collection[int]
+) -> dict[str, str]:
+    """By column, in the order in which to show them. The labels' `own` channel is least wanted."""
+    titles = dict(zip(names, with_names(dict.fromkeys(names), channels), strict=True))
+    if len(channels) > 1 and len(own) == 1:  # each is there again, under its channel's name
+        titles = {name: x for name, x in titles.items() if f"{name}_{min(own)}" not in titles}
+
+    def rank(name: str) -> tuple[int, bool]:
+        first = next((k for k, word in enumerate(WANTED) if name.startswith(word)), len(WANTED))
+        return first, first < len(WANTED) and name.endswith(tuple(f"_{k}" for k in own))
+
+    return {name: _heading(name, titles[name], unit) for name in sorted(titles, key=rank)}
+
+
+def _heading(name: str, title: str, unit: str) -> str:
     if name == "volume_ml":
         return "volume (mL)"
     words = name.split("_")
     power = None if "intensity" in words else POWERS.get(words[-1], POWERS.get(words[0]))
-    return " ".join(words) + ("" if power is None else f" ({unit}{power})")
+    return title.replace("_", " ") + ("" if power is None else f" ({unit}{power})")
 
 
 class _Model(QAbstractTableModel):
@@ -63,6 +88,8 @@ class _Model(QAbstractTableModel):
 class TableView(QTableView):
     #: The user has chosen this row of the table, counted as it was given.
     chosen = Signal(int)
+    #: The user has pressed Delete on it.
+    deleted = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
@@ -77,6 +104,10 @@ class TableView(QTableView):
         rows.setDefaultSectionSize(ROW_HEIGHT)
         self.setVerticalHeader(rows)
         rows.hide()
+        assert self._header is not None
+        wrapping = Qt.AlignmentFlag(Qt.TextFlag.TextWordWrap.value)
+        self._header.setDefaultAlignment(Qt.AlignmentFlag.AlignCenter | wrapping)
+        self._header.setFixedHeight(2 * ROW_HEIGHT - 2)
         self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.clicked.connect(self._announce)
@@ -85,17 +116,30 @@ class TableView(QTableView):
         return QSize(200, 8 * ROW_HEIGHT)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(200, 2 * ROW_HEIGHT)
+        return QSize(200, 4 * ROW_HEIGHT)
 
-    def show_table(self, table: Table, unit: str) -> None:
-        """Show other rows, sorted as these were."""
+    def show_table(self, table: Table, headings: Mapping[str, str]) -> None:
+        """Show other rows, sorted as these were, in the columns that have `headings`."""
         assert self._header is not None
-        headings = [heading(name, unit) for name in table]
-        same = headings == self._model.headings
-        self._model.columns, self._model.headings = list(table.values()), headings
+        texts = list(headings.values())
+        same = texts == self._model.headings
+        self._model.columns, self._model.headings = [table[name] for name in headings], texts
         self._model.sort(self._header.sortIndicatorSection(), self._header.sortIndicatorOrder())
-        for k, text in enumerate(() if same else headings):
-            self.setColumnWidth(k, self.fontMetrics().horizontalAdvance(text) + 30)
+        for k, text in enumerate(() if same else texts):
+            self.setColumnWidth(k, self._width(text.split(" ")) + 22)
+
+    def _width(self, words: list[str]) -> int:
+        """Of a heading that is broken into two lines at the best place."""
+        width = self.fontMetrics().horizontalAdvance
+        breaks = ((" ".join(words[:k]), " ".join(words[k:])) for k in range(len(words)))
+        return max(min(max(map(width, lines)) for lines in breaks), width("0.000"))
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        current = self.currentIndex()
+        if event and event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace) and current.isValid():
+            self.deleted.emit(int(self._model.order[current.row()]))
+        else:
+            super().keyPressEvent(event)
 
     def currentChanged(self, current: QModelIndex, previous: QModelIndex) -> None:
         super().currentChanged(current, previous)

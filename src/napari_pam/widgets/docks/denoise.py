@@ -38,9 +38,9 @@ PRESETS = {
 
 
 def _outputs(subject: Subject, result: Result, *, residual: bool) -> list[Output]:
-    edges = EdgeOutput("edges", result.edge_field, result.settings, visible=False)
-    outputs = [Output("denoised", result.image, result.settings), edges]
+    outputs = [Output("denoised", result.image, result.settings)]
     if residual:
+        outputs.append(EdgeOutput("edges", result.edge_field, result.settings, visible=False))
         removed = (subject.stack().array - result.image).astype(result.image.dtype)
         if subject.layer.rgb and subject.geometry.axes.endswith("S"):
             removed = removed[..., :3]  # an alpha of zero would hide it
@@ -80,7 +80,8 @@ class DenoiseDock(Dock):
             "Remove the Rician bias", "For MRI magnitudes, whose noise makes dark parts too bright."
         )
         self.residual = check_box(
-            "Add the residual as a layer", "The input minus the result. It should show only noise."
+            "Add the residual and the edges as layers",
+            "The residual is the input minus the result. It should show only noise.",
         )
         self.noise = noise_field()
         self.model, self.mu, self.lam = denoiser_fields()

@@ -33,17 +33,18 @@ from ..events import soon, stop_listening
 from ..layers.channels import channel_index, channels_of, short_names
 from ..layers.compare import Comparison
 from ..layers.geometry import USER
-from ..layers.outputs import Output
-from ..layers.results import Choices, Results
+from ..layers.history import History
+from ..layers.outputs import Output, is_result
+from ..layers.results import Choices, Results, history_of, kind_of, made
 from ..layers.subject import Subject
 from ..layers.view import MARGINS
-from ..running.folder import processing_of
+from ..running.folder import narrowed, processing_of
 from ..running.preview import Preview, Render, Renderer
 from ..running.request import Request
 from ..running.run import Done, Outputs, Run, carry_out
 from ..running.trace import Trace
 from ..running.warmup import warm_up
-from ..running.worker import EXPLAINED, Steps, Worker, explain
+from ..running.worker import EXPLAINED, Steps, Stop, Worker, explain
 from .progress import ProgressBar
 from .sharing import Sharing
 
@@ -84,7 +85,7 @@ class Dock(QWidget):
         self.run_button = button("Run", "Add the result, or update the last one.", self.run)
         self.cancel_button = button("Cancel", "Stop, and add nothing.", self.cancel, enabled=False)
         self.settings_file = SettingsFile(self.task, self.status, self)
-        self.progress = ProgressBar(viewer, self._claim_room)
+        self.progress = ProgressBar(viewer)
         self.worker = Worker(self, self.status.complain)
         self.preview = Preview(viewer, self.request, self)
         self.sharing = Sharing(
@@ -105,7 +106,7 @@ class Dock(QWidget):
         self,
         basic: Container,
         advanced: Mapping[str, Container],
-        *outcome: QWidget,
+        *outcome: QWidget | Widget,
         inputs: Sequence[Widget] = (),
         extras: Sequence[Widget] = (),
     ) -> None:
@@ -126,7 +127,6 @@ class Dock(QWidget):
                 "Computer": form(self.threads),
             }
         )
-        self.advanced.toggled.connect(self._claim_room)
 
         picker = self.picker
         image = picker.form, self.targets.row, picker.axes_row, picker.note, self.repair
@@ -179,18 +179,33 @@ class Dock(QWidget):
         subject, loaded = subject or self.picker.subject(), self.settings_file.loaded
         keywords = {} if loaded else self._keywords(subject) | values(self.solver)
         own = channel_index(subject.layer)
-        if loaded and own is not None and own < len(loaded.channels) > 1:
-            loaded = replace(loaded, channels=(loaded.channels[own],))
+        loaded = loaded and narrowed(loaded, [] if own is None else [own])
+        loaded = loaded and replace(loaded, channel=None, measuring=None, inside=())
+        if loaded and loaded.after and is_result(subject.layer):
+            first = loaded.chain[0].task
+            raise ValueError(f"The loaded settings begin with {first}: choose the raw layer.")
         threads = self.threads.number()
         return Request(subject, self.task, keywords, self.amount.value, loaded, threads=threads)
 
+    def _history(self, request: Request, subjects: list[Subject]) -> History:
+        """That of the result of `request`, for these channels of an image."""
+        history = history_of(request.subject, self.viewer.layers)
+        stage = request.stage({} if request.loaded else self._per_file(subjects))
+        seeded = "Seeds and strokes belong to one image, and cannot serve a folder."
+        obstacle = seeded if request.seeds else history.obstacle
+        return replace(history, stages=(*history.stages, stage), obstacle=obstacle)
+
     def processing(self) -> Processing:
         """What Apply to a folder would do now."""
-        request = replace(self.request(), loaded=self.settings_file.loaded)
-        channels = channels_of(request.subject.layer, self.viewer.layers)
-        subjects = [subject for subject in self.targets.subjects() if subject.layer in channels]
-        per_file = {} if request.loaded else self._per_file(subjects)
-        return processing_of(request, channels, self.targets.layers(), per_file)
+        request, loaded, layers = self.request(), self.settings_file.loaded, self.viewer.layers
+        subjects = [x for x in self.targets.subjects() if x.layer in self.targets.channels()]
+        sources = [history_of(subject, layers).channel for subject in subjects]
+        chosen = [*filter(None, sources)] or [*filter(None, [loaded.channel if loaded else None])]
+        numbers = [source.index for source in chosen if source.of != len(chosen)]
+        request = replace(request, loaded=loaded and narrowed(loaded, numbers))
+        history = self._history(request, subjects)
+        history = replace(history, channel=chosen[0] if len(chosen) == 1 else None)
+        return processing_of(request, history, numbers)
 
     def run(self) -> None:
         runs = []
@@ -198,8 +213,9 @@ class Dock(QWidget):
             source = request.subject.layer
             trace = Trace(source.name, self._choices(request))
             trace.about.add(source)
-            earlier = list(self.results.of(source).values())
-            runs.append(Run(request, trace, self._outputs(request.subject), earlier))
+            earlier = list(self.results.of(source, kind_of(request.finds)).values())
+            history = self._history(request, [request.subject])
+            runs.append(Run(request, trace, self._outputs(request.subject), earlier, history))
         if runs:
             self.progress.traces = [run.trace for run in runs]
             work = partial(carry_out, runs, self.amount.label.lower())
@@ -259,11 +275,11 @@ class Dock(QWidget):
             yield from self._place(run, done)
         self._remark(finished)
         self.comparison.split(splitting)
-        self._claim_room()
         yield
 
     def _place(self, run: Run, done: Done) -> Steps:
         source, seeds = done.subject.layer, run.request.seeds and run.request.seeds.layer
+        self.results.kinds[source] = done.record.kind
         earlier = self.results.of(source).values()
         self.results.set_aside(x for x in earlier if self.buttons.keep.value or x is seeds)
         layers = yield from self._show(done)
@@ -371,12 +387,28 @@ class Dock(QWidget):
             self.status.say(f"Saved {Path(path).name}.")
 
         for request in self._requests():
-            self.start("Saving…", request.settle, write, [request.subject.layer])
+            try:
+                self.start("Saving…", self._settling(request), write, [request.subject.layer])
+            except EXPLAINED as error:
+                self.status.complain(explain(error))
+                self.finished.emit()
+
+    def _settling(self, request: Request) -> Callable[[Stop], Settings]:
+        """The work that finds the settings of the whole chain from the raw image."""
+        history = history_of(request.subject, self.viewer.layers)
+        return lambda stop: history.chained(request.settle(stop))
 
     def _on_loaded(self) -> None:
         for controls in self._choosers:
             controls.enabled = self.settings_file.loaded is None
-        self.picker.suggest(self.settings_file.loaded)
+        loaded, picked = self.settings_file.loaded, self.picker.layer.value
+        if loaded and picked is not None and (loaded.after or loaded.channel):
+            raw = record.history.raw() if loaded.after and (record := made(picked)) else picked
+            wanted = loaded.channel.index if loaded.channel else channel_index(picked)
+            channels = channels_of(raw, self.viewer.layers) if raw in self.viewer.layers else []
+            own = (x for x in channels if channel_index(x) == wanted)
+            self.picker.layer.value = next(own, raw if channels else picked)
+        self.picker.suggest(loaded)
 
     # In napari's window
 
@@ -402,9 +434,6 @@ class Dock(QWidget):
         for other in self._siblings():
             docking.share_tabs(other, self)
             soon(self, partial(docking.fit_screen, self))
-
-    def _claim_room(self) -> None:
-        soon(self, partial(docking.fit_height, self))
 
     def _close(self) -> None:
         self.progress.traces = []

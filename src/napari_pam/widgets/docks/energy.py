@@ -17,7 +17,7 @@ import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
 from .. import versions
 from ..controls.fields import Note, button, choice
 from ..controls.layout import column, row
-from ..docking import PLUGIN
+from ..docking import PLUGIN, put_under_canvas
 from ..events import soon
 from ..files.destination import CSV, ask_path
 from ..running.trace import Trace, names, write_csv
@@ -62,8 +62,11 @@ class EnergyPlot(QWidget):
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
         self.plot.getPlotItem().layout.setContentsMargins(0, 6, 6, 0)
         self.plot.setToolTip("Each step of the method lowers the energy. A flat end means done.")
-        self.legend = pg.LegendItem(offset=(-2, 2), verSpacing=-7, labelTextSize="8pt")
-        self.legend.setParentItem(self.plot.getViewBox())
+        beside, grid = pg.GraphicsWidget(), self.plot.getPlotItem().layout
+        grid.addItem(beside, 2, 3)
+        grid.setColumnStretchFactor(3, grid.columnStretchFactor(1))
+        self.legend = pg.LegendItem(offset=(2, 1), verSpacing=-7, labelTextSize="8pt")
+        self.legend.setParentItem(beside)
         self.quantity = choice(
             "Show",
             [(name, name) for name in (*VIEWS, PROFILE)],
@@ -80,7 +83,7 @@ class EnergyPlot(QWidget):
         self.note = Note()
         self.profile = Profile(viewer, self.note, COLOURS[0])
         for plot in self.plot, self.profile:
-            plot.setMinimumHeight(45)
+            plot.setMinimumHeight(80)
 
         controls = self.quantity, self.against, self.export_button, self.clear_button
         layout = column(self, self.plot, self.profile, row(*controls, stretch=(5, 4)), self.note)
@@ -93,6 +96,7 @@ class EnergyPlot(QWidget):
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self._restyle)
         self._restyle()
+        soon(self, partial(put_under_canvas, self))  # napari's menu docks it at the side
 
     @classmethod
     def of(cls, viewer: Viewer) -> Self:
@@ -100,7 +104,9 @@ class EnergyPlot(QWidget):
         for widget in viewer.window.dock_widgets.values():
             if isinstance(widget, cls):
                 return widget
-        return viewer.window.add_plugin_dock_widget(PLUGIN, "Energy")[1]
+        plot = viewer.window.add_plugin_dock_widget(PLUGIN, "Energy")[1]
+        put_under_canvas(plot)  # before the window grows to make room for it
+        return plot
 
     def sizeHint(self) -> QSize:
         return QSize(300, 150)
@@ -170,7 +176,6 @@ class EnergyPlot(QWidget):
                 plot.getAxis(side).setTextPen(text)
         self.legend.clear()
         self.legend.setLabelTextColor(text)
-        self.legend.setBrush(*theme.background.as_rgb_tuple(alpha=False), 200)
         self.plot.setTitle(None if self.curves else HINT, color=text, size="9pt")
         for run, (trace, name) in enumerate(zip(self.curves, names(self.curves), strict=True), 1):
             curve = self.curves[trace]

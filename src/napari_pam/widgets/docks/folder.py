@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QDialog, QListWidget, QProgressBar, QWidget
 
 from ... import Cancelled
 from ...batch.jobs import Job, find_jobs
-from ...batch.process import LABELS, Processing
+from ...batch.process import Processing
 from ...batch.runner import Outcome, outcomes, summary
-from ...batch.table import table_path
+from ...batch.table import NAME, table_of_role, table_path
 from ..controls.fields import Note, button, choice
 from ..controls.layout import column, form, row
 from ..running.worker import EXPLAINED, Stop, Worker, explain
@@ -167,7 +167,7 @@ def _work(
     target.mkdir(parents=True, exist_ok=True)
     jobs = find_jobs([source], target, series="all", suffix=suffix)
     course.total = len(jobs)
-    table = table_path(jobs, target) if LABELS in processing.extras else None
+    table = table_path(jobs, target) if processing.analysis.finds else None
     for outcome in outcomes(jobs, processing, (), table, report=report, caution=caution):
         course.fraction = 0
         course.ended.append(outcome)
@@ -175,17 +175,22 @@ def _work(
 
 def _described(processing: Processing) -> str:
     """Tell the user what is taken from the dock."""
-    lines = ["Each image is measured anew, and processed as the dock is set."]
-    if processing.settings:
-        lines = ["The loaded settings are applied as they are."]
-    if processing.channels:
-        numbers = ", ".join(str(k + 1) for k in processing.channels)
-        lines.append(f"Only channel {numbers} of each file is used.")
+    main, steps = processing.analysis, []
+    for role, analysis in (processing.labellings or {"": main}).items():
+        numbers = [analysis.channel.index] if analysis.channel else processing.channels or ()
+        where = "Channel " + ", ".join(str(k + 1) for k in numbers) if numbers else "All channels"
+        steps.append(f"{where}: {', then '.join(stage.words for stage in analysis.stages)}.")
+        steps += filter(None, [analysis.measuring.describe()])
+        if analysis.finds:
+            within = f", and count them within the {main.finds}" * (analysis is not main)
+            table = table_of_role(Path(f"{NAME}.csv"), role)
+            steps.append(f"Measure them in all raw channels{within}: {table}.")
+    lines = [f"{k}. {step}" for k, step in enumerate(steps, 1)]
+    if not processing.settings:
+        lines.append("Whatever is automatic is estimated anew in each image.")
     if processing.corrected:
         lines.append("Images with the same axes get your correction of them.")
     if processing.spacing:
         size = " × ".join(f"{step:g}" for step in processing.spacing)
         lines.append(f"All get your voxel size of {size}, in their own unit.")
-    if LABELS in processing.extras:
-        lines.append("All labels are measured into measurements.csv.")
-    return " ".join(lines)
+    return "\n".join(lines)

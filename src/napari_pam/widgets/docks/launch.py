@@ -7,7 +7,6 @@ from napari.layers import Layer
 from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
-from .. import docking
 from ..docking import PLUGIN
 from ..files.reader import read_layers
 from .energy import EnergyPlot
@@ -39,6 +38,5 @@ def open_viewer(path: Path | None = None) -> napari.Viewer:
     window.resize(window.size().expandedTo(ROOMY).boundedTo(screen))
     QApplication.processEvents()  # the tabs and the canvas have no size before this
     first.raise_()
-    docking.fit_height(denoise)
     viewer.reset_view()
     return viewer

@@ -1,7 +1,5 @@
 """How far a dock's job has come: a thin bar, and the curves in the Energy dock."""
 
-from collections.abc import Callable
-
 from napari import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QProgressBar
@@ -13,10 +11,9 @@ REDRAW_MS = 100
 
 
 class ProgressBar(QProgressBar):
-    def __init__(self, viewer: Viewer, on_docked: Callable[[], None]) -> None:
-        """`on_docked` is called when it has added the Energy dock to the window."""
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self._viewer, self._on_docked = viewer, on_docked
+        self._viewer = viewer
         #: Those of the job in hand, if it is a run.
         self.traces: list[Trace] = []
         #: Of a job that has none. A worker may set it.
@@ -44,8 +41,5 @@ class ProgressBar(QProgressBar):
             self.setRange(0, 1000)
             self.setValue(round(1000 * sum(fractions) / len(fractions)))
         if traces := self.traces:
-            docks = len(self._viewer.window.dock_widgets)
             for trace in traces:
                 EnergyPlot.of(self._viewer).draw(trace)
-            if len(self._viewer.window.dock_widgets) > docks:
-                self._on_docked()

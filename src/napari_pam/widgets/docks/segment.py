@@ -1,6 +1,7 @@
 """The Mumford-Shah segmentation dock."""
 
 import weakref
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,24 +10,26 @@ from magicgui.widgets import Container, Label
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
-from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ... import MumfordShah, Network, Result
-from ...engine import SIZED, STROKES, TASKS
+from ...batch.process import Processing
+from ...engine import SIZED, SPOTS, STROKES, TASKS, Measuring, Settings, analysis_of
 from ..controls.advanced import Presets, all_or_none, data_range_field
 from ..controls.classes import ClassPicker, strokes_layer
 from ..controls.fields import AUTOMATIC, Factor, Numbers, check_box, choice
-from ..controls.layout import column, form
+from ..controls.layout import form
 from ..controls.seeds import SeedPicker
 from ..controls.window import WindowSwitch
 from ..events import Listener, soon
-from ..layers.channels import other_channels
+from ..layers.family import children_of, held, is_measurable, settings_of
 from ..layers.lines import LineOutput
-from ..layers.numbering import label_outputs
+from ..layers.numbering import Tabling, label_outputs
 from ..layers.outputs import EdgeOutput, LabelOutput, Output
-from ..layers.results import Choices, notice_edits, source_of
+from ..layers.results import Choices, history_of, kind_of, made, notice_edits, source_of
 from ..layers.subject import Subject
+from ..layers.tally import tally_of
 from ..running.brush import BrushRenderer
+from ..running.folder import head_of_family, repetition_of
 from ..running.preview import Render
 from ..running.request import Request
 from ..running.run import Done, Outputs
@@ -41,19 +44,21 @@ PRESETS = {
 }
 
 
-def _outputs(channels: list[Image], subject: Subject, result: Result) -> list[Output]:
-    outputs = [
-        Output("smooth", result.image, result.settings, visible=False),
-        EdgeOutput("edges", result.edge_field, result.settings, visible=False),
-    ]
-    if (result.settings["labels"] or {}).get("method") != STROKES:  # whose s has every faint edge
-        outputs.append(LineOutput.of(result))
-    return outputs if result.labels is None else outputs + label_outputs(subject, channels, result)
+def _outputs(tabling: Tabling, fields: bool, subject: Subject, result: Result) -> list[Output]:
+    """`fields` adds what the solver has made to the labels."""
+    method, outputs = (result.settings["labels"] or {}).get("method"), []
+    if fields and method != SPOTS:
+        outputs.append(Output("smooth", result.image, result.settings, visible=False))
+    if (fields and method != SPOTS) or method is None:
+        outputs.append(EdgeOutput("edges", result.edge_field, result.settings, visible=False))
+        if method != STROKES:  # whose s has every faint edge
+            outputs.append(LineOutput.of(result))
+    return outputs + (label_outputs(subject, tabling, result) if method else [])
 
 
 class SegmentDock(Dock):
     task, preview_points = TASKS["segment"], 3 << 19
-    roles = ("labels", "edges")
+    roles = ("labels", SPOTS, "edges")
 
     def __init__(self, napari_viewer: Viewer) -> None:
         detail = Factor("Detail", "More detail keeps fainter edges, and gives more labels.")
@@ -67,13 +72,15 @@ class SegmentDock(Dock):
             [
                 ("separate objects", "objects"),
                 ("outlined cells", "cells"),
+                ("spots", SPOTS),
                 ("regions", "regions"),
                 ("what I paint", STROKES),
                 ("edges only", None),
             ],
             "Separate objects, such as nuclei, lie on a background. Outlined cells have walls or a "
-            "stained membrane. Regions are areas that look alike, and their number is no count of "
-            "cells. Paint to get one structure, such as a lesion.",
+            "stained membrane. Spots are puncta, foci or FISH signals. Regions are areas that look "
+            "alike, and their number is no count of cells. Paint to get one structure, such as "
+            "a lesion.",
         )
         self.min_size = Numbers(
             "Smallest",
@@ -118,11 +125,10 @@ class SegmentDock(Dock):
         self.presets = Presets(PRESETS, [model, self.solver])
         self._merging = form(self.merge)
         self._merging.hide()
-        self.measurements = Measurements(self.viewer, self.status)
-        outcome = QWidget()
-        outcome.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        teaching = self.teacher.verdict, self.teacher.row
-        column(outcome, self._merging, *teaching, self.measurements, stretch=(0, 0, 0, 1))
+        self.fields = check_box(
+            "Add the smooth image and its edges as layers", "To see what the labels follow."
+        )
+        self.measurements = Measurements(self.viewer, self.status, self.picker.layer.get_value)
         self._arrange(
             self._basic_form(),
             {
@@ -130,8 +136,12 @@ class SegmentDock(Dock):
                 "Teaching": self.teacher.buttons,
                 "Model": form(self.presets.box, *model),
             },
-            outcome,
+            self._merging,
+            self.teacher.verdict,
+            self.teacher.row,
+            self.measurements,
             inputs=[self.seeds.form, self.classes.form],
+            extras=[self.fields, form(self.measurements.background)],
         )
 
         self.merger = Worker(self, self.status.complain)
@@ -144,7 +154,7 @@ class SegmentDock(Dock):
             control.changed.connect(self._refresh)
         self.targets.changed.connect(self.window_switch.update)
         self.window_switch.update()
-        self.advanced.toggled.connect(self.measurements.table.setHidden)  # there is room for one
+        self.advanced.toggled.connect(self.measurements.fold)  # there is room for one
         self._offer_what_applies()
 
     def _basic_form(self) -> Container:
@@ -159,7 +169,7 @@ class SegmentDock(Dock):
 
     def request(self, subject: Subject | None = None) -> Request:
         request = super().request(subject)
-        if request.loaded.makes_labels if request.loaded else self.labels.value:
+        if request.finds not in (None, SPOTS):
             request = replace(request, seeds=self.seeds.seeds(request.subject))
         return replace(
             request, merge=self.merge.value if self._can_merge(request.subject.layer) else None
@@ -172,13 +182,13 @@ class SegmentDock(Dock):
         common = {"labels": self.labels.value, "window": self.window_switch.of(subject.layer)}
         if self.labels.value == STROKES:
             return common
-        parameters, sized = all_or_none(*self.parameters), self.labels.value in SIZED
-        network = self.network.value if sized else "auto"
+        parameters, sized = all_or_none(*self.parameters), self.labels.value in (*SIZED, SPOTS)
+        network = self.network.value if self.labels.value in SIZED else "auto"
         return common | {
             "network": self.teacher.taught() if network == TAUGHT else network,
             "polarity": self.polarity.value if sized else "auto",
             "diameter": self.diameter.number() if sized else None,
-            "min_size": self.min_size.number() if self.labels.value else None,
+            "min_size": self.min_size.number() if self.labels.value not in (None, SPOTS) else None,
             "link": self.link.value and self._can_link() and "T" in subject.geometry.axes,
             "model": MumfordShah(*parameters) if parameters else None,
             "data_range": self.data_range.number(),
@@ -200,7 +210,56 @@ class SegmentDock(Dock):
         return choices | {"window": span, "merge": f"{request.merge or 1:g}"}
 
     def _outputs(self, subject: Subject) -> Outputs:
-        return partial(_outputs, other_channels(subject.layer, self.viewer.layers))
+        tabling = self._tabling(subject, self.request(subject).finds)
+        return partial(_outputs, tabling, self.fields.value)
+
+    def _tabling(self, subject: Subject, method: str | None) -> Tabling:
+        """New labels take over the table's options and the family of the last ones."""
+        layers, loaded = self.viewer.layers, self.settings_file.loaded
+        raw = history_of(subject, layers).intensities(subject, layers)
+        last = self.results.main(subject.layer, kind_of(method))
+        tally, record = tally_of(last), made(last)
+        measuring = tally.measuring if tally else Measuring()
+        if loaded and not (record and record.choices["settings"] == self.settings_file.name):
+            measuring = loaded.measuring or Measuring()
+        inside = {name: held(child) for name, child in children_of(last, layers).items()}
+        return Tabling(raw, measuring, tally.within if tally else None, inside)
+
+    def _family(self, request: Request) -> Layer | None:
+        """Labels that are counted in one another are repeated together, as they were run."""
+        last = self.results.main(request.subject.layer)
+        return head_of_family(last, self.viewer.layers)
+
+    def processing(self) -> Processing:
+        request, loaded, processing = (
+            self.request(),
+            self.settings_file.loaded,
+            super().processing(),
+        )
+        if (head := self._family(request)) and not (loaded and loaded.inside):
+            analysis = repetition_of(head, self.viewer.layers)
+            channels = (analysis.channel.index,) if analysis.channel else None
+            return replace(
+                processing, analysis=analysis, channels=channels, settings=None, each_plane=False
+            )
+        if not request.finds:
+            return processing
+        measuring = self._tabling(request.subject, request.finds).measuring
+        inside = analysis_of(loaded).inside if loaded else ()
+        return replace(
+            processing, analysis=replace(processing.analysis, measuring=measuring, inside=inside)
+        )
+
+    def _settling(self, request: Request) -> Callable[[Stop], Settings]:
+        if head := self._family(request):
+            whole = settings_of(head, self.viewer.layers)
+            return lambda stop: whole
+        chain, loaded = super()._settling(request), self.settings_file.loaded
+        if not request.finds:
+            return chain
+        measuring = self._tabling(request.subject, request.finds).measuring or None
+        inside = loaded.inside if loaded else ()
+        return lambda stop: replace(chain(stop), measuring=measuring, inside=inside)
 
     def _previewed(self, result: Result) -> Output:
         if result.labels is None:
@@ -263,11 +322,14 @@ class SegmentDock(Dock):
         self._merging.visible = self._can_merge(source)
         if self._painting:
             soon(self, self._take_up_brush)  # not while napari is adding or removing a layer
-        if shown is None or source_of(shown) is not source:
+        if shown is not None and not made(shown) and self.results.main(source) is None:
+            self.measurements.follow(shown)  # which is measured in the picked image
+        elif shown is None or source_of(shown) is not source:
             self._measure(source)
 
     def _measure(self, source: Layer | None) -> None:
-        self.measurements.follow(self.results.of(source).get("labels"))
+        main = self.results.main(source)
+        self.measurements.follow(main if is_measurable(main) else None)
         self.teacher.offer()
 
     def _on_taught(self) -> None:
@@ -279,9 +341,10 @@ class SegmentDock(Dock):
         self._refresh()
 
     def _offer_what_applies(self) -> None:
-        for control in self.network, self.polarity, self.diameter:
-            control.enabled = self.labels.value in SIZED
-        self.min_size.enabled = self.labels.value not in (None, STROKES)
+        self.network.enabled = self.labels.value in SIZED
+        self.polarity.enabled = self.diameter.enabled = self.labels.value in (*SIZED, SPOTS)
+        self.min_size.enabled = self.labels.value not in (None, STROKES, SPOTS)
+        self.seeds.form.visible = self.labels.value != SPOTS or self._painting
         self.link.visible = self._can_link()
         self._keep(None)
         if self.labels.value in SIZED:
@@ -330,12 +393,19 @@ class SegmentDock(Dock):
         if self._last is None:
             return
         last, layer = self._last
-        subject, channels = last.subject, other_channels(last.subject.layer, self.viewer.layers)
-        record = replace(last.record, choices=last.record.choices | {"merge": f"{merge:g}"})
+        subject, history = last.subject, last.record.history
+        tabling = self._tabling(subject, last.result.settings["labels"]["method"])
+        *earlier, stage = history.stages
+        stages = *earlier, stage._replace(call=partial(stage.call, merge=merge))
+        record = replace(
+            last.record,
+            choices=last.record.choices | {"merge": f"{merge:g}"},
+            history=replace(history, stages=stages),
+        )
 
         def cut(stop: Stop) -> Done:
             result = last.result.relabel(merge)
-            outputs = label_outputs(subject, channels, result)
+            outputs = label_outputs(subject, tabling, history.recorded(result))
             notice_edits([layer])
             return last._replace(result=result, outputs=outputs, record=record)
 

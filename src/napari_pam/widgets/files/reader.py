@@ -112,7 +112,8 @@ def channel_layers(
         title = f"{series} {title}".strip() if title else f"{name} channel {k + 1}"
         colour = _UNCOLOURED[k % len(_UNCOLOURED)] if count > 1 else "gray"
         planes = [level[where] for level in levels]
-        data, options, kind = _layer(planes, own, title, colour, named, replace(origin, channel=k))
+        place = replace(origin, channel=k, channels=count)
+        data, options, kind = _layer(planes, own, title, colour, named, place)
         yield data, options | ({"blending": "additive"} if k and kind == "image" else {}), kind
 
 

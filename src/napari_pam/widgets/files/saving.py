@@ -6,15 +6,16 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from napari.layers import Labels, Layer
+from napari.layers import Labels, Layer, Points
 from qtpy.QtWidgets import QWidget
 
 from ... import io
-from ...engine import Settings, parse_settings
+from ...engine import Array, Settings, parse_settings
 from ...io import formats
 from ...io.calibration import Axis
 from ...io.channels import Channel
 from ..layers.calibration import CALIBRATION
+from ..layers.family import held
 from ..layers.results import input_path, source_of
 from .destination import ask_path
 from .inputs import require_no_input
@@ -52,19 +53,23 @@ def save_results(path: Path, layers: Sequence[Layer]) -> None:
     viewer = napari.current_viewer()
     require_no_input(path, [*layers, *(viewer.layers if viewer else ())])
     first = layers[0]
-    data, calibration = first.data, first.metadata[CALIBRATION]
+    data, calibration = _pixels(first), first.metadata[CALIBRATION]
     settings = first.metadata["settings"]
     if len(layers) > 1:
         axis = len(calibration.axes) - len(calibration.axes.lstrip("T"))
-        data = np.stack([layer.data for layer in layers], axis)
+        data = np.stack(list(map(_pixels, layers)), axis)
         axes = calibration.per_axis
         calibration = calibration.with_axes([*axes[:axis], Axis("C"), *axes[axis:]])
         calibration = calibration.with_channels(list(map(_channel, layers)))
         joined = _joined([parse_settings(layer.metadata["settings"]) for layer in layers], axis)
         settings = joined and joined.to_json()
-    labels = isinstance(first, Labels)
+    labels = isinstance(first, Labels | Points)
     calibration = replace(calibration.without_run(), settings=settings, labels=labels)
     io.write(path, data, calibration, overwrite=True)
+
+
+def _pixels(layer: Layer) -> Array:
+    return held(layer).labels() if isinstance(layer, Points) else layer.data
 
 
 def _channel(layer: Layer) -> Channel:
@@ -74,6 +79,7 @@ def _channel(layer: Layer) -> Channel:
 
 def _joined(each: list[Settings], axis: int) -> Settings | None:
     """The settings of all channels at once, unless they differ in what those must share."""
+    each = [replace(s, channel=None, inside=()) for s in each]
     first, earlier = each[0], [s.after for s in each if s.after]
     alike = {replace(s, channels=first.channels, solver=first.solver, after=None) for s in each}
     after = _joined(earlier, axis) if len(earlier) == len(each) else None

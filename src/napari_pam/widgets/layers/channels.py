@@ -21,6 +21,7 @@ class Origin:
     series: int | None = None
     axis: int = 0  # C, in the file
     channel: int | None = None
+    channels: int = 1  # the length of C
     #: Whether the layer has its axes in the order in which `io.read` gives them.
     in_order: bool = False
     #: Of the pixels as they were opened. Copies and crops of a layer inherit its `Origin`.

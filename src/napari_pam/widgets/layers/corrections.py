@@ -10,6 +10,7 @@ from napari.layers import Labels, Layer
 
 from ...engine import SPATIAL, grey_layout
 from .subject import Subject
+from .tally import tally_of
 from .view import visible_region
 
 IN_VIEW, PLANE, WHOLE = "in view", "plane", "whole"
@@ -59,6 +60,8 @@ class Corrections:
                 known.append(span if letter in SPATIAL and narrow else slice(None))
         grey = tuple(span for a, span in zip(layout.axes, frame, strict=True) if a != "S")
         drawn, key = np.asarray(layer.data[grey]), (weakref.ref(subject.layer), str(frame))
+        if (tally := tally_of(layer)) and tally.left_out is not None:  # which is no background
+            drawn = np.where((drawn == 0) & (np.asarray(tally.left_out[grey]) > 0), -1, drawn)
         labels = np.full(drawn.shape, -1, np.int64)
         if key in self._frames and self._frames[key].labels.shape == labels.shape:
             labels = self._frames[key].labels.copy()

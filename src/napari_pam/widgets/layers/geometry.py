@@ -96,10 +96,14 @@ def uncorrected(layer: Image) -> Geometry:
 def calibration_of(layer: Image, geometry: Geometry) -> Calibration:
     """All that is known of the finest level, with the axes and voxel size of `geometry`."""
     known = layer.metadata.get(CALIBRATION, geometry.stated)
-    calibration = layer_calibration(placement(layer), layer.rgb, known).renamed(geometry.axes)
+    calibration = layer_calibration(placement(layer), is_rgb(layer), known).renamed(geometry.axes)
     if geometry.size_origin == GUESS:
         return calibration
     return calibration.with_spacing(geometry.spacing)
+
+
+def is_rgb(layer: Layer) -> bool:
+    return getattr(layer, "rgb", False)
 
 
 def _state(layer: Layer) -> object:
@@ -116,8 +120,8 @@ def _from_layer(layer: Image) -> Geometry:
     sizes = np.linalg.norm(np.diag(in_unit) @ voxel_edges(layer), axis=0)
     calibrated = unit is not None or not np.allclose(sizes, 1)
     return Geometry(
-        axes + "S" * layer.rgb,
-        (*sizes.tolist(), *[1.0] * layer.rgb),
+        axes + "S" * is_rgb(layer),
+        (*sizes.tolist(), *[1.0] * is_rgb(layer)),
         unit,
         axes_origin=LAYER if spelt else GUESS,
         size_origin=LAYER if calibrated else GUESS,

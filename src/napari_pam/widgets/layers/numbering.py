@@ -1,16 +1,20 @@
 """Labels that are unique over a whole stack, and the layers that come with them."""
 
+import weakref
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from napari.layers import Image, Layer, Tracks
+from napari.layers import Layer, Tracks
 
 from ... import Result
-from ...engine import SPATIAL, STROKES, Table
-from .outputs import LabelOutput, Output
+from ...engine import SPATIAL, SPOTS, STROKES, Measuring, Table, parse_settings, select
+from .history import Raw
+from .outputs import LabelOutput, Output, result_name
+from .spots import SpotOutput, SpotTally
 from .subject import Subject, checksum
-from .tally import Tally
+from .tally import Held, Tally
 
 
 @dataclass(frozen=True)
@@ -21,15 +25,10 @@ class TrackOutput(Output):
     parents: dict[int, list[int]]  # of the tracks that began with a division
 
     @classmethod
-    def of(cls, table: Table, tally: Tally) -> Self | None:
+    def of(cls, tally: Tally) -> Self | None:
         """None if a Tracks layer cannot show them: it takes its first axis for time."""
-        layout, names, labels = tally.layout, iter(tally.index_names), table["label"]
-        sizes = dict(layout.frame_axes)
-        columns = [
-            table[f"centroid_{a.lower()}"] / sizes[k] if a in SPATIAL else table[next(names)]
-            for k, a in enumerate(layout.axes)
-        ]
-        columns = columns[layout.axes.rfind("T") :]
+        layout, table = tally.layout, tally.table()
+        labels, columns = table["label"], tally.places(table).T[layout.axes.rfind("T") :]
         fits = tally.lies_as_its_source and not set(layout.axes[: -len(columns)]) & set(SPATIAL)
         if not (fits and len(columns) > 2 and len(labels)):
             return None
@@ -51,32 +50,54 @@ class TrackOutput(Output):
         options |= {name: place[name][first:, first:] for name in ("rotate", "affine")}
         shear = np.eye(len(place["scale"]))
         shear[np.triu_indices(len(shear), 1)] = place["shear"]
-        name = f"{subject.layer.name} {self.suffix}"
+        name = result_name(subject.layer, self.suffix)
         return Tracks(
             self.data, graph=self.parents, name=name, shear=shear[first:, first:], **options
         )
 
 
-def label_outputs(subject: Subject, channels: list[Image], result: Result) -> list[Output]:
-    """The labels of a run, measured in the subject and its other `channels`, and any tracks."""
+class Tabling(NamedTuple):
+    """What the table of a run needs to know of the viewer."""
+
+    raw: Raw
+    measuring: Measuring
+    within: weakref.ref[Layer] | None
+    inside: Mapping[str, Held]
+
+
+def label_outputs(subject: Subject, tabling: Tabling, result: Result) -> list[Output]:
+    """The labels or spots of a run, measured and filtered, and any tracks."""
     settings, lazy = result.settings, not isinstance(result.labels, np.ndarray)
+    method = settings["labels"]["method"]
     linked = settings["labels"].get("link", False) and "T" in settings["axes"]
-    given = settings["labels"].get("seeded") or settings["labels"]["method"] == STROKES
+    given = settings["labels"].get("seeded") or method == STROKES
     if not lazy and (linked or not given):  # seeds and strokes keep their numbers
         result = number_throughout(result, shared="T" * linked)
-    assert result.labels is not None
-    tally, tracks = Tally(subject, channels, result), None
-    output = LabelOutput("labels", result.labels, settings, tally=tally)
-    if not lazy:
-        tally.update(output.data)
-        output = replace(output, features=features(table := tally.table()))
-        tracks = TrackOutput.of(table, tally) if linked else None
+    labels, role = result.labels, SPOTS if method == SPOTS else "labels"
+    assert labels is not None
+    tally = Tally(subject, tabling.raw, settings, labels, result.features)
+    if as_points := method == SPOTS and tally.lies_as_its_source and not (lazy or linked):
+        tally = SpotTally(subject, tabling.raw, settings, labels, result.features)
+    tally.measuring, tally.within = tabling.measuring, tabling.within
+    if filtered := tally.update(labels, inside=tabling.inside, indices=[] if lazy else None):
+        tally.accept(filtered)
+        labels = labels if as_points else tally.labels(filtered.data)
+    settings = replace(parse_settings(settings), measuring=tally.measuring or None).to_json()
+    if as_points:
+        return [SpotOutput(role, tally.data(labels, tally.table()), settings, tally=tally)]
+    table, children = None if lazy else features(tally), [x.tally for x in tabling.inside.values()]
+    output = LabelOutput(role, labels, settings, table, children, tally=tally)
     output = replace(output, checksum=checksum(output.placed(subject)[0]))
+    tracks = TrackOutput.of(tally) if linked and not lazy else None
     return [tracks, output] if tracks else [output]
 
 
-def features(table: Table) -> Table:
-    """napari looks a label's row up in the column named "index"."""
+def features(tally: Tally, data: Any = None) -> Table:
+    """napari looks a label's row up in the column named "index", and a point's by its place."""
+    table = tally.named_table()
+    if isinstance(tally, SpotTally):
+        order = np.argsort(table["label"])
+        return select(table, order[np.searchsorted(table["label"][order], tally.numbers(data))])
     return {"index": table["label"], **table}
 
 

@@ -1,9 +1,11 @@
 """Results as layers that sit on their source and look like it."""
 
-from collections.abc import Hashable
+import re
+import weakref
+from collections.abc import Hashable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
@@ -19,7 +21,9 @@ from .calibration import CALIBRATION
 from .geometry import remember
 from .placement import Options, data_to_world, placement, with_leading_axis
 from .subject import Subject
-from .tally import Tally
+
+if TYPE_CHECKING:
+    from .tally import Tally
 
 #: The display settings that a result takes from its source.
 LOOK = (
@@ -40,8 +44,19 @@ LOOK = (
 #: The edge field is 0 on an edge, so light goes at the low end, and nothing is added elsewhere.
 GLOW = Colormap([[1, 0.8, 0.25, 1], [0.75, 0.3, 0, 1], [0, 0, 0, 1]], name="edge glow")
 PREVIEW = "preview"
+#: About so many letters fit in napari's list of layers.
+LONGEST_NAME = 26
 #: The class of painted strokes that is left clear in their result, as it would cover the image.
 OUTSIDE = 2
+
+
+def result_name(source: Layer, role: str) -> str:
+    return shortened(f"{source.name} {role}")
+
+
+def shortened(name: str) -> str:
+    """A long name of a channel loses that of its file, or lists would cut off all that differs."""
+    return re.sub(r"^.+ (?=channel \d)", "", name) if len(name) > LONGEST_NAME else name
 
 
 def is_result(layer: Layer) -> bool:
@@ -63,13 +78,13 @@ class Output:
     #: Of labels as their layer holds them, by which a later run tells if they were edited.
     checksum: Hashable = field(default=None, kw_only=True)
     #: The measurements of labels, which their tracks share.
-    tally: Tally | None = field(default=None, kw_only=True)
+    tally: "Tally | None" = field(default=None, kw_only=True)
     #: Whether it looks like its source, and is seen in its place.
     stands_in: ClassVar[bool] = True
 
     def layer(self, subject: Subject, corner: tuple[int, ...] = ()) -> Layer:
         """A new layer, for data that covers the subject from `corner` on."""
-        name = f"{subject.layer.name} {self.suffix}"
+        name = result_name(subject.layer, self.suffix)
         data, place = self.placed(subject, corner)
         layer = self._create(data, subject.layer, name=name, visible=self.visible, **place)
         self._describe(layer, subject)
@@ -80,14 +95,17 @@ class Output:
 
     def update(self, layer: Layer, subject: Subject) -> bool:
         """Put this in the layer of an earlier run, which keeps its name and look, if it fits."""
-        data, place = self.placed(subject)
-        if data.shape != layer.data.shape or place["units"] != layer.units:
-            return False
-        if not np.allclose(data_to_world(place), data_to_world(placement(layer)), atol=0):
-            return False
-        layer.data = data
-        self._describe(layer, subject)
-        return True
+        data = self.placed(subject)[0]
+        if fits := data.shape == layer.data.shape and self._lies_on(layer, subject):
+            layer.data = data
+            self._describe(layer, subject)
+        return fits
+
+    def _lies_on(self, layer: Layer, subject: Subject) -> bool:
+        place = self.placed(subject)[1]
+        return place["units"] == layer.units and np.allclose(
+            data_to_world(place), data_to_world(placement(layer)), atol=0
+        )
 
     def _describe(self, layer: Layer, subject: Subject) -> None:
         layer.metadata["settings"] = deepcopy(self.settings)
@@ -184,6 +202,8 @@ class EdgeOutput(GreyOutput):
 @dataclass(frozen=True)
 class LabelOutput(GreyOutput):
     features: dict[str, np.ndarray] | None = None
+    #: Of what was counted within the last run's labels, and is counted within these from now on.
+    children: Sequence["Tally"] = ()
 
     def __post_init__(self) -> None:
         versions.prepare_labels()
@@ -195,6 +215,8 @@ class LabelOutput(GreyOutput):
 
     def _describe(self, layer: Layer, subject: Subject) -> None:
         super()._describe(layer, subject)
+        for child in self.children:
+            child.within = weakref.ref(layer)
         painted = (self.settings.get("labels") or {}).get("method") == STROKES
         if (clear := OUTSIDE * painted) != getattr(layer.colormap, "background_value", clear):
             layer.colormap = label_colormap(49, background_value=clear)

@@ -5,15 +5,17 @@ from collections.abc import Callable, Collection, Generator, Hashable, Iterable,
 from dataclasses import dataclass, field, replace
 
 from napari import Viewer
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points
 from napari.utils.events import Event
 
+from ...engine import SPOTS, Array, Limit, parse_settings
 from .. import versions
 from .channels import other_channels
 from .geometry import source_path
-from .outputs import Output
-from .subject import Subject, checksum
-from .tally import Tally
+from .history import History
+from .outputs import Output, is_result, result_name
+from .subject import Subject, checksum, levels
+from .tally import attach
 
 #: What was chosen for a run: the text of each control, by its label.
 Choices = dict[str, str]
@@ -25,16 +27,20 @@ class Made:
 
     source: weakref.ref[Image]
     task: str
+    history: History
     role: str = ""
+    #: Results of different kinds, such as nuclei and the spots in them, leave each other alone.
+    kind: str = ""
+    #: Whether it is the run's image, which a chain hands to the next task.
+    is_image: bool = False
     #: Whether it shows in place of its source, which is then hidden.
     stands_in: bool = False
     #: Whether it is of the last run, so that the next may replace it.
     current: bool = True
     edited: bool = False
     checksum: Hashable = None
-    tally: Tally | None = None
-    #: Writes the Python that repeats the run, given the viewer's layers as they are by then.
-    script: Callable[[Collection[Layer]], str] | None = None
+    #: Writes the Python that repeats the run, given the viewer's layers by then, and the filter.
+    script: Callable[[Collection[Layer], Sequence[Limit]], str] | None = None
     choices: Choices = field(default_factory=dict)
     #: The name that we gave it. One that the user gives is left alone.
     name: str = ""
@@ -45,8 +51,8 @@ class Made:
 _made: weakref.WeakKeyDictionary[Layer, Made] = weakref.WeakKeyDictionary()
 
 
-def made(layer: Layer) -> Made | None:
-    return _made.get(layer)
+def made(layer: Layer | None) -> Made | None:
+    return None if layer is None else _made.get(layer)
 
 
 def register(layer: Layer, record: Made) -> None:
@@ -62,8 +68,34 @@ def input_path(layer: Layer) -> str | None:
     return _made[layer].file if layer in _made else source_path(layer)
 
 
-def tally_of(layer: Layer | None) -> Tally | None:
-    return _made[layer].tally if layer in _made else None
+def kind_of(method: str | None) -> str:
+    return SPOTS if method == SPOTS else ""
+
+
+def history_of(subject: Subject, layers: Collection[Layer]) -> History:
+    """The start of the history of a run on `subject`."""
+    layer, record = subject.layer, made(subject.layer)
+    if not is_result(layer):
+        return History.begin(subject, layers)
+    if record and record.is_image:
+        raw, level = record.history.raw(), record.history.level
+        if raw is None or [x.shape for x in levels(raw)[level:]][:1] == [subject.array.shape]:
+            chain = parse_settings(layer.metadata["settings"]).chain
+            return replace(record.history, earlier=tuple(chain))
+    obstacle = f"The way from a file to {layer.name} cannot be repeated on other images."
+    return replace(History.begin(subject, layers), obstacle=obstacle)
+
+
+def refill(layer: Labels | Points, data: Array) -> None:
+    """Give a layer its filtered labels, which is no edit."""
+    if layer.multiscale:
+        raise ValueError("multiscale labels cannot be filtered")
+    if record := made(layer):
+        notice_edits([layer])
+    edited = record and record.edited
+    layer.data = data
+    if record:
+        record.edited, record.checksum = bool(edited), checksum(data)
 
 
 def differences(runs: Sequence[Choices], always: Collection[str] = ()) -> list[str]:
@@ -86,15 +118,20 @@ class Results:
     def __init__(self, viewer: Viewer, task: str, roles: Sequence[str]) -> None:
         """The first of `roles` that a run has made is its main result."""
         self.viewer, self._task, self.roles = viewer, task, roles
+        #: The kind of the last run on each source.
+        self.kinds: weakref.WeakKeyDictionary[Layer, str] = weakref.WeakKeyDictionary()
         viewer.layers.events.removed.connect(self._on_removed)
 
-    def of(self, source: Layer | None) -> dict[str, Layer]:
-        """The layers of the last run on `source`, by role."""
+    def of(self, source: Layer | None, kind: str | None = None) -> dict[str, Layer]:
+        """The layers of the last run on `source`, or of the last of some kind, by role."""
+        kind = self.kinds.get(source, "") if kind is None and source is not None else kind
         records = self._all_of(source).items()
-        return {r.role: layer for layer, r in records if r.task == self._task and r.current}
+        return {
+            r.role: x for x, r in records if (r.task, r.kind) == (self._task, kind) and r.current
+        }
 
-    def main(self, source: Layer | None) -> Layer | None:
-        layers = self.of(source)
+    def main(self, source: Layer | None, kind: str | None = None) -> Layer | None:
+        layers = self.of(source, kind)
         return next((layers[role] for role in self.roles if role in layers), None)
 
     def _all_of(self, source: Layer | None) -> dict[Layer, Made]:
@@ -132,12 +169,15 @@ class Results:
             name = layer.name
             if isinstance(layer, Labels):
                 layer.events.paint.connect(_on_edit)
+            if isinstance(layer, Labels | Points):
                 layer.events.data.connect(_on_edit)
         stands_in = output.stands_in and output.visible
         run = replace(run, role=output.suffix, name=name, file=input_path(source))
         _made[layer] = replace(
-            run, stands_in=stands_in, checksum=output.checksum, tally=output.tally
+            run, stands_in=stands_in, is_image=output.stands_in, checksum=output.checksum
         )
+        if output.tally:
+            attach(layer, output.tally)
         if stands_in:
             # Additive layers would be summed, and any would show through in 3D.
             for other in source, *(x for x, r in self._all_of(source).items() if r.stands_in):
@@ -153,7 +193,7 @@ class Results:
             words = differences([record.choices for record in alike.values()])
             for (layer, record), own in zip(alike.items(), words, strict=True):
                 if layer.name == record.name:
-                    layer.name = f"{source.name} {role}" + f" ({own})" * bool(own)
+                    layer.name = result_name(source, role) + f" ({own})" * bool(own)
                     record.name = layer.name  # napari numbers it if another has that name
 
     def _place(self, source: Image, output: Output) -> int:
@@ -168,6 +208,8 @@ class Results:
         record, layers = made(event.value), self.viewer.layers
         ours = record and record.task == self._task and record.stands_in
         source = source_of(event.value)
+        if source is not None and not self.of(source):
+            self.kinds.pop(source, None)
         if ours and event.value.visible and source is not None and source in layers:
             source.visible = True
 

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 from ...engine import Array, Stack
 from ...io import Calibration
 from ...io.calibration import UNNAMED
-from .geometry import Geometry, calibration_of, geometry_of
+from .geometry import Geometry, calibration_of, geometry_of, is_rgb
 from .placement import coarseness
 
 
@@ -35,7 +35,7 @@ class Subject:
             import dask.array
 
             array = dask.array.from_array(array, name=False)  # such as HDF5: leave it on disk
-        factors = np.r_[coarseness(layer, level), [1] * layer.rgb]
+        factors = np.r_[coarseness(layer, level), [1] * is_rgb(layer)]
         coarse = replace(geometry, sizes=tuple((factors * geometry.sizes).tolist()))
         calibration = calibration_of(layer, geometry).coarsened(factors.tolist())
         return cls(layer, level, coarse, array, each_plane, calibration, geometry, data)

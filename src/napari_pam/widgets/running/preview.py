@@ -17,7 +17,7 @@ from ...engine import Cache, Plan, Region, Stack
 from .. import versions
 from ..events import Listener, delayed, soon
 from ..layers.outputs import LOOK, PREVIEW, Output
-from ..layers.results import Made, register
+from ..layers.results import Made, history_of, register
 from ..layers.subject import Subject
 from ..layers.view import Crop, visible_region
 from .request import Request
@@ -164,7 +164,9 @@ class Preview(QObject):
     def _add_layer(self, layer: Layer, subject: Subject, output: Output) -> None:
         self.layer, self._kind = layer, (subject, type(output))
         layer.metadata[PREVIEW] = True
-        register(layer, Made(weakref.ref(subject.layer), PREVIEW, PREVIEW, output.stands_in))
+        history = history_of(subject, self._viewer.layers)
+        record = Made(weakref.ref(subject.layer), PREVIEW, history, PREVIEW)
+        register(layer, replace(record, stands_in=output.stands_in))
         if output.stands_in:  # it must cover its source, and follow its contrast
             layer.blending, layer.opacity = "translucent_no_depth", 1.0
             self._look.follow(subject.layer, set(LOOK) - {"blending", "opacity"})

@@ -1,9 +1,13 @@
 """A snapshot of a dock's controls, which a worker thread can carry out without touching Qt."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from ... import Result
 from ...engine import (
+    SPATIAL,
     Array,
     Cache,
     Callback,
@@ -11,10 +15,13 @@ from ...engine import (
     Region,
     Settings,
     Stack,
+    Stage,
     Task,
+    analysis_of,
     planning,
     run_chain,
 )
+from ...io.calibration import UNNAMED
 from ..layers.seeds import Seeds
 from ..layers.subject import Subject
 from .worker import Stop
@@ -50,23 +57,18 @@ class Request:
     def settle(self, stop: Stop) -> Settings:
         return self.settings(self.plan(stop))
 
-    def apply(
-        self,
-        image: Array,
-        *,
-        axes: str,
-        spacing: tuple[float, ...] | None,
-        threads: int | None,
-        callback: Callback,
-        **keywords: object,
-    ) -> Result:
-        """Do the same to another image, as a task's call would."""
-        assert self.task.survey
-        settings = self.loaded
-        if settings is None:
-            stack, keywords = Stack.of(image, axes, spacing), self.keywords | keywords
-            settings = self.settings(self.task.survey(stack, planning(callback), **keywords))
-        return run_chain(image, settings.chain, axes, spacing, threads, callback)
+    @property
+    def finds(self) -> str | None:
+        """The method of its labels, if it makes any."""
+        method = self.loaded.finds if self.loaded else self.keywords.get("labels")
+        return None if method is None else str(method)
+
+    def stage(self, per_file: Mapping[str, Any]) -> Stage:
+        """The same for other images, with some keywords replaced. It keeps no layer alive."""
+        words = f"find {self.finds}" if self.finds else self.task.name
+        words = analysis_of(self.loaded).stages[0].words if self.loaded else words
+        chosen = self.task, self.keywords, self.amount, self.loaded, self.subject.each_plane
+        return Stage(words, partial(_repeat, *chosen, merge=self.merge, **per_file))
 
     def solve(
         self,
@@ -81,3 +83,30 @@ class Request:
         seeds = self.seeds.within(region, axes, self.subject.stack().lazy) if self.seeds else None
         chain = settings.chain
         return run_chain(stack.array, chain, axes, spacing, self.threads, callback, seeds, cache)
+
+
+def _repeat(
+    task: Task,
+    keywords: Mapping[str, object],
+    amount: float,
+    settings: Settings | None,
+    each_plane: bool,
+    image: Array,
+    *,
+    axes: str,
+    spacing: tuple[float, ...] | None,
+    threads: int | None,
+    callback: Callback,
+    merge: float | None,
+    **per_file: object,
+) -> Result:
+    if each_plane and "Z" in axes:
+        spatial = [letter for letter in axes if letter in SPATIAL]
+        spacing = spacing and tuple(h for h, a in zip(spacing, spatial, strict=True) if a != "Z")
+        axes = axes.replace("Z", UNNAMED)
+    if settings is None:
+        assert task.survey
+        stack = Stack.of(image, axes, spacing)
+        settings = task.survey(stack, planning(callback), **{**keywords, **per_file})(amount)
+    settings = settings if merge is None else settings.merged(merge)
+    return run_chain(image, settings.chain, axes, spacing, threads, callback)

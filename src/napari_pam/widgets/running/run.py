@@ -8,8 +8,9 @@ from typing import NamedTuple
 from napari.layers import Layer
 
 from ... import Cancelled, Progress, Result
+from ..layers.history import History
 from ..layers.outputs import Output
-from ..layers.results import Made, notice_edits
+from ..layers.results import Made, kind_of, notice_edits
 from ..layers.subject import Subject
 from .loading import in_memory
 from .request import Request
@@ -28,6 +29,7 @@ class Run(NamedTuple):
     trace: Trace
     outputs: Outputs
     earlier: list[Layer]  # which it may replace
+    history: History  # which ends in it
 
 
 class Done(NamedTuple):
@@ -61,8 +63,12 @@ def _one(run: Run, amount: str, stop: Stop) -> Done:
         result = request.solve(subject.stack(), settings, watch)
         run.trace.finish(result.energy)
         source, choices = weakref.ref(subject.layer), run.trace.choices
-        record = Made(source, request.task.name, script=script, choices=choices)
-        return Done(subject, result, run.outputs(subject, result), record)
+        kind = kind_of(request.finds)
+        record = Made(
+            source, request.task.name, run.history, "", kind, script=script, choices=choices
+        )
+        outputs = run.outputs(subject, run.history.recorded(result))
+        return Done(subject, result, outputs, record)
 
     request = run.request
     settings = request.settle(stop)

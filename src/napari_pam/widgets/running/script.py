@@ -1,8 +1,9 @@
 """A run as Python that repeats it."""
 
 import inspect
+import re
 import weakref
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import fields, is_dataclass
 from pprint import pformat
 
@@ -11,16 +12,19 @@ from napari.layers import Layer
 
 import napari_pam
 
-from ...engine import STROKES, Array, Bead, Settings
+from ...engine import STROKES, Array, Bead, Limit, Settings
 from ...io.source import stamps_of
 from ..layers.channels import origin_of
 from ..layers.results import Made
 from ..layers.subject import checksum, levels
+from ..layers.tally import tally_of
 from .request import Request
 
 HEADER = "import napari_pam as pam\nfrom napari_pam import io\n"
 #: Marks an input that no file or layer holds any more.
 SUPPLY = "# supply"
+#: Columns that depend on more than the layer that was segmented.
+BEYOND = re.compile("intensity|ratio|^ring|^count")
 
 
 class _Input:
@@ -74,11 +78,17 @@ class Script:
         elif seeds:
             self._lines.append(f"seeds = {np.asarray(seeds.given).tolist()}")
         arguments += [f"{name}={name}"] * bool(seeds)
-        self._lines.append(f"result = pam.{call.__name__}({', '.join(arguments)})")
+        self._call, self._arguments = call.__name__, arguments
 
-    def __call__(self, layers: Collection[Layer]) -> str:
+    def __call__(self, layers: Collection[Layer], keep: Sequence[Limit] = ()) -> str:
         loading = [f"{name} = {array.expression(layers)}" for name, array in self._inputs.items()]
-        return "\n".join(loading + self._lines)
+        arguments, remarks = self._arguments, []
+        if any(self._call != "segment" or BEYOND.search(limit.column) for limit in keep):
+            remarks = ["# The filter is not repeated: replay the saved settings on the raw image."]
+        elif keep:
+            arguments = [*arguments, f"keep={ {x.column: (x.low, x.high) for x in keep}!r}"]
+        call = f"result = pam.{self._call}({', '.join(arguments)})"
+        return "\n".join([*loading, *self._lines, call, *remarks])
 
 
 def program(results: dict[Layer, Made], layers: Collection[Layer]) -> str:
@@ -87,7 +97,8 @@ def program(results: dict[Layer, Made], layers: Collection[Layer]) -> str:
     for layer, record in results.items():
         assert record.script
         merge = (layer.metadata["settings"].get("labels") or {}).get("merge", 1)
-        text = record.script(layers) + f"\nresult = result.relabel({merge!r})" * (merge != 1)
+        text = record.script(layers, tally.measuring.keep if (tally := tally_of(layer)) else ())
+        text += f"\nresult = result.relabel({merge!r})" * (merge != 1)
         parts.append(text + "\n# Your edits of the labels are not repeated." * record.edited)
     if len(parts) > 1:
         parts = ["results = []", *(f"{part}\nresults.append(result)" for part in parts)]
