@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from napari_pam.nn import Description
+from napari_pam.nn import Description, Network
 from napari_pam.steps.outlines.inputs import OFFSETS
-from napari_pam.teaching.fitting import Fitter, batch
+from napari_pam.teaching.fitting import Fitter, batch, blend
 from napari_pam.teaching.unet import UNet
 
 from .scenes import example
@@ -77,7 +77,11 @@ def train(out: Path) -> None:
             print(f"step {step}, {seconds:.0f} s: {np.mean(recent, 0).round(4)}", flush=True)
             torch.save((step, [part.state_dict() for part in parts]), out.with_suffix(".part"))
             out.with_suffix(".part").replace(checkpoint)
-            fitter.weights().save(out)
+        if step in ROUNDS:
+            fitter.weights().save(out.with_suffix(f".{step}.npz"))
+    # The mean of the two rounds does better on real images than either.
+    ends = (Network.load(out.with_suffix(f".{last}.npz")) for last in ROUNDS)
+    UNet.of(blend(*ends, 0.5)).export().save(out)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
-from .. import nn
 from ..core.progress import Report
 from ..core.stack import Stack
 from ..nn import Runner
@@ -16,7 +15,7 @@ from ..steps.outlines.appearance import Appearance
 from ..steps.outlines.survey import stain_of
 from ..steps.outlines.taught import Network, Teaching, weights_of
 from ..tasks.segment.plan import plan_segment
-from .fitting import Fitter, batch, losses
+from .fitting import Fitter, batch, blend, losses
 from .lessons import Lesson
 from .scoring import Outlined, score
 from .targets import TARGETS, Example
@@ -74,7 +73,7 @@ class Course:
         Going part of the way back does better on other images (Wortsman et al. 2022).
         """
         fitted, start, some = fitter.weights(), weights_of(self.start), lessons[:CHECKED]
-        networks = [Network.of(_blend(fitted, start, kept), teaching) for kept in KEPT]
+        networks = [Network.of(blend(fitted, start, kept), teaching) for kept in KEPT]
         first, *scores = (score(some, self._outlined(x, some)).f1 for x in (self.start, *networks))
         enough = max(scores) - LEEWAY * max(max(scores) - first, 0)
         return next(x for x, f1 in zip(networks, scores, strict=True) if f1 >= enough)
@@ -156,14 +155,6 @@ def _resized(lesson: Lesson, seen: Outlined) -> Lesson:
     """
     size = lesson.size
     return replace(lesson, size=size and min(max(seen.size, size / 1.8), 1.2 * size))
-
-
-def _blend(fitted: nn.Network, start: nn.Network, kept: float) -> nn.Network:
-    arrays = {
-        name: (1 - kept) * x.astype(np.float32) + kept * start.arrays[name].astype(np.float32)
-        for name, x in fitted.arrays.items()
-    }
-    return nn.Network(start.description, arrays)
 
 
 @contextmanager

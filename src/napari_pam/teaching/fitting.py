@@ -45,6 +45,15 @@ class Fitter:
         return self.average.module.export()
 
 
+def blend(first: nn.Network, second: nn.Network, share: float) -> nn.Network:
+    """The mean of two networks' weights, of which the second has this `share`."""
+    arrays = {
+        name: (1 - share) * x.astype(np.float32) + share * second.arrays[name].astype(np.float32)
+        for name, x in first.arrays.items()
+    }
+    return nn.Network(first.description, arrays)
+
+
 def batch(
     rng: np.random.Generator, pool: Sequence[Example], count: int, side: int
 ) -> tuple[Tensor, Tensor]:

@@ -7,10 +7,11 @@ import numpy as np
 from ...core import checks
 from ..classical.steps import SIGNS
 
-#: The network does best on objects of this size, in pixels. Larger ones are shrunk to it.
+#: The network was trained on objects of about this size, in pixels.
 SIZE = 18.0
-#: Smaller ones are enlarged only to this, as enlarged noise looks like structure.
-SMALL_SIZE = 15.0
+#: In a plane, smaller ones are enlarged only to the first of these, as enlarged noise looks like
+#: structure. Larger ones are shrunk to the second.
+PLANE_SIZES = 15.0, 16.5
 #: Those in a volume are zoomed to this, so that the few planes that are seen span more of them.
 SOLID_SIZE = 13.0
 #: Cells are shrunk less, since their walls are thin.
@@ -35,7 +36,7 @@ class Appearance:
             raise checks.BadValue("stain", f"must be finite and not all 0, not {self.stain}")
 
     def zoom(self, cells: bool, dimensions: int) -> float:
-        objects = (SMALL_SIZE, SIZE) if dimensions == 2 else (SOLID_SIZE, SOLID_SIZE)
+        objects = PLANE_SIZES if dimensions == 2 else (SOLID_SIZE, SOLID_SIZE)
         least, most = WALLED_SIZES if cells else objects
         zoom = min(min(max(self.size, least), most) / self.size, MOST_ZOOM)
         return zoom if abs(zoom - 1) > SLIGHT else 1.0

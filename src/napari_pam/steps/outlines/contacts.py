@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit
 
 from ...core.progress import CancelCheck
 from ..merging.basins import basins
@@ -24,6 +25,8 @@ from .maps import Maps
 FAINTEST = 0.02
 #: The network is sure of an object of this depth, and of a small one with these log odds.
 SURE_DEPTH, SURE_ODDS = 0.55, 5.0
+#: The mean probability of foreground within an object is at least this.
+LEAST_PROBABILITY = 0.8
 #: Noise has more chances to mimic an object in an empty frame. So an object's odds must also beat
 #: this power of the ratio of background to foreground.
 RARITY = 0.8
@@ -40,7 +43,7 @@ class Relief(NamedTuple):
 
 
 #: The network sees few planes of a volume, so its dips along Z are shallow. Necks make up for that.
-IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.48), Relief(1, 4, 1.2), Relief(0.65, 0.5, 0.27)
+IN_PLANES, SOLID, WALLED = Relief(0.65, 0.5, 0.52), Relief(1, 4, 1.5), Relief(0.65, 0.5, 0.27)
 
 
 class Contacts(NamedTuple):
@@ -87,11 +90,14 @@ def _sure(
     maps: Maps, inside: np.ndarray, objects: np.ndarray, count: int, typical: float, detail: float
 ) -> np.ndarray:
     """For each of up to `count` objects, given the one that each point `inside` belongs to."""
+    foreground = maps.foreground[inside] + np.float32(math.log(detail))
     deepest, odds = np.full((2, count + 1), -np.inf, np.float32)
     np.maximum.at(deepest, objects, maps.depth[inside])
-    np.maximum.at(odds, objects, maps.foreground[inside] + np.float32(math.log(detail)))
-    small = np.bincount(objects, minlength=count + 1) < 2 * typical
+    np.maximum.at(odds, objects, foreground)
+    sizes, expected = (np.bincount(objects, x, count + 1) for x in (None, expit(foreground)))
+    small = sizes < 2 * typical
     clear = (deepest > SURE_DEPTH / math.sqrt(detail)) | (small & (odds > SURE_ODDS))
+    clear &= expected > LEAST_PROBABILITY * sizes
     return clear & (odds > RARITY * math.log(inside.size / (len(objects) + 1)))
 
 

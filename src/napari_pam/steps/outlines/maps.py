@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -102,12 +103,14 @@ class Predictor:
         foreground, depth, contact = map(enlarged, outputs)
         shrinking = min(np.divide(small.shape, planes.shape))
         if shrinking < COARSE and not self.cells:
-            sides = (depth > 0.25) & (depth < 0.6), foreground < -2  # not what lies deep within
-            moments = thread_map(lambda side: _moments(signal, side, shrunk), sides, self.threads)
-            slope, middle = map(enlarged, _discriminant(*moments))
-            most = SHARPENING * (1 - float(shrinking))
-            change = np.clip(slope * (signal - middle), -most, most)
-            np.add(foreground, change, out=foreground, where=~np.isnan(change))
+            most, coarse = SHARPENING * (1 - float(shrinking)), foreground
+            for _ in range(signal.ndim - 1):  # between planes the outline may have further to go
+                # The points that are surely inside, but not deep within, and those surely outside.
+                sides = (foreground > 2) & (depth > 0.25) & (depth < 0.6), foreground < -2
+                moments = thread_map(partial(_moments, signal, shrunk), sides, self.threads)
+                slope, middle = map(enlarged, _discriminant(*moments))
+                change = np.clip(slope * (signal - middle), -most, most)
+                foreground = np.where(np.isnan(change), coarse, coarse + change)
         if (missing := np.isnan(signal)).any():  # lone missing points do not cut an object
             foreground[ndimage.grey_opening(missing, (1, 3, 3)[-signal.ndim :])] = np.nan
         return Maps(foreground, depth, contact)
@@ -122,7 +125,7 @@ class Predictor:
         specks = (clumps > 0) & ~np.isin(clumps, clumps[maps.depth > 0.5])
         depth, deepest = np.maximum(fine.depth, maps.depth), np.zeros(count + 1, np.float32)
         np.maximum.at(deepest, clumps, depth)
-        odds = np.maximum(fine.foreground, maps.foreground)
+        odds = 3 * np.maximum(fine.foreground, maps.foreground)  # it doubts what is so small
         fine = Maps(odds, depth / deepest[clumps].clip(1e-6), fine.contact)
         return Maps(*(np.where(specks, new, old) for new, old in zip(fine, maps, strict=True)))
 
@@ -140,7 +143,7 @@ def _without_opposites(planes: np.ndarray) -> np.ndarray:
 
 
 def _moments(
-    signal: np.ndarray, side: np.ndarray, shrunk: Callable[[np.ndarray], np.ndarray]
+    signal: np.ndarray, shrunk: Callable[[np.ndarray], np.ndarray], side: np.ndarray
 ) -> np.ndarray:
     """The local mean and variance of the signal on one `side` of the outlines, once `shrunk`."""
     side = side & ~np.isnan(signal)

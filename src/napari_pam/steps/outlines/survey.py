@@ -103,7 +103,14 @@ def survey(
 
 
 def _best(trials: list[Trial]) -> Trial:
-    return max(trials, key=lambda trial: trial.votes)
+    """Zooms that saw about the same size pool their votes."""
+    favourite = max(trials, key=lambda one: sum(t.votes for t in _agreeing(one, trials)))
+    return max(_agreeing(favourite, trials), key=lambda trial: trial.votes)
+
+
+def _agreeing(one: Trial, trials: list[Trial]) -> list[Trial]:
+    alike = (trial for trial in trials if trial.polarity == one.polarity)
+    return [trial for trial in alike if abs(np.log(trial.size / one.size)) < np.log(2.2)]
 
 
 def _sizes(extent: float) -> Iterator[float]:
@@ -167,11 +174,7 @@ def _trial(run: Runner, crop: Crop, polarity: str, cells: bool) -> Trial:
 
 def _size(best: Trial, trials: list[Trial]) -> float:
     """The mean of the sizes that were seen at the best zoom and at those next to it."""
-    near = [
-        trial
-        for trial in trials
-        if trial.polarity == best.polarity and abs(np.log(trial.size / best.size)) < np.log(2.2)
-    ]
+    near = _agreeing(best, trials)
     mean = np.average(np.log([t.size for t in near]), weights=[t.votes for t in near])
     return float(f"{np.exp(mean):.3g}")
 
