@@ -23,6 +23,7 @@ from . import io, segment
 from .batch.console import run_jobs
 from .batch.jobs import Series, find_jobs
 from .batch.process import Processing, header
+from .batch.summary import summary_for
 from .batch.table import table_path
 from .batch.teaching import pairs, teach_files
 from .engine import (
@@ -262,7 +263,8 @@ def _add_command(task: Task, from_flags: Callable[..., flags.Arguments]) -> None
             jobs = [job for job in jobs if job.source.resolve() not in beads]
         with _reported(status=1), _scheduling(scheduler, processing.threads):
             csv = table_path(jobs, output) if set(asked) - {"keep"} else None
-            failures = run_jobs(jobs, processing, [path] if path else [*images.values()], csv)
+            also_read = [path] if path else [*images.values()]
+            failures = run_jobs(jobs, processing, also_read, csv, summary_for(jobs, inputs))
         raise typer.Exit(1 if failures else 0)
 
     parameters = [*map(_as_option, own.values()), *(shared | tabular | solver).values()]

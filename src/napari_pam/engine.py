@@ -5,7 +5,7 @@ It is internal, and may change from one release to the next.
 
 from .core import checks
 from .core.axes import SPATIAL, Layout, default_axes, grey_layout
-from .core.files import Inputs
+from .core.files import Inputs, drafted
 from .core.memory import available_memory
 from .core.progress import Callback, planning
 from .core.result import Doubt, ResultWarning
@@ -35,6 +35,7 @@ from .tasks import flags
 from .tasks.analysis import Analysis, Stage
 from .tasks.deconvolve.plan import kernels_of
 from .tasks.deconvolve.settings import DeconvolveSettings
+from .tasks.deconvolve.unmeasured import saturated_points
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.replay import analysis_of, run_chain

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import tifffile
-from cli_files import contents
+from cli_files import contents, results
 from dicom_files import write_dicom
 from PIL import Image
 
@@ -22,7 +22,7 @@ def test_a_folder_of_mixed_formats(quick, make_image):
         write_dicom(f"in/ct/IM{z}", pixels, z)
     assert "6 done" in quick("in -o out")
     names = "a.ome.tif b.nii.gz c.ome.zarr ct.nii.gz d.npy d.npy.json photo.png photo.png.json"
-    assert sorted(os.listdir("out")) == names.split()
+    assert results("out") == names.split()
     assert io.describe("out/ct.nii.gz").shape == (3, 40, 48)
 
 
@@ -32,7 +32,7 @@ def test_each_dicom_series_is_a_job(quick, make_image):
     for z, series in enumerate("112"):
         write_dicom(f"in/{z}.dcm", pixels, z, SeriesInstanceUID=f"1.{series}")
     quick("in -o out")
-    assert sorted(os.listdir("out")) == ["2.nii.gz", "in_series0.nii.gz"]
+    assert results("out") == ["2.nii.gz", "in_series0.nii.gz"]
 
 
 def test_a_file_of_several_series_names_the_flag(quick, make_image):
@@ -55,7 +55,7 @@ def test_bad_files_are_reported_and_the_rest_go_on(quick, make_image):
     assert "missing.tif does not exist" in printed
     assert "holds no images" in printed
     assert "2 done, 3 failed" in printed
-    assert sorted(os.listdir("out")) == ["a.tif", "c.tif"]
+    assert results("out") == ["a.tif", "c.tif"]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="no file can have such a name")

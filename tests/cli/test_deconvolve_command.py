@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cli_files import results
 from numpy.testing import assert_array_equal
 
 import napari_pam as pam
@@ -19,7 +20,7 @@ def test_a_folder_with_its_bead_and_then_the_stored_settings(cli, make_image):
     bead = (100 + 2e4 * Blur.gaussian((1.5, 1.5)).kernel).astype(np.uint16)
     io.write("raw/bead.tif", bead, io.Calibration("YX", **MICRONS))
     cli("deconvolve raw -o out --psf raw/bead.tif --max-iter 4")
-    assert [path.name for path in Path("out").iterdir()] == ["a.tif"]
+    assert results("out") == ["a.tif"]
     expected = pam.deconvolve(image, bead, spacing=(0.1, 0.1), max_iter=4).image
     assert_array_equal(io.read("out/a.tif")[0], expected)
     cli("deconvolve raw/a.tif -o again.tif --settings out/a.tif")

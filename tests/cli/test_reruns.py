@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_files import contents, rows
+from cli_files import result_contents, rows
 
 from napari_pam import io
 from napari_pam.batch import provenance
@@ -24,19 +24,19 @@ def day1(cli, make_image):
     """The outputs of a first run."""
     make_image("day1/x.tif")
     cli(SEGMENT.format("day1"))
-    return contents("out")
+    return result_contents("out")
 
 
 def test_skipping_and_replacing(cli, make_image):
     make_image("in/a.tif")
     cli("denoise in -o out --no-refine")
-    first = contents("out")
+    first = result_contents("out")
     make_image("in/b.tif")
     assert "1 done, 1 skipped" in cli("denoise in -o out --no-refine --strength 3 --skip-existing")
     assert "--overwrite" in cli("denoise in -o out --no-refine --strength 3", status=1)
-    assert first.items() < contents("out").items()
+    assert first.items() < result_contents("out").items()
     cli("denoise in -o out --no-refine --strength 3 --overwrite")
-    assert not first.items() & contents("out").items()
+    assert not first.items() & result_contents("out").items()
 
 
 @pytest.mark.parametrize("flag", ["--skip-existing", "--overwrite"])
@@ -47,7 +47,7 @@ def test_another_inputs_outputs_and_rows_stay(cli, make_image, day1, flag):
     assert "was made from another input" in printed
     assert "1 done, 1 failed" in printed
     del day1[Path("out/measurements.csv")]
-    assert day1.items() < contents("out").items()
+    assert day1.items() < result_contents("out").items()
     assert means() == [("x.tif", 160), ("y.tif", 120)]
 
 
@@ -61,14 +61,14 @@ def test_rows_of_one_name_are_told_apart(cli, make_image, day1):
 def test_an_input_that_has_moved_is_the_same(cli, day1):
     os.rename("day1", "monday")
     assert "1 skipped" in cli(f"{SEGMENT.format('monday')} --skip-existing")
-    assert contents("out") == day1
+    assert result_contents("out") == day1
 
 
 def test_an_input_that_has_changed_needs_overwrite(cli, make_image, day1):
     os.remove("day1/x.tif")
     make_image("day1/x.tif", background=20)
     assert "changed since" in cli(f"{SEGMENT.format('day1')} --skip-existing", status=1)
-    assert contents("out") == day1
+    assert result_contents("out") == day1
     cli(f"{SEGMENT.format('day1')} --overwrite")
     assert means() == [("x.tif", 120)]
 
@@ -102,7 +102,7 @@ def test_missing_outputs_are_added(cli, day1):
     for name in "x.tif", "x_labels.tif", "measurements.csv":
         os.remove(f"out/{name}")
     assert "other settings" not in cli(f"{SEGMENT.format('day1')} --skip-existing")
-    assert contents("out").keys() == day1.keys()
+    assert result_contents("out").keys() == day1.keys()
     assert means() == [("x.tif", 160)]
     os.remove("out/x_edges.tif")
     assert "other settings" in cli(f"{SEGMENT.format('day1')} --skip-existing --detail 2")

@@ -1,10 +1,10 @@
 """Files that hold several images, and images that take several files."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 import pytest
+from cli_files import results
 from ome_sets import write_set
 from vendor_files import write_czi, write_nd2
 
@@ -19,7 +19,7 @@ def test_every_series_of_a_folder_of_vendor_files(quick):
     write_czi(Path("in/b.czi"), [(NOISE[0, 0, 0, ..., 0], {})])
     assert "--series must be" in quick("in -o out --series some", status=2)
     quick("in -o out --series all")
-    assert sorted(os.listdir("out")) == ["a_series0.ome.tif", "a_series1.ome.tif", "b.ome.tif"]
+    assert results("out") == ["a_series0.ome.tif", "a_series1.ome.tif", "b.ome.tif"]
     assert io.describe("out/a_series1.ome.tif").calibration.optics[0].na == 1.2
 
 

@@ -168,3 +168,25 @@ def test_the_input_is_never_saved_over(user, image, tmp_path):
         dock.sharing.save(tmp_path / "a.tif")
     assert "is the input" in dock.status.text()
     assert_array_equal(io.read(tmp_path / "a.tif")[0], image)
+
+
+def test_a_click_in_the_folder_window_opens_an_image_with_its_labels(user, viewer, image, tmp_path):
+    dock = user.open("segment")
+    apply(user, dock)
+    dialog, before = dock.sharing.dialog, len(viewer.layers)
+    images = dialog.images
+
+    def click(row):
+        with user.wait(images.worker.finished):
+            images.itemClicked.emit(images.item(row))
+        return [layer.name for layer in viewer.layers[before:]]
+
+    assert [images.item(k).text() for k in (0, 1)] == ["a.tif: 2 labels", "b.tif: 2 labels"]
+    assert dialog.report_button.visible
+    assert len(click(0)) == 3
+    assert [name[0] for name in click(1)] == ["b"] * 3
+    labels = viewer.layers[-1]
+    assert_array_equal(labels.data, io.read(tmp_path / "labels" / "b_labels.tif")[0].squeeze())
+    assert_array_equal(labels.scale, (2, 2))
+    labels.paint((0, 0), 5)
+    assert len(click(0)) == 6  # corrected labels are not thrown away

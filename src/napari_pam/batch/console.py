@@ -9,11 +9,16 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from ..io.text import printable
 from .jobs import Job
 from .process import Processing
-from .runner import outcomes, summary
+from .runner import outcomes, tally
+from .summary import Summary
 
 
 def run_jobs(
-    jobs: Sequence[Job], processing: Processing, also_read: Sequence[Path], table: Path | None
+    jobs: Sequence[Job],
+    processing: Processing,
+    also_read: Sequence[Path],
+    table: Path | None,
+    summary: Summary | None,
 ) -> int:
     """Print each of `outcomes`, and return the number of jobs that failed."""
     # File names are not markup, and a wrapped message is hard to search for.
@@ -36,7 +41,9 @@ def run_jobs(
 
     ended = []
     with bars:
-        for outcome in outcomes(jobs, processing, also_read, table, report=report, caution=caution):
+        for outcome in outcomes(
+            jobs, processing, also_read, table, summary, report=report, caution=caution
+        ):
             ended.append(outcome)
             job = outcome.job
             if outcome.state == "failed":
@@ -50,5 +57,10 @@ def run_jobs(
     failures = sum(outcome.state == "failed" for outcome in ended)
     if table and failures < len(ended):
         say(f"{sum(outcome.rows for outcome in ended):,} rows -> {table}")
-    say(summary(ended))
+    if summary:
+        for problem in summary.problems:
+            say(problem, "yellow")
+        if summary.report:
+            say(f"The report is {summary.report}.")
+    say(tally(ended))
     return failures

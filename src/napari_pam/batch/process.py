@@ -163,7 +163,11 @@ class Processing:
         )
         used = parse_settings(result.settings).chain[0]  # the run that saw the input
         solved = Stack.of(image, used.axes, used.spacing)
-        notes = [*result.notes, *written, *(used.cautions(solved) if self.settings else ())]
+        notes = [
+            *result.notes,
+            *written,
+            *map(Doubt, used.cautions(solved) if self.settings else ()),
+        ]
         unit = seen.axis("X").unit or "pixel"
         for chosen in {x.measuring.unit for x in self.labellings.values()} - {None, unit}:
             notes.append(Doubt(f"The ring and the filter were set in {chosen}s, not in {unit}s."))

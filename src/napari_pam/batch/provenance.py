@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -18,15 +19,16 @@ WHOLE, WINDOWS, SIDE = 2**26, 16, 512
 
 
 def fingerprint(source: Source, series: int | None) -> Fingerprint:
-    """The pixels identify an input that was moved, and the path one that was changed.
-
-    The path is hashed too, since it may name a patient.
-    """
+    """The pixels identify an input that was moved, and the path one that was changed."""
     pixels = hashlib.sha256(f"{tuple(map(int, source.shape))} {source.dtype.name}".encode())
     for window in _windows(source):
         pixels.update(np.ascontiguousarray(window, source.dtype.newbyteorder("<")).data)
-    path = hashlib.sha256(os.fsencode(f"{source.path.resolve()} {series or 0}"))
-    return {"pixels": pixels.hexdigest()[:32], "path": path.hexdigest()[:32]}
+    return {"pixels": pixels.hexdigest()[:32], "path": path_id(source.path, series)}
+
+
+def path_id(path: Path, series: int | None) -> str:
+    """A hash, since the path may name a patient."""
+    return hashlib.sha256(os.fsencode(f"{path.resolve()} {series or 0}")).hexdigest()[:32]
 
 
 def _windows(source: Source) -> Iterator[np.ndarray]:

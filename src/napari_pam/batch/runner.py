@@ -11,6 +11,7 @@ from ..io import formats
 from .jobs import Job
 from .process import LABELS, Processing
 from .provenance import earlier_outputs, fingerprint
+from .summary import Summary
 from .table import Measurements, measure_files, table_of_role
 
 # These are raised with a message for the user. Anything else needs its type to be understood.
@@ -30,6 +31,7 @@ def outcomes(
     processing: Processing,
     also_read: Sequence[Path],
     table: Path | None,
+    summary: Summary | None,
     *,
     report: Callable[[Job, float], None],
     caution: Callable[[Job, str], None],
@@ -48,25 +50,37 @@ def outcomes(
         if path.exists() and not (processing.overwrite or processing.skip_existing):
             raise FileExistsError(f"{path} exists; use --overwrite or --skip-existing")
     measurements = {role: Measurements(path) for role, path in tables.items()}
+    notes: list[str] = []  # on the current job
+
+    def note(job: Job, text: str) -> None:
+        notes.append(text)
+        caution(job, text)
 
     with inputs.protected():
         try:
             for job in jobs:
                 report(job, 0)
+                notes.clear()
                 try:
                     for path in processing.outputs(job).values():
                         inputs.check(path)
                         if (other := owners.setdefault(path.resolve(), job)) != job:
                             raise ValueError(f"{path} is also the output for {other.name}")
-                    progress, note = partial(report, job), partial(caution, job)
-                    outcome = _attempt(job, processing, measurements, progress, note)
+                    listeners = partial(report, job), partial(note, job)
+                    outcome = _attempt(job, processing, measurements, *listeners)
+                    if summary:
+                        summary.add(job, processing, notes, ran=bool(outcome.written))
                 except Cancelled:
                     raise
                 except Exception as error:
                     reason = str(error) if isinstance(error, _EXPLAINED) else repr(error)
                     outcome = Outcome(job, "failed", reason)
+                    if summary:
+                        summary.fail(job, reason, untouched=isinstance(error, FileExistsError))
                 yield outcome
         finally:  # a run that is cancelled keeps the rows that it has
+            if summary:
+                summary.close(jobs)
             for each in measurements.values():
                 each.write()
 
@@ -105,7 +119,7 @@ def _attempt(
     return Outcome(job, "done" if written else "skipped", rows=rows, written=written)
 
 
-def summary(ended: Sequence[Outcome]) -> str:
+def tally(ended: Sequence[Outcome]) -> str:
     """Such as "3 done, 1 failed"."""
     states = [outcome.state for outcome in ended]
     return ", ".join(f"{states.count(state)} {state}" for state in sorted(set(states)))

@@ -83,7 +83,7 @@ def measure_files(job: Job, processing: Processing) -> dict[str, Table]:
     # The labels of one among all channels have no C axis, as in the dock.
     absent = "SC" if processing.measures_all and len(own) == 1 else "S"
     names = dict(enumerate(whole.calibration.channel_names)) if processing.measures_all else {}
-    labels = {role: _read_labels(paths[role], source, absent) for role in processing.labellings}
+    labels = {role: read_labels(paths[role], source, absent) for role in processing.labellings}
 
     def table_of(role: str, analysis: Analysis) -> Table:
         stored, left_out = io.describe(paths[role]).calibration, paths.get(left_out_of(role))
@@ -93,7 +93,7 @@ def measure_files(job: Job, processing: Processing) -> dict[str, Table]:
         run["axes"] = run["axes"].replace("C", "") if "C" in absent else run["axes"]
         main, features = role == LABELS, stored_features(stored.features)
         measurer = Measurer.of_run(
-            rejoined(labels[role], _read_labels(left_out, source, absent) if left_out else None),
+            rejoined(labels[role], read_labels(left_out, source, absent) if left_out else None),
             run,
             channels,
             own=own if main or not analysis.channel else [analysis.channel.index],
@@ -112,7 +112,7 @@ def measure_files(job: Job, processing: Processing) -> dict[str, Table]:
     return {role: table_of(role, analysis) for role, analysis in processing.labellings.items()}
 
 
-def _read_labels(path: Path, source: io.Source, absent: str) -> Array:
+def read_labels(path: Path, source: io.Source, absent: str) -> Array:
     """In the axes of `source`, without those that are `absent`."""
     stored, axes = io.describe(path), source.calibration.axes
     # A format may have put the axes in another order, and dropped those of length 1.

@@ -23,7 +23,7 @@ class Unmeasured(NamedTuple):
         """For one colour of a frame, or of several blocks. The last `dimensions` are spatial."""
         axes = tuple(range(image.ndim - dimensions, image.ndim))
         if search:
-            padding, saturated = _padding(image, axes), _saturated(image, axes)
+            padding, saturated = _padding(image, axes), saturated_points(image, axes)
             if padding.any() or saturated.any():
                 return cls(padding, saturated, _dilated(padding, 1, axes) | saturated)
         return cls(*[np.broadcast_to(False, image.shape)] * 3)  # these take no memory
@@ -56,7 +56,7 @@ def _padding(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     return padding if np.median(image[near & usable]) > least else none
 
 
-def _saturated(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+def saturated_points(image: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     """The points at the maximum, if the histogram piles up there."""
     values, none = image[np.isfinite(image)], np.zeros(image.shape, bool)
     if not values.size or values.min() == values.max():

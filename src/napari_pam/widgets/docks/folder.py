@@ -7,15 +7,19 @@ from pathlib import Path
 
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
-from qtpy.QtCore import Qt, QTimer, Signal
+from napari import Viewer
+from qtpy.QtCore import Qt, QTimer, QUrl, Signal
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDialog, QListWidget, QProgressBar, QWidget
 
 from ... import Cancelled
 from ...batch.jobs import Job, find_jobs
 from ...batch.process import Processing
-from ...batch.runner import Outcome, outcomes, summary
+from ...batch.runner import Outcome, outcomes, tally
+from ...batch.summary import Summary
 from ...batch.table import NAME, table_of_role, table_path
 from ..controls.fields import Note, button, choice
+from ..controls.finished import FinishedImages
 from ..controls.layout import column, form, row
 from ..running.worker import EXPLAINED, Stop, Worker, explain
 
@@ -26,7 +30,8 @@ REDRAW_MS = 100
 class _Course:
     """Written by the worker and read by the window."""
 
-    total: int = 0
+    jobs: list[Job] = field(default_factory=list)
+    summary: Summary | None = None
     current: str = ""
     fraction: float = 0.0  # of the current image
     ended: list[Outcome] = field(default_factory=list)
@@ -39,7 +44,9 @@ class FolderDialog(QDialog):
     #: A run has ended, as this sentence says.
     ended = Signal(str)
 
-    def __init__(self, processing: Callable[[], Processing], role: str, parent: QWidget) -> None:
+    def __init__(
+        self, viewer: Viewer, processing: Callable[[], Processing], role: str, parent: QWidget
+    ) -> None:
         """`processing` gives the dock's settings, and `role` names the folder of results."""
         super().__init__(parent)
         self.setWindowTitle("Apply to a folder")
@@ -59,18 +66,25 @@ class FolderDialog(QDialog):
         self.worker, self._redraw = Worker(self, self._end_with), QTimer(self)
         self.start_button = button("Start", "Process every image.", self.start)
         self.cancel_button = button("Cancel", "Stop here.", self.worker.cancel, enabled=False)
+        self.report_button = button(
+            "Open the report", "In your browser.", self._open_report, visible=False
+        )
         self.about, self.status, self.progress = Note(), Note(), QProgressBar()
         self.progress.setRange(0, 1000)
         self.problems = QListWidget()
         self.problems.setWordWrap(True)
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.images = FinishedImages(viewer, self.status.complain)
         self._choices = form(self.source, self.target, self.format, self.replace)
 
-        buttons = row(self.progress, self.start_button, self.cancel_button, stretch=(1,))
+        buttons = row(
+            self.progress, self.report_button, self.start_button, self.cancel_button, stretch=(1,)
+        )
         self.start_button.native.setDefault(True)
         layout = column(self, self.about, self._choices, buttons, self.status)
         layout.setContentsMargins(9, 9, 9, 9)
         layout.addWidget(self.problems, 1)
+        layout.addWidget(self.images, 2)
         layout.addStretch()
         self.problems.hide()
         self.setMinimumWidth(560)
@@ -99,6 +113,7 @@ class FolderDialog(QDialog):
         processing = replace(processing, overwrite=again, skip_existing=not again)
         self._course, self._ending = _Course(), "Cancelled."
         self.problems.clear()
+        self.images.begin(processing)
         self._set_busy(True)
         self._redraw.start(REDRAW_MS)
         work = partial(_work, source, target, self.format.value, processing, self._course)
@@ -122,16 +137,20 @@ class FolderDialog(QDialog):
         self.cancel_button.enabled = busy
 
     def _show_course(self) -> None:
-        course, ended = self._course, list(self._course.ended)
-        self.progress.setValue(round(1000 * (len(ended) + course.fraction) / (course.total or 1)))
-        number = min(len(ended) + 1, course.total)
-        self.status.say(f"{number} of {course.total}: {course.current}" * bool(course.total))
+        course, ended, total = self._course, list(self._course.ended), len(self._course.jobs)
+        self.progress.setValue(round(1000 * (len(ended) + course.fraction) / (total or 1)))
+        self.status.say(f"{min(len(ended) + 1, total)} of {total}: {course.current}" * bool(total))
         lines = [f"✗ {o.job.short_name} failed: {o.reason}" for o in ended if o.state == "failed"]
-        lines += course.cautions
+        lines += course.cautions + (course.summary.problems if course.summary else [])
+        self.report_button.visible = bool(course.summary and course.summary.report)
         if len(lines) != self.problems.count():
             self.problems.clear()
             self.problems.addItems(lines)
         self.problems.setVisible(bool(lines))
+
+    def _open_report(self) -> None:
+        if (summary := self._course.summary) and summary.report:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(summary.report.absolute())))
 
     def _end_with(self, message: str) -> None:
         self._ending = message
@@ -140,8 +159,10 @@ class FolderDialog(QDialog):
         self._set_busy(False)
         self._redraw.stop()
         self._show_course()
+        if self._course.summary:
+            self.images.offer(self._course.jobs, self._course.summary.entries)
         ended = list(self._course.ended)
-        text = f"{summary(ended)}. " * bool(ended) + self._ending
+        text = f"{tally(ended)}. " * bool(ended) + self._ending
         self.status.say(text, error=not ended or any(o.state == "failed" for o in ended))
         self.ended.emit(text)
 
@@ -166,9 +187,11 @@ def _work(
         raise ValueError("The results need a folder of their own.")
     target.mkdir(parents=True, exist_ok=True)
     jobs = find_jobs([source], target, series="all", suffix=suffix)
-    course.total = len(jobs)
+    course.jobs, course.summary = jobs, Summary(target)
     table = table_path(jobs, target) if processing.analysis.finds else None
-    for outcome in outcomes(jobs, processing, (), table, report=report, caution=caution):
+    for outcome in outcomes(
+        jobs, processing, (), table, course.summary, report=report, caution=caution
+    ):
         course.fraction = 0
         course.ended.append(outcome)
 

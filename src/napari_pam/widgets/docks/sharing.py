@@ -67,7 +67,9 @@ class Sharing(QObject):
 
     def _offer_folder(self) -> None:
         if self.dialog is None:
-            self.dialog = FolderDialog(self._processing, self._results.roles[0], self._buttons)
+            self.dialog = FolderDialog(
+                self._results.viewer, self._processing, self._results.roles[0], self._buttons
+            )
             self.dialog.ended.connect(self._report)
         self.dialog.offer(self._targets.picked and source_path(self._targets.picked))
 

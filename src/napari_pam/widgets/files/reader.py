@@ -40,7 +40,7 @@ def read_layers(path: Paths) -> list[LayerData]:
     return [
         (data, options | {"visible": k == 0}, kind)
         for k, (source, series) in enumerate(_sources(paths))
-        for data, options, kind in _layers(source, series, len(paths) == 1)
+        for data, options, kind in layers_of(source, series, len(paths) == 1)
     ]
 
 
@@ -66,7 +66,7 @@ def _sources(paths: list[Path]) -> list[tuple[Source, int | None]]:
     return sources
 
 
-def _layers(source: Source, index: int | None, whole: bool) -> Iterator[LayerData]:
+def layers_of(source: Source, index: int | None, whole: bool = True) -> Iterator[LayerData]:
     """`whole` says whether reading the source's path gives this image, and not more files."""
     series = "" if index is None else source.name or f"series {index}"
     name = f"{formats.split_name(source.path)[0]} {series}".strip()
