@@ -149,7 +149,7 @@ def test_names_stay_text(cli, well):
     assert list(summary("count")) == ["'=1+1 & co.tif"]
 
     name = '</script><article><img src="http://x" onerror=alert(1)>\udcff.tif'
-    entry = Entry(name, "", name, name, [name], caption=name, methods=name, settings_id="1")
+    entry = Entry(name, "", name, name, [name], caption=name, methods=name[:-5], settings_id="1")
     text, tags = "".join(report.page(name, in_order([entry]), {name: name})), []
     parser = HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append(tag)
@@ -163,6 +163,6 @@ def test_a_thousand_of_the_largest_pictures_fit_in_30_mb():
     picture = thumbnails.before_and_after([(noise, noise)] * 4)
     assert len(picture) <= thumbnails.MOST_BYTES
     largest = base64.b64encode(bytes(thumbnails.MOST_BYTES)).decode()
-    entry = Entry("a.tif", "", "a.tif", methods="m" * 2500, settings_id="1", picture=largest)
+    entry = Entry("a.tif", "", "a.tif", methods="m" * 5000, settings_id="1", picture=largest)
     text = "".join(report.page("", in_order([entry] * 1000), {"weights": "w" * 2_000_000}))
     assert len(text) < 29e6

@@ -28,7 +28,8 @@ def with_look(entry: Entry, job: Job, processing: Processing) -> Entry:
     image, grey = whole.read(), axes.replace("S", "")
     place = {a: n // 2 for a, n in zip(axes, source.shape, strict=True) if a not in "CYXS"}
 
-    counts, panels = {}, []
+    counts = {}
+    panels: list[tuple[int, Array]] = []  # a channel of `image`, and a plane of its result
     for role, analysis in processing.labellings.items():
         labels, stored = read_labels(paths[role], source, "S"), io.describe(paths[role])
         run = stored.calibration.settings or {"axes": processing.seen(source).axes}

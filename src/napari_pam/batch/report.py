@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from html import escape
+from html import escape, unescape
 
 from ..engine import Json
 from ..io.text import printable
@@ -26,10 +26,11 @@ small, summary { color: #555 }
 """
 #: Longer text in the settings, such as a network's weights or a bead's pixels, is cut.
 LONGEST = 200
-_PICTURE = "data:image/jpeg;base64,"
+_PICTURE = '<img alt="" loading="lazy" src="data:image/jpeg;base64,'
+_DATA = '<script type="application/json">'
 
 
-def page(title: str, cards: Sequence[Flagged], settings: Json | None) -> Iterator[str]:
+def page(title: str, cards: Sequence[Flagged], settings: Json) -> Iterator[str]:
     """`settings` are those of the last entry that has any."""
     yield HEAD
     yield '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
@@ -54,24 +55,29 @@ def page(title: str, cards: Sequence[Flagged], settings: Json | None) -> Iterato
         yield f"<p>{scope} Each result's file holds its settings in full.</p>\n"
         yield f"<p>{_text(done[0].methods)}</p>\n<pre>{escape(listing, quote=False)}</pre>\n"
 
-    data = json.dumps([asdict(entry) | {"picture": ""} for entry, _ in cards])
-    yield '<script type="application/json">' + data.replace("<", r"\u003c") + "</script>\n"
+    # For the next run, which takes the two long fields from the cards.
+    data = json.dumps([asdict(entry) | {"picture": "", "methods": ""} for entry, _ in cards])
+    yield _DATA + data.replace("<", r"\u003c") + "</script>\n"
 
 
 def entries_in(text: str) -> list[Entry]:
     """Those that `page` wrote. A page that was changed since may give none."""
-    pictures = re.findall(
-        rf'<article>(?:<img alt="" loading="lazy" src="{_PICTURE}([\w+/=]*))?', text
-    )
+
+    def entry(row: Json, card: str) -> Entry:
+        picture = card.partition(_PICTURE)[2].partition('"')[0]
+        methods = card.partition("</summary>")[2].partition("</details>")[0]
+        return Entry(**{**row, "picture": picture, "methods": unescape(methods)})
+
+    body, _, data = text.rpartition(_DATA)
     try:
-        rows = json.loads(text.rpartition('"application/json">')[2].partition("</script>")[0])
-        return [Entry(**row | {"picture": x}) for row, x in zip(rows, pictures, strict=True)]
+        rows, cards = json.loads(data.partition("</script>")[0]), body.split("<article>")[1:]
+        return [entry(row, card) for row, card in zip(rows, cards, strict=True)]
     except (ValueError, TypeError):
         return []
 
 
 def _card(entry: Entry, flags: list[str]) -> str:
-    picture = f'<img alt="" loading="lazy" src="{_PICTURE}{entry.picture}">' * bool(entry.picture)
+    picture = f'{_PICTURE}{entry.picture}">' * bool(entry.picture)
     lines = [
         " ".join(f"<mark>{flag}</mark>" for flag in flags),
         _text(entry.counted) + f" <small>{_text(entry.caption)}</small>" * bool(entry.caption),

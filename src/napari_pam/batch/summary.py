@@ -56,7 +56,7 @@ class Summary:
         earlier = next((rivals.pop(k) for k, x in [*rivals.items()] if not x.failure), None)
         entry, trouble = _entry(job), []
         try:
-            entry = _with_settings(entry, io.describe(job.output).calibration.settings)
+            entry = _with_settings(entry, _settings_in(job.output))
             entry = with_look(entry, job, processing)
         except Exception as error:  # the results stand, whatever becomes of their picture
             trouble = [f"It could not be counted or shown: {error}"]
@@ -118,7 +118,11 @@ def _entry(job: Job) -> Entry:
     return Entry(job.short_name, path_id(job.source, job.series), job.output.name)
 
 
-def _with_settings(entry: Entry, settings: Json | None) -> Entry:
+def _settings_in(result: Path) -> Json:
+    return dict(io.describe(result).calibration.settings or {})
+
+
+def _with_settings(entry: Entry, settings: Json) -> Entry:
     if not settings:
         return entry
     return replace(
@@ -137,10 +141,9 @@ def _check_ours(path: Path, start: str) -> None:
 
 def _write_report(path: Path, cards: list[Flagged]) -> None:
     last = next((entry for entry, _ in reversed(cards) if entry.settings_id), None)
-    settings: Json | None = None
+    settings = {}
     with suppress(OSError, ValueError):
-        if last:
-            settings = io.describe(path.with_name(last.result)).calibration.settings
+        settings = _settings_in(path.with_name(last.result)) if last else {}
     with drafted(path) as draft:
         draft.write_text("".join(report.page(path.resolve().parent.name, cards, settings)), "utf-8")
         draft.replace(path)

@@ -83,7 +83,7 @@ class ChooseSpots(Step):
         return labels, features, self._doubt(peaks, margins, layout)
 
     def _doubt(self, peaks: "Peaks", margins: np.ndarray, layout: Layout) -> str:
-        count = np.count_nonzero(margins >= 1)
+        count = int(np.sum(margins >= 1))
         if count and np.median(peaks.sizes(layout)[0][margins >= 1]) > WIDE * self.search.diameter:
             reason = "what was found is larger than what was sought"
         elif borderline(margins) >= max(DOUBTFUL * count, FEWEST):

@@ -38,7 +38,9 @@ def survey(
         for sign in (_polarities(blocks) if polarity == "auto" else [polarity])
         for size in ([diameter] if diameter else DIAMETERS)
     ]
-    guess, peaks = max(((x, look(x)) for x in guesses), key=lambda x: _votes(*x, layout).sum())
+    guess, peaks = max(
+        ((x, look(x)) for x in guesses), key=lambda x: _votes(x[0], x[1], layout).sum()
+    )
     votes = _votes(guess, peaks, layout)
     if not votes.any():
         return replace(guess, min_response=_least_response(peaks))
@@ -89,7 +91,7 @@ def _least_response(peaks: Peaks) -> float:
 
     def uncertainty(min_response: float) -> float:
         margins = peaks.margins(min_response)
-        return (borderline(margins) + 0.25) / max(np.count_nonzero(margins >= 1), 1)
+        return (borderline(margins) + 0.25) / max(int(np.sum(margins >= 1)), 1)
 
     thresholds = np.geomspace(FAINTEST * np.median(responses), _median(responses, responses), 48)
     return float(f"{min(thresholds, key=uncertainty):.3g}")
