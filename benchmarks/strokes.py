@@ -1,6 +1,6 @@
 """The IoU of `segment(strokes=…)` and of its peers, before and after corrections, and its speed.
 
-python benchmarks/strokes.py --data FOLDER [--methods NAME …] [--corrections N]
+python benchmarks/strokes.py --data FOLDER [--methods NAME …] [--corrections N] [--held-out]
 
 A script corrects each method: at the deepest point of that method's own error, it paints the true
 class in one plane, within 5 pixels and inside that error. Every third image was held out of the
@@ -21,7 +21,8 @@ from skimage.io import imread
 from skimage.segmentation import random_walker, watershed
 
 import napari_pam as pam
-from napari_pam.engine import Settings, Stack, Strokes, labels_around, load_settings
+from napari_pam.engine import Settings, Stack, Strokes, labels_around
+from napari_pam.tasks.settings import parse_settings
 
 SETS = [
     ("scribbles", "sparse"),
@@ -118,16 +119,17 @@ def session(method: Callable[[Case], np.ndarray], case: Case, corrections: int) 
     return [*scores, spent / len(scores)]
 
 
-def quality(folder: Path, methods: list[str], corrections: int) -> Iterator[list[str]]:
+def quality(folder: Path, methods: list[str], corrections: int, few: bool) -> Iterator[list[str]]:
     for kind, strokes in SETS:
         own = list(cases(folder, kind, strokes))
+        own, held_out = (own[2::3], np.s_[:]) if few and own[0].colour else (own, np.s_[2::3])
         ours(own[0])  # compiles
         for name in methods:
             if name == "grabcut" and not own[0].colour:
                 continue
             table = np.array([session(METHODS[name], case, corrections) for case in own])
             *means, seconds = table.mean(axis=0)
-            held = f"{table[2::3, 0].mean():.3f}" if len(own) > 2 else ""
+            held = f"{table[held_out, 0].mean():.3f}" if len(own) > 2 else ""
             scores = " ".join(f"{mean:.3f}" for mean in means)
             yield [
                 f"{kind}: {strokes}",
@@ -157,7 +159,7 @@ def speed() -> Iterator[list[str]]:
         strokes[middle][abs(distance - 1.3 * radius) < 1] = 2
         strokes[middle][(distance < radius / 2) & (grid[-1].ravel() == 0)] = 1
         whole, result = timed(partial(pam.segment, image, strokes=strokes))
-        stack, settings = Stack.of(image), load_settings(result.settings)
+        stack, settings = Stack.of(image), parse_settings(result.settings)
         drafts = [timed(partial(preview, stack, strokes, settings, q))[0] for q in (True, False)]
         yield [" × ".join(map(str, shape)), str(radius), *(f"{t:.2f}" for t in (*drafts, whole))]
 
@@ -166,12 +168,13 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS))
     options.add_argument("--corrections", type=int, default=10)
+    options.add_argument("--held-out", action="store_true", help="no other photographs")
     options.add_argument("--no-speed", action="store_true")
     given = options.parse_args()
     print(machine())
     print_table(
         ["set", "method", "IoU after 0, 1, … corrections", "held out", "worst", "seconds"],
-        quality(given.data / "labelled", given.methods, given.corrections),
+        quality(given.data / "labelled", given.methods, given.corrections, given.held_out),
     )
     if not given.no_speed:
         print_table(["frame", "radius", "first preview", "exact preview", "call"], speed())

@@ -21,7 +21,7 @@ TEXTURE = 0.8
 NEAR = 0.02
 #: The weights of a point's appearance and of the logarithm of its distance. In a volume, strokes
 #: lie on few planes, and their shape says more than a voxel's look does.
-IN_PLANES, IN_VOLUMES = (1.8, 1.6), (0.22, 1.1)
+IN_PLANES, IN_VOLUMES = (1.8, 1.6), (0.2, 0.8)
 #: The class nearest to this share of the border is the outside. Users never paint all of it, so its
 #: distance is capped at REACH times the mean distance from the other classes to its strokes.
 #: Without the cap, an object would run on above and below the painted planes of a volume.

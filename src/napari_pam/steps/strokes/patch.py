@@ -16,8 +16,8 @@ from .looks import Contrast, evenly
 from .solve import Solver, pyramid
 from .step import Strokes
 
-#: The box reaches beyond the strokes by this share of their extent, and by at least so many of
-#: the smallest voxels. It grows by GROWTH while an outline leaves it.
+#: The box reaches beyond the strokes by this share of their extent, by at least so many of the
+#: smallest voxels, and at least to a cube. It grows by GROWTH while an outline leaves it.
 MARGIN, LEAST_MARGIN, GROWTH = 0.35, 12, 3
 #: It starts at a multiple of this, so that one more stroke does not shift the coarser levels.
 ALIGN = 4
@@ -47,9 +47,10 @@ def solve_patch(
     shape, points, labels = strokes
     names, classes = np.unique(labels, return_inverse=True)
     low, high = points.min(axis=1), points.max(axis=1) + 1
-    margin = max(MARGIN * np.max((high - low) * steps), LEAST_MARGIN)
+    sides = (high - low) * steps
+    margin = np.maximum(max(MARGIN * sides.max(), LEAST_MARGIN), (sides.max() - sides) / 2)
     while True:
-        reach = np.ceil(margin / np.array(steps)).astype(int)
+        reach = np.ceil(margin / steps).astype(int)
         first = np.maximum(low - reach, 0) // ALIGN * ALIGN
         last = np.minimum(high + reach, shape)
         box = tuple(map(slice, first.tolist(), last.tolist()))

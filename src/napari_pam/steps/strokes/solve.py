@@ -24,7 +24,7 @@ from .looks import likeness
 
 #: The first guess is made on a canvas of at most so many points. A draft interpolates the levels
 #: that have more than DRAFT.
-COARSE, DRAFT = 1 << 17, 1 << 20
+COARSE, DRAFT = 1 << 17, 1 << 21
 #: The coarsest level is blurred by this share of `Canvas.gap`, up to a σ of so many points.
 BLUR, MOST_BLUR = 0.06, 0.9
 #: There, γ is this times the guess's margin over the squared gap, and so p spreads about half a
@@ -32,15 +32,13 @@ BLUR, MOST_BLUR = 0.06, 0.9
 TRUST, MOST_MARGIN, MORE_SWEEPS, MORE_ITERATIONS = 2.0, 4.0, 3, 2
 #: On a finer level the guess is COARSER times the coarser level's p, plus LOOK times each point's
 #: appearance beside the outline. γ is FINE_TRUST times the guess's margin.
-COARSER, LOOK, FINE_TRUST = 2.0, 1.6, 0.045
+COARSER, LOOK, FINE_TRUST = 2.0, 1.6, 0.03
 #: Finer levels reach so many of the coarsest level's points beyond its outline.
 ROOM = 2
 #: γ on a painted point.
 ON_STROKE = 100.0
 #: Near the outline, s is ½ at this share of the slope that 70 % of the points stay under.
 SLOPE, LEAST_SLOPE = 0.36, 2e-3
-#: The scale of p in the energy, which is how readily it makes an edge of its own.
-HEIGHT = 1.5
 
 
 class Level(NamedTuple):
@@ -124,14 +122,14 @@ class Solver:
 
         f, u, weight = np.empty((3, colours + len(guess), *canvas.shape), np.float32)
         u[:colours] = np.divide(canvas.image, unit, out=f[:colours])
-        f[colours:], u[colours:] = HEIGHT * indicator(leader, len(guess) + 1), HEIGHT * start
+        f[colours:], u[colours:] = indicator(leader, len(guess) + 1), start
         weight[:colours] = 1
         weight[colours:] = self.detail * trust * np.minimum(margin, MOST_MARGIN)
         weight[colours:, *canvas.points] = ON_STROKE
         guides = Guides(weight=weight, u=u, s=unit**2 / (unit**2 + slopes))
         solution = problem.solve(f, canvas.steps, self.threads, monitor, guides=guides)
-        image, field = solution.image[:colours] * unit, solution.image[colours:] / HEIGHT
-        return Level(field, replace(solution, image=image))
+        image, field = np.split(solution.image, [colours])
+        return Level(field, replace(solution, image=image * unit))
 
 
 def _settled(field: np.ndarray, steps: tuple[float, ...]) -> np.ndarray:
