@@ -60,11 +60,10 @@ def _columns(totals: np.ndarray, level: float) -> Table:
     if not around:
         return columns
     ring, core, clear_ring = around
-    inner: np.ndarray = np.where(np.isnan(core), mean, core)  # a thin label is all edge
     return columns | {
         "ring_mean_intensity": ring,
         "ring_ratio": _quotient(mean, ring),
-        "corrected_ratio": _quotient(inner - level, clear_ring - level),
+        "corrected_ratio": _quotient(core - level, clear_ring - level),
     }
 
 

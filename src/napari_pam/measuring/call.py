@@ -67,7 +67,7 @@ def measure(
         - ``background_intensity``, likewise. It is subtracted only in ``corrected_ratio``.
         - With `ring`: ``ring_area`` or ``ring_volume``, ``ring_mean_intensity``, ``ring_ratio``
           (the label's mean over the ring's), and ``corrected_ratio``, which is the same above the
-          background and without the blurred two pixels on each side of the outline.
+          background and half the ring's width away from the blurred outline, on both sides.
 
     Examples
     --------

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..core.checks import BadValue
 
-#: How far a microscope's blur is taken to reach on each side of an outline, in pixels.
-BLUR = 2
 #: The background is measured in tiles of this side, on at most about so many points of a frame.
 TILE, MOST_POINTS = 8, 1 << 20
 
@@ -18,8 +16,9 @@ class Zones(NamedTuple):
     """Label images with the numbers of the labels that they belong to."""
 
     ring: np.ndarray
-    core: np.ndarray  # the label without its blurred edge
-    clear_ring: np.ndarray  # the ring without that edge
+    #: These two keep half the ring's width from the blurred outline, or half a thin label's depth.
+    core: np.ndarray
+    clear_ring: np.ndarray
 
 
 def zones_around(labels: np.ndarray, spacing: Sequence[float], width: float) -> Zones:
@@ -27,13 +26,18 @@ def zones_around(labels: np.ndarray, spacing: Sequence[float], width: float) -> 
     from scipy.ndimage import distance_transform_edt  # SciPy is slow to import
 
     pixel = min(h for h, n in zip(spacing, labels.shape, strict=True) if n > 1 or labels.size == 1)
-    reach, blur = width * (1 + 1e-9), min(BLUR * pixel, width / 2) * (1 + 1e-9)
+    reach = width * (1 + 1e-9)  # so that rounding does not decide on points at just that distance
     if reach < pixel:
         raise BadValue("ring", f"must be at least one pixel wide, {pixel:g}, not {width:g}")
     distance, nearest = distance_transform_edt(labels == 0, spacing, return_indices=True)
     ring = labels[tuple(nearest)] * ((distance > 0) & (distance <= reach))
-    core = labels * (distance_transform_edt(labels > 0, spacing) > blur)
-    return Zones(ring, core, ring * (distance > blur))
+    inside, core = labels > 0, labels.copy()
+    depth = distance_transform_edt(inside, spacing)[inside]
+    names, rows = np.unique(labels[inside], return_inverse=True)
+    deepest = np.zeros(len(names))
+    np.maximum.at(deepest, rows, depth)
+    core[inside] *= 2 * depth > np.minimum(reach, deepest[rows])
+    return Zones(ring, core, ring * (2 * distance > reach))
 
 
 def parents(labels: np.ndarray, within: np.ndarray) -> np.ndarray:
