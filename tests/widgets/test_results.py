@@ -187,6 +187,7 @@ def test_the_fullest_docks_fit_on_a_laptop(open_viewer, squares, qtbot):
             dock.run()
         assert not dock.status.is_error
     docks[1].psf.kind.value = "optics"
+    docks[2].measurements.filter.column.value = "volume"
     viewer.window.resize(1366, 700)
     for viewer.theme, dock in product(["dark", "light"], docks):
         dock.parent().raise_()

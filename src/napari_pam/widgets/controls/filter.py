@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QSizePolicy, QWidget
 
 # isort: split
 import pyqtgraph as pg  # after qtpy, so that it takes the same Qt binding
@@ -14,6 +14,7 @@ from .fields import Numbers, button, check_box, choice
 from .layout import column, labelled, row
 
 BORDER = Limit("touches_border", 0, 0)
+ANY = "any size or brightness", None
 BINS = 40
 
 
@@ -29,7 +30,7 @@ class Filter(QWidget):
         self._limits: dict[str, Limit] = {}
         self._table: Table = {}
         self.column = choice(
-            "Keep", [], "Keep a range of this column. • marks those that have one."
+            "Keep", [ANY], "Keep a range of this column. • marks those that have one."
         )
         self.column.native.view().setMinimumWidth(260)
         self.low = Numbers("The lowest", "The lowest value to keep, in the column's unit.")
@@ -38,11 +39,12 @@ class Filter(QWidget):
             field.native.setPlaceholderText(word)
             field.max_width = 60
             field.native.editingFinished.connect(self._typed)
-        self.border = check_box("Leave out those at the border", "Their size is not known.")
+        self.border = check_box("None at the border", "Leave out what the frame cuts.")
         self.undo_button = button("Undo", "Take back the last filter or deletion.", undo)
 
         self.plot = pg.PlotWidget(background=None, enableMenu=False)
-        self.plot.setFixedHeight(56)
+        self.plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.plot.setFixedHeight(50)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideAxis("left")
         self.plot.hideButtons()
@@ -52,7 +54,7 @@ class Filter(QWidget):
         self.plot.addItem(self.range, ignoreBounds=True)
 
         ranges = labelled("Keep", row(self.column, self.low, self.high, stretch=(1,)), self)
-        column(self, ranges, self.plot, row(self.border, self.undo_button, stretch=(1,)))
+        column(self, ranges, row(self.border, self.plot, self.undo_button, stretch=(1, 100)))
         self.column.changed.connect(self._show_range)
         self.border.changed.connect(lambda on: self._ask(BORDER.column, *[0 if on else None] * 2))
         self.range.sigRegionChangeFinished.connect(self._dragged)
@@ -64,7 +66,7 @@ class Filter(QWidget):
         """`table` has all objects, and `headings` names the columns to offer."""
         self._limits, self._table = {limit.column: limit for limit in limits}, table
         offered = {**headings, **{name: headings.get(name, name) for name in self._limits}}
-        choices = [("any size or brightness", None)] + [
+        choices = [ANY] + [
             ("• " * (name in self._limits) + text, name)
             for name, text in offered.items()
             if name not in (BORDER.column, "parent")
@@ -79,6 +81,9 @@ class Filter(QWidget):
                 box.value = chosen if chosen in offered else None
             self.border.value = self._limits.get(BORDER.column) == BORDER
         self._show_range()
+
+    def show_first_range(self) -> None:
+        self.column.value = next((x for x in self._limits if x in self.column.choices), None)
 
     def _show_range(self) -> None:
         name = self.column.value

@@ -63,6 +63,8 @@ class _Model(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         value = self.columns[index.column()][self.order[index.row()]].item()
+        if np.isnan(value):
+            return ""
         if isinstance(value, bool):
             return "yes" if value else "no"
         return (
@@ -116,7 +118,7 @@ class TableView(QTableView):
         return QSize(200, 8 * ROW_HEIGHT)
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(200, 4 * ROW_HEIGHT)
+        return QSize(200, ROW_HEIGHT)
 
     def show_table(self, table: Table, headings: Mapping[str, str]) -> None:
         """Show other rows, sorted as these were, in the columns that have `headings`."""

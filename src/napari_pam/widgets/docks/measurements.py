@@ -52,7 +52,6 @@ class Measurements(QWidget):
         self._viewer, self._status, self._picked = viewer, status, picked
         self.layer: Labels | Points | None = None
         self._rows: Table | None = None
-        self._undoing: list[Callable[[], None]] = []
         self.count, self.table = Note(), TableView()
         self.export_button = button(
             "Export table…", "Save the measurements of all frames as CSV.", self._ask_to_export
@@ -96,7 +95,7 @@ class Measurements(QWidget):
         soon(self, self._on_active)  # not yet, or it would show as a window of its own
 
     def follow(self, layer: Labels | Points | None) -> None:
-        self.layer, self._rows, self._undoing = None, None, []
+        self.layer = self._rows = None
         self._measurer.cancel()
         self._parents.excluded = layer
         self._parents.relist()
@@ -109,6 +108,7 @@ class Measurements(QWidget):
         if layer is not None and not made(layer):
             adopt(layer, self._viewer.layers, self._picked())
         self._show_options()
+        self.filter.show_first_range()
         self._on_change()
 
     def fold(self, folded: bool) -> None:
@@ -158,13 +158,14 @@ class Measurements(QWidget):
         before, wanted = tally.measuring, replace(tally.measuring, **options)
         if wanted != before:
             tally.measuring = replace(wanted, unit=tally.unit or "pixel")
-            self._undoing.append(partial(setattr, tally, "measuring", before))
+            tally.undoing.append(lambda x: setattr(tally_of(x), "measuring", before))
             self._status.say()
             self._on_choice()
 
     def _undo(self) -> None:
-        self._undoing.pop()()
-        self._on_choice()
+        if tally := tally_of(self.layer):
+            tally.undoing.pop()(self.layer)
+            self._on_choice()
 
     def _on_parent(self) -> None:
         parent, before = self._parents.layer, parent_of(self.layer, self._viewer.layers)
@@ -196,13 +197,13 @@ class Measurements(QWidget):
         if isinstance(tally, SpotTally):
             gone = tally.numbers(data) == number
             layer.data = data[~gone]
-            self._undoing.append(lambda: setattr(layer, "data", np.r_[layer.data, data[gone]]))
+            tally.undoing.append(lambda x: setattr(x, "data", np.r_[x.data, data[gone]]))
         else:
             points = np.argwhere(data == number)
             frame = [rows[name][row] for name in tally.index_names]
             where = tuple(points[(points[:, tally.index_axes()] == frame).all(axis=1)].T)
             layer.data_setitem(where, 0)
-            self._undoing.append(partial(layer.data_setitem, where, number))
+            tally.undoing.append(lambda x: x.data_setitem(where, number))
         self._on_choice()
 
     def _select(self, row: int) -> None:
@@ -311,7 +312,7 @@ class Measurements(QWidget):
             self.ring.value = f"{options.ring:.10g}" if options.ring else ""
         self.background.value = ", ".join(f"{level:.10g}" for level in options.background)
         self.filter.show_limits(options.keep, table, self._headings(tally, table))
-        self.filter.undo_button.enabled = bool(self._undoing)
+        self.filter.undo_button.enabled = bool(tally.undoing)
 
     def _show(self, tally: Tally, index: Index | None) -> None:
         rows = tally.rows(index)

@@ -353,6 +353,8 @@ class SegmentDock(Dock):
     def _added(self, done: Done, layer: Layer) -> None:
         result, layer.visible = done.result, layer.visible or self._painting
         self._measure(self.picker.layer.value)
+        if (loaded := self.settings_file.loaded) and loaded.inside:
+            self.status.say(f"{self.status.text()} Only a folder run counts within these labels.")
         if done.subject.layer is not self.picker.layer.value:
             return
         if not isinstance(result.labels, np.ndarray) or self._painting:

@@ -1,7 +1,7 @@
 """The measurements of one layer, kept frame by frame so that they can follow its edits."""
 
 import weakref
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -70,7 +70,7 @@ class Tally:
         self._measurer = replace(self._measurer, labels=np.empty(0))  # they are the layer's
         self.layout, self.raw = self._measurer.layout, raw
         if "S" in axes:  # the numbers that its columns end in are those of colours
-            self.raw = raw._replace(names={}, titles={})
+            self.raw = raw._replace(own=[], names={}, titles={})
         self.name, self.unit = subject.layer.name, subject.geometry.unit
         self.method: str = (run.get("labels") or {}).get("method", "labels")
         self.lazy = not isinstance(labels, np.ndarray)
@@ -84,6 +84,8 @@ class Tally:
         self.measuring = Measuring()
         #: The layer of the parents.
         self.within: weakref.ref[Layer] | None = None
+        #: What takes back each choice or deletion so far, given the layer.
+        self.undoing: list[Callable[[Any], None]] = []
         #: What the filter has taken from the layer. Of lazy labels, it has the kept ones too.
         self.left_out: Array | None = None
         self._applied: Hashable = None
@@ -197,7 +199,7 @@ class Tally:
 
     def inherit(self, old: "Tally") -> None:
         """Take over from the tally of the same layer on another image."""
-        self.measuring, self.within = old.measuring, old.within
+        self.measuring, self.within, self.undoing = old.measuring, old.within, old.undoing
         if old.layout.shape == self.layout.shape:
             self.left_out = old.left_out
 
