@@ -59,6 +59,17 @@ def test_each_round_adds_to_the_corrections_and_loses_no_edit(user, lessons):
     assert lessons[2][1][0].min() == 0
 
 
+def test_what_the_filter_leaves_out_is_not_taught_as_background(user, lessons):
+    user.viewer.add_image(phase_contrast(0, 108)[0][18:])
+    labels = user.run(dock := user.open("segment"))["labels"]
+    whole = labels.data.copy()
+    dock.measurements.filter.border.native.click()
+    user.until(lambda: len(np.unique(labels.data)) == 1 + 6)
+    left_out = whole != labels.data
+    learn(user, dock, WHOLE)
+    assert_array_equal(lessons[0][1][0] < 0, left_out)
+
+
 def test_a_network_is_saved_and_loaded(user, tmp_path):
     user.viewer.add_image(IMAGE)
     dock = user.open("segment")

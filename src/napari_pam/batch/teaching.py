@@ -48,7 +48,7 @@ def teach_files(
     if output.exists() and not overwrite:
         raise FileExistsError(f"{output} exists: use --overwrite to replace it")
     output.absolute().parent.mkdir(parents=True, exist_ok=True)
-    images, labels, calibrations = [], [], []
+    images, labels, calibrations = [], [], list[io.Calibration]()
     for path, labels_path in files:
         source, marks = io.describe(path, axes=axes), np.asarray(io.read(labels_path)[0])
         own = source.calibration.axes

@@ -41,7 +41,7 @@ class Viewer:
             centre = np.unravel_index(rng.choice(among), signal.shape)
             wrong = MOST_WRONG ** rng.uniform(-1, 1) if rng.random() < WRONG else 1
             own = zoom * wrong * rng.lognormal(0, 0.15)
-            steps = lesson.steps * rng.lognormal(0, 0.08, 3)
+            steps = (lesson.steps * rng.lognormal(0, 0.08, 3)).tolist()
             lengths = np.ceil(np.array([DEPTH, SIDE, SIDE]) / own / steps).astype(int)
             starts = np.clip(centre - lengths // 2, 0, np.maximum(signal.shape - lengths, 0))
             box = tuple(map(slice, starts, starts + lengths))

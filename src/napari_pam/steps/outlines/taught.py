@@ -9,7 +9,7 @@ import os
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 from zlib import error as ZlibError
 
 import numpy as np
@@ -152,8 +152,8 @@ def weights_of(network: str | Network) -> nn.Network:
 @lru_cache(4)
 def _unpacked(archive: bytes) -> tuple[Teaching, nn.Network]:
     try:
-        with np.lib.npyio.NpzFile(io.BytesIO(archive), allow_pickle=False) as stored:
-            if sum(entry.file_size for entry in stored.zip.infolist()) > MOST_BYTES:
+        with np.lib.npyio.NpzFile(file := io.BytesIO(archive), allow_pickle=False) as stored:
+            if sum(entry.file_size for entry in ZipFile(file).infolist()) > MOST_BYTES:
                 raise ValueError("it is far too large")
             if missing := {"teaching", "changes", "units"} - set(stored):
                 raise BadValue(min(missing), "is missing")

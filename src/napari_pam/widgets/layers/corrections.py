@@ -1,6 +1,7 @@
 """The parts of label layers that the user has vouched for, kept from one round to the next."""
 
 import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Labels, Layer
 
-from ...engine import SPATIAL, grey_layout
+from ...engine import SPATIAL, Array, grey_layout
 from .subject import Subject
+from .tally import tally_of
 from .tally import tally_of
 from .view import visible_region
 
@@ -20,7 +22,7 @@ IN_VIEW, PLANE, WHOLE = "in view", "plane", "whole"
 class Correction:
     """One frame, with −1 in its labels where they are not vouched for."""
 
-    image: Any
+    image: Array
     labels: np.ndarray
 
 
@@ -31,7 +33,7 @@ class Corrections:
         #: What all of them have in common, as `teach` takes it.
         self.keywords: dict[str, Any] = {}
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Correction]:
         return iter(self._frames.values())
 
     def clear(self) -> None:
@@ -52,7 +54,7 @@ class Corrections:
                 "afresh, press Forget under Advanced."
             )
         hidden = {k + layer.ndim - viewer.dims.ndim for k in viewer.dims.not_displayed}
-        frame, known = [], []
+        frame, known = [], list[slice]()
         for letter, span in zip(layout.axes, seen, strict=True):
             frame.append(slice(None) if letter in SPATIAL + "S" else span)
             if letter != "S":
@@ -62,6 +64,10 @@ class Corrections:
         drawn, key = np.asarray(layer.data[grey]), (weakref.ref(subject.layer), str(frame))
         if (tally := tally_of(layer)) and tally.left_out is not None:  # which is no background
             drawn = np.where((drawn == 0) & (np.asarray(tally.left_out[grey]) > 0), -1, drawn)
+        if (tally := tally_of(layer)) and tally.left_out is not None:
+            # What the filter leaves out may or may not be an object.
+            filtered = (np.asarray(tally.left_out[grey]) > 0) & (drawn == 0)
+            drawn = np.where(filtered, -1, drawn.astype(np.int64))
         labels = np.full(drawn.shape, -1, np.int64)
         if key in self._frames and self._frames[key].labels.shape == labels.shape:
             labels = self._frames[key].labels.copy()
