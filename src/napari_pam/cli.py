@@ -41,6 +41,7 @@ from .engine import (
     flags,
     load_settings,
     parse_settings,
+    parse_window,
 )
 from .io import formats
 from .io.errors import INSTALL_ALL
@@ -206,7 +207,7 @@ def teach(
     with _reported(status=2):
         files = pairs(images, labels)
         sizes = flags.numbers("spacing", spacing) if spacing else None
-        ends = flags.numbers("window", window, zero=True) if window else None
+        ends = parse_window(window) if window else None
     with _reported(status=1):
         method = {"cells": cells, "network": network, "window": ends, "seed": seed}
         taught = teach_files(files, output, overwrite, axes, sizes, channel, threads, **method)

@@ -39,6 +39,7 @@ from .tasks.deconvolve.unmeasured import saturated_points
 from .tasks.psf import MODALITIES, Bead, optical_psfs
 from .tasks.registry import TASKS, Plan, Task
 from .tasks.replay import analysis_of, run_chain
+from .tasks.segment.flags import parse_window
 from .tasks.segment.live import labels_around
 from .tasks.segment.seeds import seed_image
 from .tasks.segment.settings import SIZED, SPOTS, STROKES

@@ -34,7 +34,7 @@ def from_flags(
     """Write a piecewise-smooth image, its edge field (NAME_edges) and labels (NAME_labels)."""
     keywords, _ = Arguments.of(
         detail=positive("detail", detail),
-        window=None if window is None else _window(window),
+        window=None if window is None else parse_window(window),
         min_size=min_size,
         polarity=polarity,
         diameter=positive("diameter", diameter),
@@ -48,7 +48,7 @@ def from_flags(
     return Arguments(keywords | {"labels": method}, labels=method)
 
 
-def _window(text: str) -> Window:
+def parse_window(text: str) -> Window:
     try:
         return checked_window([float(end) for end in text.replace(",", " ").split()])
     except ValueError:

@@ -12,7 +12,6 @@ from napari.layers import Labels, Layer
 from ...engine import SPATIAL, Array, grey_layout
 from .subject import Subject
 from .tally import tally_of
-from .tally import tally_of
 from .view import visible_region
 
 IN_VIEW, PLANE, WHOLE = "in view", "plane", "whole"
