@@ -19,6 +19,8 @@ from .thumbnails import before_and_after, outlined
 MOST_PANELS = 4
 #: A plane is read with steps that leave a side at most this long. Its figures are of a crop.
 SIDE = 1024
+#: A smaller plane has no coarse detail to judge its focus by.
+LEAST_SIDE = 32
 
 
 def with_look(entry: Entry, job: Job, processing: Processing) -> Entry:
@@ -38,12 +40,8 @@ def with_look(entry: Entry, job: Job, processing: Processing) -> Entry:
         channels = [analysis.channel.index] if panels and analysis.channel else own
         panels += [(k, _plane(labels, grey, place | {"C": j})) for j, k in enumerate(channels)]
     if not panels:
-        result = io.describe(job.output)
-        after, order = result.read(), result.calibration.axes
-        # Uneven slices may have been put on a regular grid.
-        lengths = dict(zip(order, result.shape, strict=True))
-        middle = {a: lengths.get(a, 1) // 2 for a in place}
-        panels = [(k, _plane(after, order, middle | {"C": j})) for j, k in enumerate(own)]
+        after = read_labels(job.output, source, "")  # an image too, in the input's axes and slices
+        panels = [(k, _plane(after, axes, place | {"C": j})) for j, k in enumerate(own)]
 
     pairs = [(_plane(image, axes, place | {"C": k}), other) for k, other in panels[:MOST_PANELS]]
     draw = outlined if counts else before_and_after
@@ -58,7 +56,7 @@ def with_look(entry: Entry, job: Job, processing: Processing) -> Entry:
         entry,
         counts=counts,
         brightness=[float(np.quantile(plane, 0.99)) for plane in greys],
-        sharpness=[_sharpness(plane) for plane in greys],
+        sharpness=[_sharpness(plane) for plane in greys if min(plane.shape) >= LEAST_SIDE],
         saturated=[float(saturated_points(plane, (0, 1)).mean()) for plane in greys],
         caption="; ".join(["before and after"] * (not counts) + where),
         picture=b64encode(picture).decode(),
@@ -102,12 +100,10 @@ def _grey(plane: Array) -> np.ndarray:
 
 
 def _sharpness(plane: np.ndarray) -> float:
-    """The contrast of fine detail over that of coarse detail, or 0 for a small plane.
+    """The contrast of fine detail over that of coarse detail.
 
     They are the second differences after binning by 2 and by 8, less what white noise adds to them.
     """
-    if min(plane.shape) < 32:
-        return 0.0
     noise = np.square(np.diff(np.diff(plane, 2, 0), 2, 1)).mean() / 36
 
     def power(side: int) -> float:
