@@ -1,6 +1,7 @@
 """A sortable view of some columns, which stays quick with any number of rows."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal
@@ -107,7 +108,7 @@ class TableView(QTableView):
         self.setVerticalHeader(rows)
         rows.hide()
         assert self._header is not None
-        wrapping = Qt.AlignmentFlag(Qt.TextFlag.TextWordWrap.value)
+        wrapping: Any = Qt.TextFlag.TextWordWrap  # Qt takes it among the flags of alignment
         self._header.setDefaultAlignment(Qt.AlignmentFlag.AlignCenter | wrapping)
         self._header.setFixedHeight(2 * ROW_HEIGHT - 2)
         self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
