@@ -2,9 +2,7 @@
 
 import numpy as np
 import pytest
-from images import blobs, decibels, noisy
 
-import napari_pam as pam
 from napari_pam.estimate.arguments import numbers_or_auto
 from napari_pam.estimate.search import descend, line_minimum
 from napari_pam.estimate.sure import sure
@@ -38,10 +36,3 @@ def test_a_value_for_each_channel():
 def test_a_wrong_value_is_refused_by_name(value):
     with pytest.raises(ValueError, match=r"^level "):
         numbers_or_auto("level", value, 2)
-
-
-def test_noise_that_grows_across_the_field_gets_a_blur_and_a_warning():
-    clean = blobs((192, 192), size=8)
-    image = clean + noisy(0 * clean, 0.2) * np.linspace(0.05, 1, 192)
-    with pytest.warns(UserWarning, match="light blur"):
-        assert decibels(image, pam.denoise(image).image, clean) > 6

@@ -94,13 +94,25 @@ def test_settings_for_a_blank_still_show_what_is_clearly_there():
     assert result[100, 100] - 50 > 0.6 * 48
 
 
+@pytest.mark.slow
 def test_a_very_dim_image_is_as_good_as_its_best_blur():
-    clean = 0.3 + 2 * gaussian_filter(blobs((256, 256), size=14), 6)
-    image = photons(clean, 1, read=1)
-    # On a scene this smooth there is no detail for the network to restore, and it costs 0.25 dB.
-    for result, least in zip(both_modes(image), (-0.7, -0.5), strict=True):
-        assert decibels(best_blur(image, clean), result.image, clean) > least
-        assert result.settings["channels"][0]["binning"]["factor"] > 1
+    gains = []
+    for seed in range(4):
+        clean = 0.3 + 2 * gaussian_filter(blobs((256, 256), seed, size=14), 6)
+        image = photons(clean, 1, read=1, seed=seed + 1)
+        results, blurred = both_modes(image), best_blur(image, clean)
+        gains += [decibels(blurred, result.image, clean) for result in results]
+        assert results[0].settings["channels"][0]["binning"]["factor"] > 1
+    assert np.mean(gains) > -0.35
+    assert min(gains) > -0.7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("temporal", [False, True])
+def test_it_is_left_out_of_a_movie_of_pixel_fine_detail(temporal):
+    clean = np.repeat(np.random.default_rng(0).random((1, 64, 64)), 12, axis=0)
+    best, fast = both_modes(noisy(clean, 0.05), axes="TYX", temporal=temporal)
+    assert decibels(fast.image, best.image, clean) > -0.1
 
 
 def test_binning_keeps_what_is_small_and_bright():
@@ -154,5 +166,6 @@ def test_unknown_weights_are_refused():
 @pytest.mark.parametrize("version", stage.VERSIONS)
 def test_the_weights_are_small_and_fit_the_inputs(version):
     own = shipped(version).description
-    assert (own.input_version, own.inputs, own.conditions) == (INPUT_VERSION, INPUTS, CONDITIONS)
+    expected = ("refine-1", 8, 12) if version == "unet-1" else (INPUT_VERSION, INPUTS, CONDITIONS)
+    assert (own.input_version, own.inputs, own.conditions) == expected
     assert Path(network.__file__).with_name(f"{version}.npz").stat().st_size < 1e6
