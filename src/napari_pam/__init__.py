@@ -13,6 +13,7 @@ from .solver.registry import register_model
 from .steps.outlines.taught import Network
 from .tasks.deconvolve.call import deconvolve
 from .tasks.denoise.call import denoise
+from .tasks.denoise.faint import spot_limit
 from .tasks.minimize import minimize
 from .tasks.psf import GaussianPSF, OpticalPSF
 from .tasks.replay import replay
@@ -38,5 +39,6 @@ __all__ = [
     "register_model",
     "replay",
     "segment",
+    "spot_limit",
     "teach",
 ]

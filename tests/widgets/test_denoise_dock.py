@@ -35,6 +35,18 @@ def test_run_adds_what_denoise_returns(user, dock, image):
     assert user.open("segment").picker.layer.value is layers["denoised"]
 
 
+def test_it_says_what_is_left_and_which_spots_suffer(user, dock, image):
+    expected = pam.denoise(image)
+    user.run(dock)
+    assert f"is now about ±{float(f'{expected.error[0]:.2g}'):g}, as if" in dock.achieved.text()
+    with user.wait(dock.finished):
+        dock.spots_button.native.click()
+    (height,) = pam.spot_limit(image, expected.settings)
+    assert dock.spot_limits.text().startswith(f"Spots fainter than {float(f'{height:.2g}'):g} ")
+    dock.amount.value = 2
+    assert not dock.spot_limits.text()
+
+
 def test_fast_mode_time_and_hot_pixels(user, viewer, squares):
     movie = squares(6, 48, 48)
     movie[:, 3, 40] = 60_000

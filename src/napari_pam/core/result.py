@@ -43,6 +43,10 @@ class Result:
         What the user should know about this result, as sentences.
     hot_pixels
         How many were filled in. It is None if they were not looked for, or not yet.
+    error
+        Of `denoise`: for each C channel, the estimated root mean square error that remains, in the
+        image's units. It is None if some channel's noise was not measured. `replay` repeats the
+        estimate for the image on which the settings were made.
     features
         Columns that only the run knows, such as `confidence` and `parent_track`. They follow the
         columns of `measure` that name a frame and a label. It is empty if there are none.
@@ -61,6 +65,7 @@ class Result:
     _cut: Callable[[float], dict[str, Any]] | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     hot_pixels: int | None = field(default=None, kw_only=True)
+    error: tuple[float, ...] | None = field(default=None, kw_only=True)
     features: Table = field(default_factory=dict, kw_only=True, repr=False)
     left_out: "Array | None" = field(default=None, kw_only=True, repr=False)
     inside: dict[str, "Result"] = field(default_factory=dict, kw_only=True, repr=False)

@@ -7,6 +7,8 @@ import numpy as np
 
 SIDE = 8
 MIN_PATCHES = 12
+#: Patches are stacked this deep for a spectrum in 3D, and a region is this many patches wide.
+DEPTH, REGION = 4, 4
 
 
 def cosines(length: int) -> np.ndarray:
@@ -37,8 +39,9 @@ class Patches:
     means: np.ndarray  # (patches,)
     coefficients: np.ndarray  # (patches, frequencies) without the mean, in units of `unit`
     unit: float
-    #: For each patch, the index of the one at its place in the next plane, or -1.
-    next_plane: np.ndarray
+    #: The shape (blocks, planes, down, across) of all patches, and each one's flat index in it.
+    grid: tuple[int, ...]
+    places: np.ndarray
     #: Whether over a quarter of its pixels equal the minimum, as with sparse photon counts.
     sparse: np.ndarray
 
@@ -59,13 +62,11 @@ class Patches:
         # Centre before casting to float32, or a large offset would round the noise away.
         centred = np.multiply(centred, 1 / unit, out=np.empty(pixels.shape, np.float32))
 
-        index = np.arange(len(pixels)).reshape(count, planes, -1)
-        next_plane = np.full_like(index, -1)
-        next_plane[:, :-1] = index[:, 1:]
+        grid, places = (count, planes, down, across), np.arange(len(pixels))
         coefficients = products(centred, _basis(height, width))
         low, top = (f.reduce(pixels, axis=None) for f in (np.fmin, np.fmax))
         sparse = 4 * np.count_nonzero(pixels == low, axis=1) > height * width
-        patches = cls((height, width), means, coefficients, unit, next_plane.ravel(), sparse)
+        patches = cls((height, width), means, coefficients, unit, grid, places, sparse)
 
         padded = patches._padded(pixels)
         # If most sparse patches lie on the rim of padding, the others are its corners, not counts.
@@ -96,19 +97,46 @@ class Patches:
         members = third == np.arange(3)[:, None]
         return (members / members.sum(axis=1, keepdims=True)).astype(np.float32)
 
+    @cached_property
     def band_powers(self) -> np.ndarray:
         """(3, patches): the mean power in each band."""
         return products(np.square(self.coefficients), self.bands).T
 
+    @property
+    def regions(self) -> np.ndarray:
+        """For each patch, the number of the small square of its block that it lies in."""
+        block, _, down, across = np.unravel_index(self.places, self.grid)
+        return np.ravel_multi_index((block, 0 * block, down // REGION, across // REGION), self.grid)
+
     def select(self, kept: np.ndarray) -> "Patches":
-        renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        if kept.all():
+            return self
         return replace(
             self,
             means=self.means[kept],
             coefficients=self.coefficients[kept],
-            next_plane=renumbered[self.next_plane[kept]],
+            places=self.places[kept],
             sparse=self.sparse[kept],
         )
+
+    def divided(self, sigmas: np.ndarray) -> "Patches":
+        """With the coefficients in units of each patch's own standard deviation."""
+        scales = (self.unit / sigmas).astype(np.float32)
+        return replace(self, coefficients=self.coefficients * scales[:, None])
+
+    def stacked(self) -> np.ndarray:
+        """(stacks, across planes, within a plane): the DCT of patches in consecutive planes.
+
+        Without enough of those, each patch is a stack of its own.
+        """
+        _, planes, down, across = self.grid
+        depth, index = min(planes, DEPTH), np.full(self.grid, -1)
+        index.flat[self.places] = np.arange(len(self))
+        index = index[:, : planes // depth * depth].reshape(-1, depth, down * across)
+        stacks = index.swapaxes(1, 2)[(index >= 0).all(axis=1)]
+        if depth == 1 or len(stacks) < 2 * MIN_PATCHES:
+            return self.coefficients[:, None]
+        return cosines(depth).astype(np.float32) @ self.coefficients[stacks]
 
     def _padded(self, pixels: np.ndarray) -> np.ndarray:
         """Which patches lie in padding (the commonest value of constant patches) or on its rim.
@@ -121,7 +149,7 @@ class Patches:
             return np.zeros(len(pixels), bool)
         values, counts = np.unique(pixels[constant, 0], return_counts=True)
         share = (pixels == values[counts.argmax()]).mean(axis=1)
-        coarse, _, fine = self.band_powers()
+        coarse, _, fine = self.band_powers
         return (share == 1) | ((share > 0.25) & (coarse > 3 * fine))
 
 

@@ -1,89 +1,160 @@
-"""The power spectrum of the noise, and the correlation between neighbours that it implies."""
+"""The power spectrum of the noise, in two or three dimensions, and how it is fitted.
+
+Its logarithm is a short cosine series along each axis. That covers noise that was blurred (optics,
+interpolation), sharpened (the ramp filter of tomography) or smeared along one axis (scanning).
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from .patches import MIN_PATCHES, Patches, cosines, products, trimmed
+from ..core.checks import BadValue
+from .patches import cosines, products
 
-#: The values of `Noise.grain` that are tried along each axis of a plane, and its upper limit.
-GRAINS = np.array([0, 0.3, 0.45, 0.55, 0.65, 0.72, 0.79])
-MAX_GRAIN = 0.95
-#: Weak correlation along one axis only indicates a scanning detector. Flat patches miss its rare
-#: spikes, so its variance is multiplied by this.
-SCANNER_EXCESS = 1.08
+#: The terms of the series along each axis.
+TERMS = 3
+#: The expected size of a first-order coefficient. Those of higher order are smaller.
+PRIOR = 0.2
+#: The relative error in the power that is put down to the series being short.
+TOLERANCE = 0.06
+#: Noise counts as white unless its coefficients differ from 0 by this many standard errors.
+SIGNIFICANT = 5.0
+#: Power under this fraction of the mean is as good as none.
+DYNAMIC = 2e-3
+#: One fit is clearly better than another if it has this many times less misfit.
+DECISIVE = 3.0
 
 
-def flat_spectrum(coefficients: np.ndarray, patches: Patches) -> tuple[np.ndarray, np.ndarray]:
-    """The mean power at each frequency in the flattest patches, and which patches those are.
+@dataclass(frozen=True)
+class Spectrum:
+    """log power = Σ coefficient·Π cos(order·frequency), over the orders along each axis."""
 
-    To avoid a selection bias, each half of the frequencies selects the patches for the other half.
+    coefficients: tuple[float, ...]  # an array of side TERMS, flattened
+
+    def __post_init__(self) -> None:
+        if len(self.coefficients) not in (TERMS, TERMS**2, TERMS**3):
+            raise BadValue("coefficients", f"must have {TERMS} entries along each of 1 to 3 axes")
+
+    @classmethod
+    def of(cls, series: np.ndarray) -> Self:
+        padded = np.pad(series, [(0, TERMS - length) for length in series.shape])
+        return cls((0.0, *padded.ravel()[1:].tolist()))
+
+    @property
+    def series(self) -> np.ndarray:
+        return np.reshape(
+            self.coefficients, [TERMS] * round(math.log(len(self.coefficients), TERMS))
+        )
+
+    def power(self, angles: Sequence[np.ndarray]) -> np.ndarray:
+        """On a grid of angular frequencies along its axes, with a mean of 1."""
+        log = self.series
+        for along in angles:
+            log = np.einsum("i...,ik->...k", log, np.cos(np.outer(range(TERMS), along)))
+        power = np.exp(log - log.max())
+        return power / power.mean()
+
+    def correlations(self) -> list[tuple[float, ...]]:
+        """The autocorrelation at lags 1 and 2, along each axis."""
+        angles, axes = _midpoints(16), self.series.ndim
+        power, waves = self.power([angles] * axes), np.cos(np.outer([1, 2], angles))
+        lines = (
+            np.moveaxis(power, a, 0).reshape(len(angles), -1).mean(axis=1) for a in range(axes)
+        )
+        return [tuple((waves * line).mean(axis=1).tolist()) for line in lines]
+
+    def shape(self, white: np.ndarray) -> np.ndarray:
+        """Give white noise this spectrum along its last axes."""
+        axes = range(-self.series.ndim, 0)
+        *others, last = lengths = [white.shape[a] for a in axes]
+        gain = np.sqrt(self.power([2 * np.pi * np.fft.fftfreq(n) for n in lengths]), dtype="f4")
+        filtered = np.fft.rfftn(white, axes=axes) * gain[..., : last // 2 + 1]
+        return np.fft.irfftn(filtered, [*others, last], axes)
+
+
+class _Fit(NamedTuple):
+    series: np.ndarray
+    density: np.ndarray  # the noise's spectrum, on a grid
+    noise: np.ndarray  # its power in each cosine
+    misfit: float  # the mean square of the residuals, in standard errors
+    colour: float  # the distance of the series from white, likewise
+
+
+def fit_spectrum(
+    flat: np.ndarray, rise: np.ndarray, count: int, shape: tuple[int, ...]
+) -> tuple[float, Spectrum | None, np.ndarray]:
+    """Split the mean power in the cosines of `count` flat patches into noise and detail.
+
+    The cosines are (across planes, within a plane but for the mean). Detail falls with a power of
+    the frequency within planes, and may be common to them. Unlike noise, it is stronger in less
+    flat patches, so a cosine counts less if its log power has a `rise` there.
+
+    Returns the noise's variance, its spectrum unless that is white, and its power in each cosine.
     """
-    power = np.square(coefficients)
-    # Not by parity: a symmetric edge would have all its power in one half.
-    half = ((np.indices(patches.shape) + 1) // 2).sum(axis=0).ravel()[1:] % 2 == 0
-    ranked = np.sort(power[:: len(power) // 256 + 1], axis=0)
-    weights = np.where(patches.bands[0], 1, 0.3) / (ranked[len(ranked) // 5] + 1e-6)
-    scores = products(power, np.array([weights * half, weights * ~half], np.float32)).T
-    few = max(len(power) // 8, min(len(power) // 2, 64), 1)
-    spectrum = np.empty(power.shape[1])
-    for picking, other, measured in zip(scores, scores[::-1], (~half, half), strict=True):
-        flat = trimmed(np.argsort(picking)[:few], other)
-        spectrum[measured] = power[flat].mean(axis=0)[measured]
-    return spectrum, flat
+    terms, orders, leakage, details = _design(shape)
+    scale, rise = float(flat.mean()), rise.ravel()
+    seen = flat.ravel() / scale + DYNAMIC
+    variances = 2 / count + TOLERANCE**2 + np.maximum(rise - np.quantile(rise, 0.3), 0) ** 2
+
+    def fit(start: np.ndarray) -> _Fit:
+        """Fisher scoring of the series' first terms, and of the log amounts of detail."""
+        n, x = len(start), np.r_[start, np.full(len(details), -4.0)]
+        for _ in range(12):
+            density, detail = np.exp(x[:n] @ terms[:n]), np.exp(x[n:, None]) * details
+            slopes = np.concatenate([products(terms[:n] * density, leakage), detail])
+            model = slopes[0] + detail.sum(axis=0) + DYNAMIC
+            slopes /= model
+            weights = 1 / (variances + (0.3 * slopes[n:].sum(axis=0)) ** 2)  # detail's law is rough
+            # The prior has heavy tails: most noise is nearly white, but some is far from it.
+            prior = np.r_[orders[:n] ** 3 / (PRIOR**2 + 0.3 * x[1:n] @ x[1:n]), 0 * x[n:]]
+            normal = np.einsum("ik,jk->ij", slopes * weights, slopes) + np.diag(prior + 0.1)
+            step = np.linalg.solve(normal, slopes @ (weights * (seen / model - 1)) - prior * x)
+            x += step.clip(-1, 1)
+            if np.abs(step @ slopes).mean() < 0.005:
+                break
+        covariance = np.linalg.inv(normal)[1:n, 1:n]
+        colour = math.sqrt(x[1:n] @ np.linalg.solve(covariance, x[1:n]))
+        misfit = float(np.mean(np.log(seen / model) ** 2 / variances))
+        return _Fit(x[:n], density, slopes[0] * model, misfit, colour)
+
+    best = fit(np.zeros(len(terms)))
+    # Blurred noise passes for detail in a fit that starts from white. To be believed, it must fit
+    # far better, and be much the same in less flat patches: too much noise would erase the image.
+    if best.misfit > DECISIVE:
+        own = products(terms, leakage)
+        blurred = fit(np.linalg.solve(own @ own.T, own @ np.log(seen)))
+        if (
+            DECISIVE * blurred.misfit < best.misfit
+            and np.average(rise, weights=blurred.noise) < 0.5
+        ):
+            best = blurred
+    if white := best.colour < SIGNIFICANT:
+        best = fit(best.series[:1])
+    spectrum = None if white else Spectrum.of(best.series.reshape([min(n, TERMS) for n in shape]))
+    return scale * float(best.density.mean()), spectrum, scale * best.noise.reshape(flat.shape)
 
 
-def fit_spectrum(spectrum: np.ndarray, patches: Patches) -> tuple[float, float, tuple[float, ...]]:
-    """(variance, share, grain): fit a spectrum as white noise + correlated noise + image detail.
-
-    Correlated noise has a Gaussian spectrum, and detail has one of 1/frequency².
-    """
-    _, middle, finest = (patches.bands @ spectrum).tolist()
-    # Texture raises the middle band first, so that band may add only 3 %, its sampling error.
-    white, radius = min((middle + finest) / 2, 1.03 * finest), patches.radius
-    if len(spectrum) < 15 or len(patches) < 2 * MIN_PATCHES or spectrum.min() <= 0:
-        return white, 0.0, (0.0, 0.0)
-    along = map(_grain_spectra, patches.shape)
-    grains = np.einsum("ik,jl->ijkl", *along).reshape(len(GRAINS) ** 2, -1)[1:, 1:]
-    parts = np.stack(np.broadcast_arrays(1.0, grains, radius**-2), axis=-1) / spectrum[:, None]
-
-    # Non-negative least squares on the relative error, by solving for every subset of the parts.
-    subsets = np.array(list(product([1, 0], repeat=3))[:-1])[:, None, :]
-    normal = (parts.swapaxes(1, 2) @ parts) * subsets[..., None] * subsets[..., None, :]
-    moments = parts.sum(axis=1) * subsets
-    normal += np.eye(3) * (1e-9 * normal + (1 - subsets[..., None]))
-    amounts = np.linalg.solve(normal, moments[..., None])[..., 0]
-    misfit = np.where(amounts.min(axis=-1) < 0, np.inf, len(spectrum) - (amounts * moments).sum(-1))
-    # Detail resembles strongly correlated noise, so fits with such noise are penalised.
-    pairs = np.array(list(product(GRAINS, repeat=2))[1:])
-    misfit *= np.where(subsets[..., 1], np.where(pairs.max(axis=1) > GRAINS[1], 2, 1.12), 1)
-    subset, k = np.unravel_index(np.argmin(misfit), misfit.shape)
-    level, grainy, detail = amounts[subset, k].tolist()
-    if not grainy:
-        # In a clean image even the highest band is mostly detail: count only its white part.
-        falling = detail * float(patches.bands[2] @ radius**-2)
-        return min(white, 1.25 * finest * level / (level + falling)), 0.0, (0.0, 0.0)
-    if pairs[k].tolist() == [GRAINS[1]] * 2 and 5 * grainy < level:  # fine texture, not noise
-        return finest, 0.0, (0.0, 0.0)
-    excess = SCANNER_EXCESS if pairs[k].sum() == GRAINS[1] and grainy < level else 1.0
-    return excess * (level + grainy), grainy / (level + grainy), tuple(pairs[k].tolist())
+def _midpoints(count: int) -> np.ndarray:
+    return np.pi * (np.arange(count) + 0.5) / count
 
 
 @cache
-def _grain_spectra(length: int) -> np.ndarray:
-    """For each grain ρ, the power in each cosine of unit noise that correlates by ρ^(lag²)."""
-    lags, basis = np.subtract.outer(np.arange(length), np.arange(length)), cosines(length)
-    return ((basis @ GRAINS[:, None, None] ** (lags**2)) * basis).sum(axis=2)
-
-
-def between_planes(coefficients: np.ndarray, flat: np.ndarray, next_plane: np.ndarray) -> float:
-    """The correlation of the noise in adjacent planes, or 0 if it is slight."""
-    flat = flat[next_plane[flat] >= 0]
-    if len(flat) < MIN_PATCHES:
-        return 0.0
-    here, there = (np.sign(coefficients[index]) for index in (flat, next_plane[flat]))
-    # The correlation of Gaussian values follows from how often their signs agree.
-    correlation = math.sin(math.pi / 2 * float((here * there).mean()))
-    return min(correlation, MAX_GRAIN) if correlation > GRAINS[1] else 0.0
+def _design(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """For patches of this shape: the series' terms on a grid of frequencies, each term's order,
+    the share of each frequency in each cosine, and the spectra that detail may have."""
+    terms: np.ndarray = np.ones((1, 1))
+    leakage = terms
+    for length in shape:
+        angles = _midpoints(length)
+        terms = np.kron(terms, np.cos(np.outer(range(min(length, TERMS)), angles)))
+        responses = cosines(length) @ np.exp(1j * np.outer(range(length), angles))
+        leakage = np.kron(leakage, np.abs(responses) ** 2 / length)
+    orders = np.linalg.norm(np.indices([min(n, TERMS) for n in shape]), axis=0).ravel()
+    falling = 1 / np.square(np.indices(shape[1:]).T / shape[1:]).T.sum(axis=0).ravel()[1:]
+    across = np.unique([np.ones(shape[0]), np.arange(shape[0]) == 0], axis=0)
+    varying = np.arange(len(leakage)) % (len(falling) + 1) > 0  # all but the planes' means
+    return terms, orders, leakage[varying], np.kron(across, [falling, falling**2 / 16])

@@ -110,8 +110,11 @@ class Spikes:
     def _candidates(self, image: np.ndarray, noise: Noise, threads: int) -> np.ndarray:
         """The flat indices of a few pixels, among which all spikes are."""
         height, width = image.shape[-2:]
-        least = self.height * (noise.floor if noise.gain else noise.sigma)
-        bar = peaks.Bar(least**2, self.height**2 * noise.gain, noise.dark, noise.bright)
+        # The bar must lie under the variance: it follows a first rise up to the least of the rest.
+        first, *rest = noise.variance(noise.knots).tolist()
+        slope = noise.gain * (first < min(rest))
+        end = noise.dark + ((min(rest) - first) / slope if slope else 0.0)
+        bar = peaks.Bar(self.height**2 * min(first, *rest), self.height**2 * slope, noise.dark, end)
         rows, count = max(SLAB // width, 1), max(SLAB // (height * width), 1)
         planes = image.reshape(-1, height, width)
 

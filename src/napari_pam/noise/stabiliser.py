@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..core import checks
+from ..core.schema import optional
 from ..kernels import curves
 from ..kernels.binding import Field, Kernel, bind, readable
 from ..solver.transform import IntensityTransform, mix
@@ -24,10 +25,11 @@ class Curve:
     """The generalised Anscombe transform of one colour, continued by straight lines.
 
     With y = (x − dark)/floor, the variance is floor²·(1 + bend·y) for 0 ≤ y ≤ top, and the
-    transform is the integral of one over its root.
+    transform is the integral of one over its root. If it is `inverted`, y runs the other way.
+    Where the variance goes on to change beyond `top`, `then` transforms the result again.
 
     The transform is concave, so smoothing after it lowers the mean, and stopping the solver early
-    shifts it too. The inverse corrects both by adding `lift`·floor, which fades out in the dark.
+    shifts it too. The inverse corrects both by adding `lift` to y, which fades out in the dark.
     """
 
     dark: float
@@ -35,32 +37,64 @@ class Curve:
     bend: float = 0.0
     top: float = 0.0
     lift: float = 0.0
+    inverted: bool = optional(False, since=3)
+    then: "Curve | None" = optional(None, since=3)
 
     def __post_init__(self) -> None:
         checks.number("floor", self.floor)
-        checks.number("bend", self.bend, zero=True)
         checks.number("top", self.top, zero=True)
+        if not self.bend * self.top > -1:
+            raise checks.BadValue("bend", f"must leave a positive variance, not {self.bend}")
 
     @classmethod
-    def of(cls, noise: Noise, low: float, width: float) -> Self:
-        """The curve for some noise, in an image whose values span `width` from `low`."""
+    def of(cls, noise: Noise, low: float, width: float, inverted: bool = False) -> Self:
+        """The curve for some noise, in an image whose values span `width` from `low`.
+
+        It starts at the end with less noise. `inverted` counts only if the noise is constant.
+        """
         least = 1e-5 * width  # avoids dividing by zero in a clean image
-        if not noise.gain or noise.sigma < least:
-            return cls(low, max(noise.sigma, least))
-        floor = max(noise.floor, math.sqrt(MIN_PHOTONS) * noise.gain, least)
-        bend = noise.gain / floor
-        return cls(noise.dark, floor, bend, (noise.bright - noise.dark) / floor, bend / 3)
+        if noise.constant or noise.sigma < least:
+            return cls(low + width * inverted, max(noise.sigma, least), inverted=inverted)
+        signals, variances = noise.knots, noise.variance(noise.knots)
+        if inverted := bool(variances[0] > variances[-1]):
+            signals, variances = signals[::-1], variances[::-1]
+        lengths = np.abs(np.diff(signals))
+        gains = np.diff(variances) / lengths
+        variances += max(*(MIN_PHOTONS * gains.clip(0) ** 2 - variances[:-1]), least**2)
+        tops = lengths / np.sqrt(variances[:-1])
+        bends = (variances[1:] / variances[:-1] - 1) / tops
+        ends = 2 * tops / (1 + np.sqrt(1 + bends * tops))  # where each piece takes its top
+        lifts = np.diff(gains, prepend=0) / np.sqrt(variances[:-1]) / 3
+        then = None
+        for k in range(len(tops) - 1, 0, -1):
+            dark, bend, top, lift = map(float, (ends[k - 1], bends[k], tops[k], lifts[k]))
+            then = cls(dark, 1.0, bend, top, lift, then=then)
+        bend, floor = bends[0].item(), math.sqrt(variances[0])
+        return cls(signals[0].item(), floor, bend, tops[0].item(), bend / 3, inverted, then)
+
+    @property
+    def unit(self) -> float:
+        """The change in x that raises y by 1."""
+        return -self.floor if self.inverted else self.floor
 
     def encode(self, x: np.ndarray) -> np.ndarray:
-        return _apply(curves.encode, x, self.dark, self.floor, self.bend, self.top)
-
-    def spread(self, x: np.ndarray) -> np.ndarray:
-        """The standard deviation at a signal x, over `floor`."""
-        y = np.clip((x - self.dark) / self.floor, 0, self.top).astype(np.float32)
-        return np.sqrt(1 + np.float32(self.bend) * y)
+        z = self._encode(x)
+        return self.then.encode(z) if self.then else z
 
     def decode(self, z: np.ndarray) -> np.ndarray:
-        return _apply(curves.decode, z, self.dark, self.floor, self.bend, self.top, self.lift)
+        z = self.then.decode(z) if self.then else z
+        return _apply(curves.decode, z, self.dark, self.unit, self.bend, self.top, self.lift)
+
+    def spread(self, x: np.ndarray) -> np.ndarray | float:
+        """The standard deviation at a signal x, over `floor`."""
+        if not (self.bend or self.then):
+            return 1.0
+        y = np.clip((x - self.dark) / self.unit, 0, self.top).astype(np.float32)
+        own = np.sqrt(1 + np.float32(self.bend) * y)
+        return own * self.then.spread(self._encode(x)) if self.then else own
+
+    def _encode(self, x: np.ndarray) -> np.ndarray:
+        return _apply(curves.encode, x, self.dark, self.unit, self.bend, self.top)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def run_chain(
     """Run some settings in turn, each on the image that those before have made."""
     fitted: list[Settings] = []
     for link in chain:  # a misfit shows before any work is done
-        fitted.append(_fitted(link, array.shape, axes, spacing, fitted[-1] if fitted else None))
+        fitted.append(fitted_to(link, array.shape, axes, spacing, fitted[-1] if fitted else None))
     notes: tuple[str, ...] = ()
     for k, link in enumerate(fitted):
         stack = Stack(array, Layout.of(array.shape, link.axes, link.spacing))
@@ -110,7 +110,7 @@ def run_chain(
     return replace(result, notes=notes)
 
 
-def _fitted(
+def fitted_to(
     recorded: Settings,
     shape: tuple[int, ...],
     axes: str | None,

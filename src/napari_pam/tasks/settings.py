@@ -127,6 +127,10 @@ class Settings(schema.Tagged, ABC):
         """What was found in the image, in one plain line."""
         return ""
 
+    def achieved(self) -> list[str]:
+        """For each channel, a sentence on how much noise is left, or "" if that is unknown."""
+        return []
+
     def warnings(self) -> list[str]:
         """Why their result may not be what the user expects."""
         return []

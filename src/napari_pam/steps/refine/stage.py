@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core import checks
+from ...core.schema import optional
 from ...core.types import Region
 from ...estimate.scales import blur, low_pass
 from ...nn import Runner, Window, each_window, shipped
-from ...noise import Noise
 from ...noise.stabiliser import Stabiliser
 from ...solver.loading import fill_gaps
 from .inputs import LIMIT, NEIGHBOURS, Frame
@@ -36,16 +36,25 @@ class Refinement:
     weights: str
     stabiliser: Stabiliser
     levels: tuple[float, ...]  # of each stabilised component, times the strength
-    share: float = 0.0  # as in `Noise`
+    #: For "unet-1", the correlation along each axis is share·grain^(lag²).
+    share: float = 0.0
     grain: tuple[float, ...] = ()
     #: Scales the correction. The network itself always gets the noise level in `levels`.
     amount: float = 1.0
     #: A correction whose local mean square is under this many variances of the noise is dropped.
     evidence: float = 0.0
+    #: For later weights, the noise's correlation at lags 1 and 2 along the last axes.
+    correlations: tuple[tuple[float, ...], ...] = optional((), since=3)
+    #: If the noise depends on the position, the mean of its `roughness` at the usual level. The
+    #: network is then shown the local level, which is measured against this.
+    roughness: float = optional(0.0, since=3)
 
     def __post_init__(self) -> None:
         checks.number("amount", self.amount)
         checks.number("evidence", self.evidence, zero=True)
+        checks.number("roughness", self.roughness, zero=True)
+        if any(len(lags) != 2 for lags in self.correlations):
+            raise checks.BadValue("correlations", "must have two entries for each axis")
         checks.choice("weights", self.weights, VERSIONS)
         for k, level in enumerate(self.levels):
             checks.number(f"levels[{k}]", level)
@@ -59,9 +68,10 @@ class Refinement:
         if np.isnan(pilot).any() and (missing := np.isnan(pilot).any(axis=0)).any():
             pilot = fill_gaps(pilot, missing)
             noisy = np.where(missing, pilot, noisy)
-        noise = Noise(1.0, share=self.share, grain=self.grain)
-        correlations = noise.correlations(len(steps))
-        return Frame(noisy, pilot, self.stabiliser, self.levels, correlations, steps, binning)
+        known = self.correlations or [(self.share * r, self.share * r**4) for r in self.grain]
+        lags = [*[(0.0, 0.0)] * len(steps), *known][-len(steps) :]
+        roughness = None if self.weights == "unet-1" else self.roughness
+        return Frame(noisy, pilot, self.stabiliser, self.levels, lags, steps, binning, roughness)
 
     def apply(
         self,
@@ -98,7 +108,7 @@ def _keep_mean(step: np.ndarray, removed: np.ndarray, sigma: np.ndarray | float)
 
     That is the input less the pilot, so the result keeps the input's local mean.
     """
-    gate = np.minimum(blur(abs(removed)) / (UNTOUCHED * sigma), 1)
+    gate = np.minimum(blur(abs(removed)) / (UNTOUCHED * np.abs(sigma)), 1)
     step *= gate
     lost = low_pass(removed - step, GRID)
     if gate.min() < 1:

@@ -50,7 +50,10 @@ class BlurredSurvey(Survey):
         check_scale(survey.blocks, background, noise=sigma)
         survey = replace(survey, blocks=field).close_up()
         power = power_spectrum(blur.kernel, field.shape[2:])
-        noises = [Noise(sigma) if sigma else estimate_noise(colour) for colour in survey.blocks]
+        noises = [
+            Noise(sigma) if sigma else estimate_noise(colour).straightened()
+            for colour in survey.blocks
+        ]
         # Only the noise at the frequencies that the PSF passes can be taken for signal.
         grain = _noise_spectrum(max(noises, key=lambda noise: noise.sigma), power.shape)
         passed = float(np.average(grain, weights=np.sqrt(power)))
@@ -106,14 +109,10 @@ def _angles(length: int) -> np.ndarray:
 
 
 def _noise_spectrum(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
-    """The power spectrum of unit noise whose correlation is ρ^(lag²) along each axis."""
-    if not noise.share:
+    """The power spectrum of unit noise, at the frequencies of a cosine transform."""
+    if not noise.spectrum:
         return np.ones(shape)
-    lags = np.arange(-8, 9)[:, None]
-    along = zip(noise.grain, shape, strict=True)
-    lines = [np.sum(rho ** (lags**2) * np.cos(lags * _angles(n)), axis=0) for rho, n in along]
-    grainy = reduce(np.multiply.outer, [line if len(line) > 1 else np.ones(1) for line in lines])
-    return np.maximum(1 - noise.share + noise.share * grainy, 0.02)
+    return np.maximum(noise.spectrum.power([_angles(length) for length in shape]), 0.02)
 
 
 def _background(blocks: np.ndarray, blur: Blur, noise: Noise) -> float:

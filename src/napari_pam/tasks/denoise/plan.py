@@ -22,12 +22,13 @@ from ...solver.options import Options, SolverKeywords, given
 from ...solver.transform import Scaling
 from ...steps.refine import LATEST, Refinement
 from ...steps.refine.stage import LEAST_SIDE
-from .candidate import stronger
-from .risk import CandidateRisk
+from .appraisal import Appraisal
+from .candidate import Candidate, stronger
+from .risk import usual_roughness
 from .safeguard import light_blur, loses_to_a_blur
 from .settings import DenoiseSettings, GivenChannel, TunedChannel
 from .survey import NoisySurvey
-from .tuning import BLOCKS, tune
+from .tuning import tune
 
 #: From a strength to the settings of one channel, with its solver.
 Choice = Callable[[float], tuple[Options, TunedChannel | GivenChannel]]
@@ -91,6 +92,21 @@ def plan_denoise(
     return settings
 
 
+def refinement(survey: NoisySurvey, strength: float = 1.0, amount: float = 1.0) -> Refinement:
+    """The latest network, for the noise of a survey."""
+    noise = survey.noise
+    return Refinement(
+        LATEST,
+        survey.stabiliser,
+        levels=tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels),
+        amount=amount * min(strength, 1 / strength),
+        # In an empty field the network would turn peaks of the noise into spots.
+        evidence=(0.8 + noise.correlation) * survey.empty,
+        correlations=tuple(noise.spectrum.correlations()) if noise.spectrum else (),
+        roughness=usual_roughness(survey) if noise.uneven and not survey.certain else 0.0,
+    )
+
+
 @dataclass(frozen=True)
 class _Planner:
     """Plans one channel at a time, with the arguments that all channels share."""
@@ -105,14 +121,25 @@ class _Planner:
     def tuned(self, channel: int, sigma: float | None, kind: type[HalfQuadratic]) -> Choice:
         layout, threads, keywords = self.stack.layout, self.threads, given(self.solver)
         survey = NoisySurvey.measure(self.stack, channel, sigma, self.fill)
-        survey, best = tune(survey, kind, self.solver, threads)
+        risks, best = tune(survey, kind, self.solver, threads)
+        survey = risks.survey
         fallback = not (survey.certain or keywords) and loses_to_a_blur(survey, best, threads)
         if fallback:
             survey, best = light_blur(survey, kind)
         rician, amount = self._rician(survey, sigma), self._max_amount(channel, sigma)
-        # A blank gets the whole correction, which keeps real spots when its settings are replayed.
-        if not (fallback or survey.empty) and (whole := self._refinement(survey, 1.0, 1.0)):
-            amount *= CandidateRisk(survey, threads, BLOCKS).best_amount(best, whole)
+        measured = bool(survey.noise.sigma) and not fallback
+        runs, amount = risks.solved(best), amount * (measured and self.refine)
+        if amount:
+            refined = risks.refined(best, refinement(survey), runs)
+            # A blank gets the whole correction, which keeps real spots when it is replayed.
+            amount *= 1 if survey.empty else risks.best_amount(runs, refined)
+            runs += amount * (refined - runs)
+
+        def appraise(own: Candidate, stage: Refinement | None) -> Appraisal:
+            result = runs if own == best else risks.solved(own)[:1]
+            if stage and own != best:
+                result = risks.refined(own, stage, result)
+            return Appraisal.of(risks, runs, result[0])
 
         def choose(strength: float) -> tuple[Options, TunedChannel]:
             own = best.stronger(strength)
@@ -122,6 +149,7 @@ class _Planner:
             stabiliser = survey.keeping_mean(partial(own.solve, survey=survey, threads=threads))
             # Binning lowers the noise by its factor, and fainter edges show.
             edge_ratio = min(own.model.threshold * own.factor**2 / EDGE_THRESHOLD, 1.0)
+            stage = refinement(survey, strength, amount) if amount else None
             return own.options, TunedChannel(
                 model=own.model,
                 noise=survey.noises,
@@ -131,9 +159,10 @@ class _Planner:
                 z_stretch=own.stretch[-1] if len(layout.spacing) == 3 else 1.0,
                 hot_pixels=survey.spikes,
                 binning=own.binning,
-                refinement=None if fallback else self._refinement(survey, strength, amount),
+                refinement=stage,
                 rician=rician,
                 fallback=fallback,
+                appraisal=appraise(own, stage) if measured else None,
             )
 
         return choose
@@ -151,25 +180,15 @@ class _Planner:
         )
         amount = self._max_amount(channel, sigma)
         rician = self._rician(survey, sigma) if survey else None
+        noisy = survey if self.refine and survey and survey.noise.sigma else None
         return lambda strength: (
             options,
             GivenChannel(
                 model=stronger(model, strength),
                 scaling=Scaling(low, data_range or width),
-                refinement=self._refinement(survey, strength, amount) if survey else None,
+                refinement=refinement(noisy, strength, amount) if noisy else None,
                 rician=rician,
             ),
-        )
-
-    def _refinement(self, survey: NoisySurvey, strength: float, amount: float) -> Refinement | None:
-        if not (self.refine and survey.noise.sigma):
-            return None
-        levels = tuple(max(level, 0.05) * max(strength, 1) for level in survey.levels)
-        noise, amount = survey.noise, amount * min(strength, 1 / strength)
-        # In an empty field the network would turn peaks of the noise into spots.
-        evidence = (0.8 + noise.correlation) * survey.empty
-        return Refinement(
-            LATEST, survey.stabiliser, levels, noise.share, noise.grain, amount, evidence
         )
 
     def _max_amount(self, channel: int, sigma: float | None) -> float:

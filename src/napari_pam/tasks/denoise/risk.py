@@ -7,21 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.threads import thread_map
-from ...estimate.scales import bin_planes
+from ...estimate.scales import bin_planes, blur, low_pass
 from ...estimate.sure import Risk, sure
 from ...noise import Noise
 from ...solver.problem import Trials
 from ...solver.transform import mix
 from ...steps.binning import Binning
 from ...steps.refine import Refinement
+from ...steps.refine.inputs import roughness
 from ...steps.solve import stretched
 from .candidate import Candidate
 from .survey import NoisySurvey, mosaic, mosaic_axis
 
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
-#: The fraction of the refinement's correction that suits real images on average, and the least.
-USUAL_AMOUNT, MIN_AMOUNT = 0.7, 0.1
+#: The fraction of the refinement's correction that suits real images on average.
+USUAL_AMOUNT = 0.7
+#: Under this fraction the network does harm, as to detail as fine as the pixels, and is left out.
+MIN_AMOUNT = 0.1
+
+#: Results for the samples, and for the samples plus the probe, along the first axis.
+Runs = np.ndarray
 
 
 class _Loaded(NamedTuple):
@@ -44,8 +50,11 @@ class CandidateRisk:
         self._draw = draw[0]
         if survey.stabiliser.basis:  # the colours may share their noise (6.8 dB on grey as RGB)
             draw = mix(np.transpose(survey.stabiliser.basis) * survey.levels, draw)
+        draw = (draw.T * np.sign([curve.unit for curve in survey.stabiliser.curves])).T
         # For photons, Stein's identity holds with the variance that goes with the noisy value.
         probe = draw * np.sqrt([n.variance(x) for n, x in zip(survey.noises, blocks, strict=True)])
+        if survey.noise.uneven:
+            probe *= _local_levels(survey.stabiliser.encode(blocks))
 
         # Without their offset and unit, the values fit into float32.
         curves = survey.stabiliser.curves
@@ -66,37 +75,57 @@ class CandidateRisk:
 
     def __call__(self, candidate: Candidate) -> Risk:
         if candidate not in self._risks:
-            plain, nudged = self._solve(candidate)
-            response = (nudged - plain) / PROBE_SIZE
-            self._risks[candidate] = sure(plain - self._noisy, response, self._probe, self._weight)
+            self._risks[candidate] = self.of(self.solved(candidate))
         return self._risks[candidate]
 
-    def best_amount(self, candidate: Candidate, refinement: Refinement) -> float:
-        """The fraction of the refinement's correction at which the error is least (0.3 dB)."""
-        refinement = replace(refinement, stabiliser=self._stabiliser)
-        spacing, solved = stretched(self.survey.spacing, candidate.stretch), self._solve(candidate)
+    def of(self, runs: Runs) -> Risk:
+        plain, nudged = runs
+        return sure(plain - self._noisy, (nudged - plain) / PROBE_SIZE, self._probe, self._weight)
 
-        def correction(k: int) -> np.ndarray:
+    def mean_square(self, values: np.ndarray) -> float:
+        """Over the samples, in variances of the noise."""
+        return float(np.sum(np.square(values) * self._weight))
+
+    def coarseness(self, result: np.ndarray) -> float:
+        """The share of a residual's power that survives a blur, over that share of the noise's.
+
+        The residual of a good result is noise less its coarser part, so this is under 1.
+        """
+        removed, noise = (
+            self.mean_square(blur(blur(x))) / (self.mean_square(x) or 1)
+            for x in (self._noisy - result, self._probe)
+        )
+        return removed / (noise or 1)
+
+    def refined(self, candidate: Candidate, refinement: Refinement, solved: Runs) -> Runs:
+        """The refinement of the first of some runs, or of both."""
+        refinement = replace(refinement, stabiliser=self._stabiliser)
+        spacing = stretched(self.survey.spacing, candidate.stretch)
+
+        def refine(k: int) -> np.ndarray:
             frame = refinement.frame(self._pair[k], solved[k], spacing, candidate.factor)
             out = solved[k].copy()
             refinement.apply(frame, out, (slice(None),) * (out.ndim - 1), 1, lambda done: None)
-            return out - solved[k]
+            return out
 
+        return np.array(thread_map(refine, range(len(solved)), self._threads))
+
+    def best_amount(self, solved: Runs, refined: Runs) -> float:
+        """The fraction of the refinement's correction at which the error is least (0.3 dB)."""
         # SURE is a parabola in the amount.
-        plain, nudged = thread_map(correction, range(2), self._threads)
-        slope = plain * (solved[0] - self._noisy) + self._probe * (nudged - plain) / PROBE_SIZE
-        fall, curvature = -np.sum(slope * self._weight), np.sum(plain**2 * self._weight)
+        before, curvature = self.of(solved), self.mean_square(refined[0] - solved[0])
+        fall = (before.error - self.of(refined).error + curvature) / 2
         # An error in the noise model biases it in proportion to the divergence, and more so for
         # correlated noise. That is the weight of a prior at the usual amount (0.4 dB).
-        prior = abs(self(candidate).divergence) * (0.25 + 2 * self.survey.noise.correlation**2)
+        prior = abs(before.divergence) * (0.25 + 2 * self.survey.noise.correlation**2)
         amount = (fall + USUAL_AMOUNT * (prior + 1e-9)) / (curvature + prior + 1e-9)
-        return min(max(float(amount), MIN_AMOUNT), 1.0)
+        return min(amount, 1.0) if amount > MIN_AMOUNT else 0.0
 
     def variance(self, binning: Binning | None) -> float:
         """The fraction of the noise's variance that binning leaves (8.7 dB if it is correlated)."""
         return float(np.mean(np.square(bin_planes(self._draw, binning.factor)))) if binning else 1.0
 
-    def _solve(self, candidate: Candidate) -> list[np.ndarray]:
+    def solved(self, candidate: Candidate) -> Runs:
         if (binning := candidate.binning) not in self._loaded:
             self._loaded[binning] = self._load(binning)
         trials, means, details = self._loaded[binning]
@@ -105,11 +134,11 @@ class CandidateRisk:
         plain, _, nudged = np.split(solved, [rows, rows + 1], self._axis)
         both = [plain + means, np.flip(nudged, self._axis) + means]
         if binning is None:
-            return list(map(self._stabiliser.decode, both))
+            return np.array([self._stabiliser.decode(half) for half in both])
         # Binned pixels hold more photons, and lose less of their mean (0.2 dB).
         curves = tuple(replace(c, lift=c.lift / binning.factor**2) for c in self._stabiliser.curves)
         decode = replace(self._stabiliser, curves=curves).decode
-        return [decode(binning.join(*parts)) for parts in zip(both, details, strict=True)]
+        return np.array([decode(binning.join(*parts)) for parts in zip(both, details, strict=True)])
 
     def _load(self, binning: Binning | None) -> _Loaded:
         """Both runs as one image, mirrored about a middle row to keep the order of the sweeps."""
@@ -140,29 +169,26 @@ def _judged(blocks: np.ndarray, joined: int) -> np.ndarray:
     return judged
 
 
+def _local_levels(stable: np.ndarray) -> np.ndarray:
+    """The local standard deviation of stabilised noise, in units of its root mean square."""
+    local = low_pass(roughness(stable).mean(axis=0), 8)
+    local = local.clip(local.mean() / 3, 3 * local.mean())
+    return local / np.sqrt(np.mean(np.square(local)))
+
+
+def usual_roughness(survey: NoisySurvey) -> float:
+    """The mean `roughness` of its noise, at a standard deviation of 1."""
+    draw = _draw(survey.noise, survey.present[:2].shape)
+    return math.sqrt(2 / math.pi * np.mean(np.square(roughness(draw))))
+
+
 def _draw(noise: Noise, shape: tuple[int, ...]) -> np.ndarray:
-    """Seeded unit noise with the correlation of `noise` (0.2 dB)."""
-    white, other = _signs(2 * math.prod(shape)).reshape(2, *shape)
-    if not noise.share:
-        return white
-    # A Gaussian blur of width w leaves a correlation of exp(−1/4w²) between neighbours.
-    grainy = _blurred(other, [rho and math.sqrt(-1 / (4 * math.log(rho))) for rho in noise.grain])
-    return math.sqrt(1 - noise.share) * white + math.sqrt(noise.share) * grainy / grainy.std()
+    """Seeded unit noise with the spectrum of `noise` (0.2 dB)."""
+    white = _signs(math.prod(shape)).reshape(shape)
+    return noise.spectrum.shape(white) if noise.spectrum else white
 
 
 def _signs(count: int) -> np.ndarray:
     """Random ±1, which measure a trace with less scatter than Gaussian numbers do."""
     bits = np.unpackbits(np.frombuffer(np.random.default_rng(0).bytes(-(-count // 8)), np.uint8))
     return 2 * bits[:count].astype(np.float32) - 1
-
-
-def _blurred(array: np.ndarray, widths: list[float]) -> np.ndarray:
-    """A Gaussian blur along the last axes, as matrix products: SciPy is slow to import."""
-    for axis, width in enumerate(widths, -len(widths)):
-        if width:
-            x = np.arange(array.shape[axis])
-            kernel = np.exp(-0.5 * (np.subtract.outer(x, x) / width) ** 2)
-            array = np.moveaxis(
-                np.moveaxis(array, axis, -1) @ (kernel / kernel.sum(axis=0)), -1, axis
-            )
-    return array

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Self
 
 from ...core import checks
-from ...core.result import Result
+from ...core.result import Doubt, Result
 from ...core.schema import format_version, optional
 from ...core.stack import Stack
-from ...execution.recipe import Recipe
+from ...execution.recipe import Outcome, Recipe
 from ...execution.step import Step
 from ...noise import Noise
 from ...noise.spikes import Spikes
@@ -23,6 +23,7 @@ from ...steps.corrections import FillHotPixels, RemoveRicianBias
 from ...steps.refine import Refine, Refinement
 from ...steps.solve import Solve
 from ..settings import Channel, Settings
+from .appraisal import Appraisal, rms_sigma
 from .survey import NoisySurvey
 
 #: The refinement skips the planes of a tile's overlap, which leaves this share of their work.
@@ -38,11 +39,15 @@ class DenoiseChannel(Channel):
     t_stretch: float = optional(1.0, since=2)
     refinement: Refinement | None = optional(None, since=2)
     rician: float | None = optional(None, since=2)  # the σ whose bias is removed
+    appraisal: Appraisal | None = optional(None, since=3)
 
     def __post_init__(self) -> None:
         checks.number("z_stretch", self.z_stretch)
         checks.number("t_stretch", self.t_stretch)
         checks.number("rician", self.rician or 0.0, zero=True)
+
+    def unrefined(self) -> Self:
+        return replace(self, refinement=None, appraisal=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +127,7 @@ class DenoiseSettings(Settings):
     def draft(self) -> Self | None:
         if not any(channel.refinement for channel in self.channels):
             return None
-        return replace(self, channels=tuple(replace(c, refinement=None) for c in self.channels))
+        return replace(self, channels=tuple(c.unrefined() for c in self.channels))
 
     def summary(self) -> str:
         noises = [n for c in self.channels if isinstance(c, TunedChannel) for n in c.noise]
@@ -132,11 +137,33 @@ class DenoiseSettings(Settings):
             return "No noise was found."
         sizes = [f"±{_rounded(noise.sigma)}" for noise in noises]
         remarks = [f"Noise of about {', '.join(sizes[:4])}{', …' * (len(sizes) > 4)}"]
-        if any(noise.gain for noise in noises):
-            remarks.append("stronger where the image is bright")
+        if varying := [noise for noise in noises if not noise.constant]:
+            dark, bright = varying[0].variance(varying[0].knots[[0, -1]])
+            remarks.append(f"stronger where the image is {'bright' if bright > dark else 'dark'}")
+        if any(noise.uneven for noise in noises):
+            remarks.append("uneven across the field")
         if any(noise.correlation > 0.15 for noise in noises):
             remarks.append("in grains wider than a pixel")
         return ", ".join(remarks) + "."
+
+    def achieved(self) -> list[str]:
+        lines = []
+        for c in self.channels:
+            if not (isinstance(c, TunedChannel) and c.appraisal and c.noise):
+                lines.append("")
+                continue
+            before, after = rms_sigma(c.noise), c.appraisal.error
+            line = f"Noise of ±{_rounded(before)} is now about ±{_rounded(after)}"
+            if (frames := (before / (after or before)) ** 2) >= 1.5:
+                line += f", as if {_rounded(round(frames))} frames were averaged"
+            lines.append(f"{line}.")
+        return lines
+
+    def result(self, outcome: Outcome) -> Result:
+        errors = tuple(c.appraisal.error for c in self.channels if c.appraisal)
+        return replace(
+            super().result(outcome), error=errors if len(errors) == len(self.channels) else None
+        )
 
     def warnings(self) -> list[str]:
         lines = []
@@ -161,7 +188,16 @@ class DenoiseSettings(Settings):
             share = sum(rule.share for rule in rules if rule) / len(self.channels)
             count, about = round(float(_rounded(share * result.edge_field.size))), "about "
         filled = f"Filled in {about}{count:,} hot or dead pixel{'s' * (count != 1)}."
-        return self.warnings() + [filled] * bool(count)
+        return [*self.warnings(), *self._removed_signal()] + [filled] * bool(count)
+
+    def _removed_signal(self) -> Iterator[Doubt]:
+        for k, c in enumerate(self.channels):
+            if c.appraisal and c.appraisal.structured:
+                where = f" from channel {k}" * (len(self.channels) > 1)
+                yield Doubt(
+                    f"What was removed{where} holds structure, so some signal went with the noise. "
+                    "Try a lower strength."
+                )
 
     def cautions(self, stack: Stack) -> list[str]:
         for k, channel in enumerate(self.channels):

@@ -12,7 +12,7 @@ from ...core.stack import Stack
 from ...estimate.scales import bin_planes, blur
 from ...estimate.survey import Survey
 from ...noise import Noise, estimate_noise
-from ...noise.estimate import between_frames
+from ...noise.estimate import between_frames, is_inverted
 from ...noise.spikes import Spikes
 from ...noise.stabiliser import Curve, Stabiliser
 from ...solver.loading import fill_gaps
@@ -73,8 +73,9 @@ class NoisySurvey(Survey):
         ranges = [robust_range(colour.ravel()[:: colour.size // 8191 + 1]) for colour in blocks]
         # A colour without noise, such as an empty one, must not dwarf the others.
         least = max(noise.sigma for noise in noises) / 8
+        inverted = is_inverted(blocks)
         curves = tuple(
-            Curve.of(noise if noise.sigma >= least else Noise(least), *span)
+            Curve.of(noise if noise.sigma >= least else Noise(least), *span, inverted)
             for noise, span in zip(noises, ranges, strict=True)
         )
 
@@ -116,8 +117,9 @@ class NoisySurvey(Survey):
     def empty(self) -> bool:
         """Whether the samples show nothing but noise, at any scale.
 
-        Then the variance of binned planes falls with the bins' area, and a blurred plane has no
-        peak above six standard deviations.
+        The noise model must explain all their variance, but that is not enough, since it may have
+        taken a specimen for noise. In a blank, the variance of binned planes also falls in step
+        with the bins' volume, and a blurred plane has no peak above six standard deviations.
         """
         sides = [n for n in (4, 8, 16, 32) if n <= min(self.blocks.shape[-2:])]
         if len(sides) < 3 or self.blocks[0].size < 32 * sides[-1] ** 2:
@@ -126,8 +128,10 @@ class NoisySurvey(Survey):
             if not colour.var() < 1.4 * noise.sigma**2:
                 return False
             powers = [bin_planes(colour, side).var() * side**2 for side in sides]
+            if colour.ndim > 3:
+                powers.append(bin_planes(colour, 4).mean(axis=-3).var() * 16 * colour.shape[-3])
             blurred = blur(blur(colour - colour.mean()))[..., 2:-2, 2:-2]
-            if max(powers) > (1.6 + 2 * noise.correlation) * powers[0]:
+            if max(powers) > (1.6 + 2 * noise.correlation) * min(powers):
                 return False
             if np.abs(blurred).max() > 6 * blurred.std():
                 return False
@@ -159,9 +163,10 @@ class NoisySurvey(Survey):
         for curve, x, z in zip(
             self.stabiliser.curves, image, self.stabiliser.unmix(stable), strict=True
         ):
-            lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.floor
-            lift = float(lost / max(np.sum(np.clip(z, 0, 1), where=present), 1))
-            most = 0.1 + curve.bend  # hot pixels or a poor sample can give absurd values
+            lost = np.sum(x - replace(curve, lift=0.0).decode(z), where=present) / curve.unit
+            lifted = np.clip(curve.then.decode(z) if curve.then else z, 0, 1)
+            lift = float(lost / max(np.sum(lifted, where=present), 1))
+            most = 0.1 + abs(curve.bend)  # hot pixels or a poor sample can give absurd values
             curves.append(replace(curve, lift=min(max(lift, -most), most)))
         return replace(self.stabiliser, curves=tuple(curves))
 

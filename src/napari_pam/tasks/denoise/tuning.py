@@ -50,7 +50,7 @@ UNCOUPLED = math.log(1000)
 HIGH, VERY_HIGH = 0.65, 1.0
 MAX_SWEEPS = 20
 #: Noise counts as correlated above this correlation between neighbours.
-CORRELATED = 0.3
+CORRELATED = 0.35
 #: The blocks on which the risk is measured. The small differences that binning makes need more.
 BLOCKS, BINNING_BLOCKS = 8, 16
 #: The largest height while frames are coupled. Samples seldom hold a sudden event, so the search
@@ -100,7 +100,7 @@ class Search:
         penalty shrinks with the divergence, as the effect of that uncertainty does (0.3 dB).
         """
         risk, correlation = self.risk(point), self.correlation(point)
-        departure = (point.height - correlation) ** 2 + (0.4 * point.threshold) ** 2
+        departure = (point.height - 1.3 * correlation) ** 2 + (0.4 * point.threshold) ** 2
         return risk.error + 0.7 * min(correlation, 4 * risk.divergence) * departure
 
     def correlation(self, point: Point) -> float:
@@ -150,7 +150,7 @@ class Search:
             options = replace(options, sweeps=2, max_iter=16)
         elif not pooling:  # the weights settle more slowly (2.4 dB)
             options = replace(options, max_iter=16)
-        elif survey.noise.gain:  # a microscope's soft image suits gradual smoothing (0.2 dB)
+        elif survey.noise.growth > 4:  # a microscope's soft image suits gradual smoothing (0.2 dB)
             options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
         elif is_volumetric(survey.present.shape[1:], survey.spacing) and max(stretch) < 3:
             options = replace(options, max_iter=4)  # six neighbours settle sooner (0.3 dB)
@@ -163,8 +163,8 @@ class Search:
 
 def tune(
     survey: NoisySurvey, kind: type[HalfQuadratic], solver: SolverKeywords, threads: int
-) -> tuple[NoisySurvey, Candidate]:
-    """The best candidate, and the survey, with its noise corrected if that was underestimated.
+) -> tuple[CandidateRisk, Candidate]:
+    """The best candidate, and its samples, with their noise corrected if that was underestimated.
 
     Any `solver` keyword rules out binning, and one about the sweeps also fixes the effort.
     """
@@ -172,7 +172,7 @@ def tune(
     search = Search(CandidateRisk(survey, threads, BLOCKS), kind, solver)
     point = Point(0.0, 0.0, (0.0,) * (len(lengths) - 2))
     if survey.empty and not (keywords or survey.temporal):  # smooth as far as possible (3.2 dB)
-        return survey, search.candidate(Point(0.0, 1.0, point.stretch, Binning(FACTORS[-1])))
+        return search.risks, search.candidate(Point(0.0, 1.0, point.stretch, Binning(FACTORS[-1])))
     point = search.best_height(point)
     for axis, length in enumerate(lengths[:-2]):
         if length > 1 and survey.noise.sigma:
@@ -186,7 +186,7 @@ def tune(
     faint = point.height > (VERY_HIGH if point.stretch else HIGH)
     if not keywords & {"sweeps", "max_iter", "relaxation"}:
         point = search.best_effort(point)
-    point = search.polished(point)
+    point, risks = search.polished(point), search.risks
 
     # Binning is tried for a faint signal in white noise (0.2 dB), and for noise that is still
     # correlated after binning, as in an enlarged image (1.7 dB).
@@ -203,10 +203,12 @@ def tune(
             start = Point(0.0, 0.0, point.stretch, Binning(factor))
             coarser = search.polished(search.best_height(start))
             old, new = search.risk(point), search.risk(coarser)
-            if new.error > old.error - 0.06 * old.divergence:  # within SURE's scatter (0.6 dB)
+            # In a near tie the finer grid stays (0.6 dB), unless it needed many sweeps (2 dB).
+            if new.error < old.error - 0.06 * (1 - point.effort) * old.divergence:
+                point = coarser
+            elif coarser.height < VERY_HIGH:  # else it fell short, and coarser bins may not
                 break
-            point = coarser
-    return survey, search.candidate(point)
+    return risks, search.candidate(point)
 
 
 def _noise_correction(search: Search, point: Point) -> float:
@@ -226,4 +228,4 @@ def _noise_correction(search: Search, point: Point) -> float:
     # Underestimated noise is partly kept, so it is measured on a result that is a step smoother.
     found = variance(search.risk(point._replace(height=point.height + COARSE)))
     # Texture alone gives a small excess, and noise of constant variance is seldom misread.
-    return math.sqrt(min(found, 1.5)) if found > (1.15 if noise.gain else 1.15**2) else 1.0
+    return math.sqrt(min(found, 1.5)) if found > (1.15**2 if noise.constant else 1.15) else 1.0

@@ -4,15 +4,19 @@ from dataclasses import replace
 from functools import partial
 
 from napari import Viewer
+from napari.layers import Layer
 
-from ... import Result
-from ...engine import DENOISERS, TASKS, Layout, Settings
+from ... import Result, spot_limit
+from ...engine import DENOISERS, TASKS, Layout, Settings, parse_settings
 from ..controls.advanced import Presets, all_or_none, data_range_field, denoiser_fields, noise_field
-from ..controls.fields import Factor, check_box, choice
-from ..controls.layout import form
+from ..controls.fields import Factor, Note, button, check_box, choice
+from ..controls.layout import form, row
+from ..layers.channels import short_names
 from ..layers.outputs import EdgeOutput, Output, ResidualOutput
 from ..layers.subject import Subject
-from ..running.run import Outputs
+from ..running.request import Request
+from ..running.run import Done, Outputs
+from ..running.worker import Stop
 from .dock import Dock
 
 #: The paper's (μ, λ) for each model and noise level, on intensities from 0 to 1.
@@ -46,6 +50,28 @@ def _outputs(subject: Subject, result: Result, *, residual: bool) -> list[Output
             removed = removed[..., :3]  # an alpha of zero would hide it
         outputs.append(ResidualOutput("residual", removed, result.settings, visible=False))
     return outputs
+
+
+def _limits(request: Request, stop: Stop) -> list[str]:
+    stack, settings = request.subject.stack(), request.settle(stop).to_json()
+    axes, threads = stack.layout.axes, request.threads
+    heights = spot_limit(
+        stack.array, settings, axes=axes, threads=threads, callback=lambda _: stop()
+    )
+    return [
+        f"Spots fainter than {float(f'{height:.2g}'):g} above their surroundings lose intensity."
+        for height in heights
+    ]
+
+
+def _by_channel(layers: list[Layer], found: list[list[str]]) -> str:
+    """A line for each channel of each layer, with its name if there are several."""
+    lines = []
+    for name, own in zip(short_names(layers), found, strict=True):
+        for k, line in enumerate(own):
+            names = [name] * (len(layers) > 1) + [f"channel {k}"] * (len(own) > 1)
+            lines += [f"{', '.join(names)}: {line}" if names else line] * bool(line)
+    return "\n".join(lines)
 
 
 def _has_time(layout: Layout) -> bool:
@@ -83,6 +109,13 @@ class DenoiseDock(Dock):
             "Add the residual and the edges as layers",
             "The residual is the input minus the result. It should show only noise.",
         )
+        self.achieved, self.spot_limits = Note(), Note()
+        self.spots_button = button(
+            "Test faint spots",
+            "Add spots to samples of the image, and see how bright they must be to keep their "
+            "intensity under these settings.",
+            self.test_spots,
+        )
         self.noise = noise_field()
         self.model, self.mu, self.lam = denoiser_fields()
         self.isotropic = choice(
@@ -100,6 +133,9 @@ class DenoiseDock(Dock):
                 "Noise": form(self.noise, self.hot_pixels, self.rician),
                 "Model": form(self.presets.box, *model),
             },
+            self.achieved,
+            row(self.spots_button),
+            self.spot_limits,
             extras=[self.residual],
         )
 
@@ -120,7 +156,30 @@ class DenoiseDock(Dock):
             "threads": self.threads.number(),
         }
 
+    def test_spots(self) -> None:
+        """Say, for each ticked channel, how bright a spot must be to keep its intensity."""
+
+        def say(found: list[list[str]]) -> None:
+            self.status.say()
+            self.spot_limits.say(_by_channel(layers, found))
+
+        if requests := self._requests(every=True):
+            layers = [request.subject.layer for request in requests]
+            self.start(
+                "Testing spots…", lambda stop: [_limits(r, stop) for r in requests], say, layers
+            )
+
+    def _remark(self, finished: list[Done]) -> None:
+        super()._remark(finished)
+        found = [parse_settings(done.result.settings).achieved() for done in finished]
+        self._say_achieved(_by_channel([done.subject.layer for done in finished], found))
+
+    def _say_achieved(self, text: str) -> None:
+        """Loaded settings hold the estimate for another image, so it is not shown."""
+        self.achieved.say("" if self.settings_file.loaded else text)
+
     def _on_subject(self) -> None:
+        self.achieved.say()
         self.temporal.visible = _has_time(self.picker.layout())
         super()._on_subject()
 
@@ -128,6 +187,7 @@ class DenoiseDock(Dock):
         loaded, by_hand = self.settings_file.loaded, [self.mu, self.lam, *self.solver]
         automatic = all(control.value in ("", None) for control in by_hand)
         self._show_quality(loaded.draft() is not None if loaded else automatic)
+        self.spot_limits.say()
         super()._refresh()
 
     def _show_quality(self, refined: bool) -> None:
@@ -140,6 +200,7 @@ class DenoiseDock(Dock):
     def _finding(self, settings: Settings) -> str:
         if self.quality.value:  # a tiny image, or one without noise, is not refined either
             self._show_quality(settings.draft() is not None)
+        self._say_achieved(_by_channel([self.picker.layer.value], [settings.achieved()]))
         line = settings.summary()
         if line and self.settings_file.loaded:
             return f"Where these settings were made: {line[0].lower()}{line[1:]}"
