@@ -46,8 +46,24 @@ def warped(rng: Generator, image: np.ndarray, by: float) -> np.ndarray:
     return ndimage.map_coordinates(image, np.indices(image.shape) + shifts, order=3, mode="mirror")
 
 
+def lamellae(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
+    """Of unit variance: regular stripes or a lattice that bend slowly, as in muscle or cloth."""
+    y, x = np.indices(shape[-2:], "f4")
+    wave, angle, size = between(rng, 0.4, 2.4), rng.uniform(0, np.pi), between(rng, 10, 40)
+    values, bend = np.zeros(shape, "f4"), between(rng, 0.03, 0.4) * size
+    for turn in angle + np.array([0, rng.uniform(1, 2)])[: rng.choice([1, 1, 1, 2])]:
+        along = y * math.sin(turn) + x * math.cos(turn) + bend * field(rng, shape, steps, size)
+        values += np.sin(wave * along)
+    values = (
+        np.tanh(between(rng, 0.3, 3) * (values + rng.uniform(-0.7, 0.7))) if wave < 1 else values
+    )
+    return (values - values.mean()) / (values.std() + 1e-9)
+
+
 def texture(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
-    """Of unit variance: mottled, fibrous, or in flakes."""
+    """Of unit variance: mottled, fibrous, striped, or in flakes."""
+    if rng.random() < 0.2:
+        return lamellae(rng, shape, steps)
     fibrous = rng.random() < 0.5
     size, stretch = between(rng, 0.3, 2), between(rng, 3, 20) if fibrous else 1
     values = field(rng, shape, steps, size, rng.uniform(0, 1.4), stretch)
@@ -87,7 +103,7 @@ def _paint(image, depth, leaves, textures):
 
 def dead_leaves(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     """Shaded and textured shapes of all sizes that hide one another, as in a photograph."""
-    count, smallest = int(between(rng, 30, 3000)), between(rng, 0.9, 6)
+    count, smallest = int(between(rng, 30, 3000)), between(rng, 0.9, 7)
     solid = (1, *shape)[-3:]
     depth = steps[0] if len(shape) == 3 else 1.0
     radius = np.minimum(smallest * rng.random(count) ** -rng.uniform(0.5, 0.9), 150)
@@ -108,7 +124,7 @@ def dead_leaves(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
         rng.random(count) * rng.uniform(0.3, 1) + rng.choice([0, 0, 0.3]),
         rng.normal(0.5, contrast, count),
         *shading,
-        np.exp(rng.normal(math.log(between(rng, 0.01, 0.06)), 0.8, count)).clip(0, 0.2),
+        np.exp(rng.normal(math.log(between(rng, 0.008, 0.06)), 0.9, count)).clip(0, 0.2),
         rng.integers(0, 3, count),
         (rng.random(count) < rng.choice([0, 0.05, 0.3])) * rng.uniform(0.02, 0.22, count),
         wave * np.sin(turn),
@@ -202,6 +218,45 @@ def fluorescence(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     return image.clip(0) + between(rng, 0.003, 0.3 if rng.random() < 0.85 else 2)
 
 
+def micrograph(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
+    """A stained section in an electron microscope: membranes, granules, and grain everywhere."""
+    stain = between(rng, 0.05, 0.3) * field(rng, shape, steps, between(rng, 0.4, 1.2), 0.7)
+    for kind in bodies, bodies, rng.choice([spots, filaments]), rng.choice([spots, bodies]):
+        part = kind(rng, shape, steps)
+        stain += between(rng, 0.25, 1.2) * (part / (np.quantile(part, 0.98) + 1e-3)).clip(0, 1.5)
+    inside = expit(8 * field(rng, shape, steps, between(rng, 8, 25)) - rng.uniform(0, 10))
+    stain += inside * (0.3 + between(rng, 0.1, 0.4) * lamellae(rng, shape, steps))
+    image = np.exp(-ndimage.gaussian_filter(stain, between(rng, 0.3, 1) / np.array(steps)))
+    return image / np.quantile(image, 0.999)
+
+
+def anatomy(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
+    """A body in air, as scanners see it: organs or layers of faint contrast, vessels and bone."""
+    y, x = np.indices(shape[-2:]) - rng.uniform(0.3, 0.7, (2, 1, 1)) * np.reshape(
+        shape[-2:], (2, 1, 1)
+    )
+    layered, contrast = rng.random() < 0.3, between(rng, 0.04, 0.35)
+    depth = -y if layered else between(rng, 45, 170) - np.hypot(y, x * rng.uniform(0.6, 1))
+    depth = depth + between(rng, 0.5, 10) * field(rng, shape, steps, 25)
+    image = np.ones(shape, "f4")
+    for start in np.sort(rng.uniform(0, 70, rng.integers(4, 14) if layered else 2)):
+        image += (np.exp(rng.normal(0, 2 * contrast)) - image) * expit(3 * (depth - start))
+    for _ in range(rng.integers(0, 2 if layered else 7)):
+        size = between(rng, 2.5, 22)
+        level = field(rng, shape, steps, size, 0, between(rng, 1, 3)) - rng.uniform(0.4, 2.2)
+        value = rng.choice([np.exp(rng.normal(0, contrast)), 0.1, 1.8], p=[0.76, 0.12, 0.12])
+        grain = between(rng, 0.03, 0.5) * contrast * texture(rng, shape, steps)
+        image += (value + grain - image) * expit(level * size * between(rng, 1.5, 6))
+    for kind in [filaments, spots][: rng.integers(3)]:
+        part = kind(rng, shape, steps)
+        where = expit(4 * field(rng, shape, steps, 20))
+        image += rng.normal(0.5, 1) * contrast * where * part / (np.quantile(part, 0.999) + 1e-3)
+    image *= 1 + between(rng, 0.01, 0.25) * contrast * field(rng, shape, steps, 0.6, 0.8)
+    image *= expit(3 * depth) * np.exp(between(rng, 0.01, 0.2) * field(rng, shape, steps, 40))
+    image = ndimage.gaussian_filter(image.clip(0, 3), between(rng, 0.35, 1.5) / np.array(steps))
+    return image / (np.quantile(image, 0.99) + 0.1) + 0.003
+
+
 def plain(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     """Nothing at all, a slope, or flat shapes."""
     image = np.full(shape, between(rng, 0.003, 1), "f4")
@@ -213,17 +268,18 @@ def plain(rng: Generator, shape: Shape, steps: Steps) -> np.ndarray:
     return ndimage.gaussian_filter(image, rng.choice([0, 0, 0.6]) / np.array(steps))
 
 
-def scene(rng: Generator, shape: Shape, steps: Steps) -> tuple[np.ndarray, bool]:
-    """Any of them, and whether it is like a photograph."""
-    kind = rng.choice([dead_leaves, fluorescence, plain], p=[0.37, 0.55, 0.08])
-    return kind(rng, shape, steps).astype("f4"), kind is dead_leaves
+def scene(rng: Generator, shape: Shape, steps: Steps) -> tuple[np.ndarray, str]:
+    """Any of them, and the name of its kind."""
+    kinds = [dead_leaves, fluorescence, anatomy, micrograph, plain]
+    kind = rng.choice(kinds, p=[0.32, 0.38, 0.17, 0.07, 0.06])
+    return kind(rng, shape, steps).astype("f4"), kind.__name__
 
 
-def movie(rng: Generator, frames: int, shape: Shape, steps: Steps) -> tuple[np.ndarray, bool]:
+def movie(rng: Generator, frames: int, shape: Shape, steps: Steps) -> tuple[np.ndarray, str]:
     """A scene that drifts, perhaps under another at its own speed, with things that flash."""
-    result, photographic = np.zeros((frames, *shape), "f4"), False
+    result, kind = np.zeros((frames, *shape), "f4"), ""
     for weight in [1, between(rng, 0.3, 1)][: rng.integers(1, 3)]:
-        still, photographic = scene(rng, shape, steps)
+        still, kind = scene(rng, shape, steps)
         speed = between(rng, 0.05, 6) * (rng.random() < 0.85)
         moves = rng.normal(0, speed * rng.choice([0.05, 0.7]), (frames, 2)) + rng.normal(
             0, speed, 2
@@ -237,4 +293,6 @@ def movie(rng: Generator, frames: int, shape: Shape, steps: Steps) -> tuple[np.n
         disc = expit((between(rng, 1, 10) - distance) * between(rng, 0.7, 8))
         start = rng.integers(frames)
         result[start : start + rng.choice([1, 1, 2, 5])] += between(rng, 0.1, 1.5) * disc
-    return result.clip(1e-3), photographic
+    if rng.random() < 0.2:  # still detail as fine as the pixels, which only time tells from noise
+        result += between(rng, 0.05, 1) * rng.random(shape) ** between(rng, 1, 4)
+    return result.clip(1e-3), kind
