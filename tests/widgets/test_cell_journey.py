@@ -71,7 +71,7 @@ def test_the_dock_the_folder_and_the_command_line_agree(laptop, qtbot, tmp_path,
     assert_fits(dock)
     assert panel.table.height() > 130
     assert list(viewer.layers)[-2:] == [nuclei, spots]
-    assert len({layer.name[:12] + layer.name[-12:] for layer in viewer.layers}) == 8
+    assert len({layer.name[:12] + layer.name[-12:] for layer in viewer.layers}) == 9
 
     cells, inner = rows(tmp_path / "nuclei.csv"), field.centres[:, 1] < 180
     by_label = {int(row["label"]): row for row in cells}

@@ -96,7 +96,7 @@ def test_spots_are_points_that_can_be_corrected_beside_their_nuclei(user, viewer
     nuclei = user.run(dock)["labels"]
     dock.labels.value = "spots"
     spots = user.run(dock)["spots"]
-    assert [layer.name for layer in viewer.layers] == ["raw", "raw labels", "raw spots"]
+    assert [x.name for x in viewer.layers] == ["raw", "raw edges", "raw labels", "raw spots"]
     found = len(spots.data)
     assert found == pytest.approx(total, abs=2)
     counts(user, dock, f"{found} spots")

@@ -45,14 +45,15 @@ PRESETS = {
 
 
 def _outputs(tabling: Tabling, fields: bool, subject: Subject, result: Result) -> list[Output]:
-    """`fields` adds what the solver has made to the labels."""
+    """`fields` adds the smooth image and the lines. Spots owe nothing to the edge field."""
     method, outputs = (result.settings["labels"] or {}).get("method"), []
-    if fields and method != SPOTS:
+    if method == SPOTS:
+        return label_outputs(subject, tabling, result)
+    if fields:
         outputs.append(Output("smooth", result.image, result.settings, visible=False))
-    if (fields and method != SPOTS) or method is None:
-        outputs.append(EdgeOutput("edges", result.edge_field, result.settings, visible=False))
-        if method != STROKES:  # whose s has every faint edge
-            outputs.append(LineOutput.of(result))
+    outputs.append(EdgeOutput("edges", result.edge_field, result.settings, visible=False))
+    if (fields or method is None) and method != STROKES:  # whose s has every faint edge
+        outputs.append(LineOutput.of(result))
     return outputs + (label_outputs(subject, tabling, result) if method else [])
 
 
@@ -126,7 +127,7 @@ class SegmentDock(Dock):
         self._merging = form(self.merge)
         self._merging.hide()
         self.fields = check_box(
-            "Add the smooth image and its edges as layers", "To see what the labels follow."
+            "Add the smooth image and its lines as layers", "To see what the labels follow."
         )
         self.measurements = Measurements(self.viewer, self.status, self.picker.layer.get_value)
         self._arrange(
