@@ -47,6 +47,9 @@ def test_the_dock_the_folder_and_the_command_line_agree(laptop, qtbot, tmp_path,
 
     dock = user.open("Mumford-Shah segmentation")
     panel = dock.measurements
+    user.until(lambda: bool(dock.window().tabifiedDockWidgets(dock.parent())))
+    user.until(lambda: dock.window().minimumHeight() <= 700)
+    viewer.window.resize(1366, 700)  # it grew until the dock was a tab, as Xvfb has no task bar
     dock.picker.layer.value = denoised = denoise.results.main(raw[0])
     nuclei = user.run(dock)["labels"]
     user.until(lambda: panel.count.text() == "12 objects (3 at the border)")
