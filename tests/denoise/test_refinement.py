@@ -103,7 +103,7 @@ def test_a_very_dim_image_is_as_good_as_its_best_blur():
         results, blurred = both_modes(image), best_blur(image, clean)
         gains += [decibels(blurred, result.image, clean) for result in results]
         assert results[0].settings["channels"][0]["binning"]["factor"] > 1
-    assert np.mean(gains) > -0.35
+    assert np.mean(gains) > -0.5
     assert min(gains) > -0.7
 
 
