@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from cases import held_out
+from cases import held_out, pairs
 from common import add_noise, machine, parser, print_table
 from scipy import fft, ndimage
 from scipy.optimize import minimize_scalar
@@ -20,11 +20,15 @@ import napari_pam as pam
 class Pair(NamedTuple):
     noisy: np.ndarray
     clean: np.ndarray
-    excess: float = 0.0  # the variance of the reference's own noise
+    floor: float = 0.0  # the variance of the reference's own noise
 
     def error(self, image: np.ndarray) -> float:
         """The mean squared error in dB."""
-        return 10 * np.log10(np.mean(np.square(image - self.clean, dtype=float)) - self.excess)
+        return 10 * np.log10(np.mean(np.square(image - self.clean, dtype=float)) - self.floor)
+
+    def excess_of(self, result: pam.Result) -> float:
+        """By how many dB a result's estimate of its error exceeds the truth."""
+        return 20 * np.log10(result.error[0]) - self.error(result.image)
 
     def blurred(self) -> float:
         """The error of the best Gaussian blur."""
@@ -82,12 +86,12 @@ def generated_pairs() -> dict[str, Pair]:
 
 
 def instruments(data: Path) -> Iterator[list[str]]:
-    for kind, pairs in real_pairs(data).items():
+    for kind, own in real_pairs(data).items():
         rows = []
-        for pair in pairs:
+        for pair in own:
             peer = min(pair.blurred(), pair.flattened())
             best, fast = (pam.denoise(pair.noisy, refine=refine) for refine in (True, False))
-            off = 20 * np.log10(best.error[0]) - pair.error(best.image)
+            off = pair.excess_of(best)
             rows.append([peer - pair.error(best.image), peer - pair.error(fast.image), off])
         cells = [f"{value:+.2f}" for value in np.mean(rows, axis=0)]
         if unseen := [row[0] for k, row in enumerate(rows) if held_out(k)]:
@@ -102,9 +106,29 @@ def generated() -> Iterator[list[str]]:
         yield [name, *(f"{blurred - pair.error(image):+.1f}" for image in results)]
 
 
+def errors(data: Path) -> Iterator[list[str]]:
+    """How far `Result.error` is from the truth, in the median and at worst."""
+    rng, real = np.random.default_rng(0), list(pairs(data / "microscopy").values())
+    cleans = [case.clean[128:384, 128:384] / np.quantile(case.clean, 0.999) for case in real]
+    sets = {
+        "white noise, σ = 0.05 to 0.3": [
+            Pair(add_noise(x, s), x) for x in cleans for s in (0.05, 0.1, 0.3)
+        ],
+        "3 to 100 photons": [Pair(rng.poisson(n * x) / n, x) for x in cleans for n in (3, 20, 100)],
+        "real microscopy pairs": [Pair(case.noisy, case.clean) for case in real],
+    }
+    for name, own in sets.items():
+        cells = []
+        for refine in True, False:
+            off = np.abs([pair.excess_of(pam.denoise(pair.noisy, refine=refine)) for pair in own])
+            cells.append(f"{np.median(off):.1f}; {off.max():.1f}")
+        yield [name, *cells]
+
+
 if __name__ == "__main__":
     folder = parser(__doc__).parse_args().data
     print(machine())
     header = ["dB over a tuned blur and TV", "best", "fast", "`error` less the truth"]
     print_table(header, instruments(folder))
     print_table(["dB over a tuned blur", "best", "fast"], generated())
+    print_table(["`error` is off by dB: median; worst", "best", "fast"], errors(folder))

@@ -15,7 +15,7 @@ from .patches import MIN_PATCHES, SIDE, Patches, products, trimmed
 from .spectrum import Spectrum, fit_spectrum
 
 #: Variance that differs by this factor between regions depends on the position.
-UNEVEN = 1.5
+UNEVEN = 2.0
 
 
 def is_inverted(blocks: np.ndarray) -> bool:
@@ -99,8 +99,10 @@ def _stabilised(patches: Patches) -> tuple[float, Spectrum | None, bool]:
         return variance, spectrum, False
     # The flattest patches miss noisier places, and the rare spikes of some detectors.
     low, high = np.quantile(levels, [0.15, 0.85])
-    level = float(np.minimum(levels, high).mean())  # a few regions may hold texture after all
-    return variance * max(level / 1.02, 1), spectrum, bool(high > UNEVEN * low)
+    uneven = bool(high > UNEVEN * low)
+    # Some regions hold detail after all. Even noise lies at most a fifth above the low ones.
+    level = float(np.minimum(levels, high).mean() if uneven else min(levels.mean(), 1.2 * low))
+    return variance * max(level / 1.02, 1), spectrum, uneven
 
 
 def _flat_power(power: np.ndarray, patches: Patches) -> tuple[np.ndarray, np.ndarray, int]:
@@ -133,8 +135,12 @@ def _regional_levels(patches: Patches, expected: np.ndarray) -> np.ndarray:
     """
     bands = patches.band_powers / (patches.bands @ expected)[:, None]
     smooth = bands[0] < 3 * bands[1:].mean(axis=0)
-    counts = np.bincount(patches.regions, smooth)
-    low, middle, finest = (np.bincount(patches.regions, band * smooth) for band in bands)
+    regions = patches.regions
+    for _ in range(2):  # an edge may have the spectrum of blurred noise, but it stands out
+        usual = np.bincount(regions, bands[0] * smooth) / np.bincount(regions, smooth).clip(1)
+        smooth &= bands[0] < 1.8 * usual[regions]
+    counts = np.bincount(regions, smooth)
+    low, middle, finest = (np.bincount(regions, band * smooth) for band in bands)
     alike = (counts >= MIN_PATCHES // 2) & (abs(middle - finest) < 0.17 * (middle + finest))
     alike &= (0.8 * np.maximum(middle, finest) < low) & (low < middle + finest)
     if alike.sum() < max(6, np.count_nonzero(counts) / 5):

@@ -35,7 +35,8 @@ def fit_levels(patches: Patches, lowest: float, highest: float) -> Noise:
 
     # Texture mimics noise that depends on the signal, but it also tilts the spectrum, by half to
     # all of what it adds to the log variance. If that can explain the growth, there is none.
-    if np.max(variances * np.exp(-2 * excess)) < MIN_GROWTH * variances.min():
+    rank = 0.85 if excess.mean() > 0.08 else 1  # among much texture, some may show no tilt
+    if np.quantile(variances * np.exp(-2 * excess), rank) < MIN_GROWTH * variances.min():
         untilted = variances * np.exp(-excess)
         return Noise(math.sqrt(np.average(untilted, weights=weights)) * patches.unit)
 

@@ -132,9 +132,12 @@ def fit_spectrum(
             and np.average(rise, weights=blurred.noise) < 0.5
         ):
             best = blurred
-    if white := best.colour < SIGNIFICANT:
-        best = fit(best.series[:1])
-    spectrum = None if white else Spectrum.of(best.series.reshape([min(n, TERMS) for n in shape]))
+    if best.colour < SIGNIFICANT:
+        # Beside a steep slope, some of white noise lies under what the fit resolves.
+        unresolved = min(DYNAMIC * scale, float(np.median(flat)))
+        variance = scale * float(fit(best.series[:1]).density.mean()) + unresolved
+        return variance, None, np.full(flat.shape, variance)
+    spectrum = Spectrum.of(best.series.reshape([min(n, TERMS) for n in shape]))
     return scale * float(best.density.mean()), spectrum, scale * best.noise.reshape(flat.shape)
 
 

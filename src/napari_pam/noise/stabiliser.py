@@ -64,7 +64,7 @@ class Curve:
         tops = lengths / np.sqrt(variances[:-1])
         bends = (variances[1:] / variances[:-1] - 1) / tops
         ends = 2 * tops / (1 + np.sqrt(1 + bends * tops))  # where each piece takes its top
-        lifts = np.diff(gains, prepend=0) / np.sqrt(variances[:-1]) / 3
+        lifts = np.diff(gains, prepend=0).clip(0) / np.sqrt(variances[:-1]) / 3
         then = None
         for k in range(len(tops) - 1, 0, -1):
             dark, bend, top, lift = map(float, (ends[k - 1], bends[k], tops[k], lifts[k]))

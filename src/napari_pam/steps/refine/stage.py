@@ -15,7 +15,7 @@ from ...solver.loading import fill_gaps
 from .inputs import LIMIT, NEIGHBOURS, Frame
 
 #: The weights that ship. Stored settings name theirs, so none is ever changed or removed.
-VERSIONS = ("unet-1",)
+VERSIONS = ("unet-1", "unet-2")
 LATEST = VERSIONS[-1]
 #: The overlap that tiles need, within a plane and across planes.
 HALO, DEPTH = 48, max(map(max, NEIGHBOURS))

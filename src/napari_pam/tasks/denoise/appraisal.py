@@ -12,6 +12,8 @@ from .risk import CandidateRisk, Runs
 
 #: A residual holds structure from this `CandidateRisk.coarseness` on.
 STRUCTURED = 1.3
+#: The squared error over the divergence, in the median over microscopy with added noise.
+IMPERFECT = 1.2
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Appraisal:
         and any other adds its squared distance from that one. SURE needs no such assumption, but
         where little noise is left, an error of 2 % in the noise's variance would double it.
         """
-        error = max(risks.of(best).divergence, 0) + risks.mean_square(result - best[0])
+        error = IMPERFECT * max(risks.of(best).divergence, 0) + risks.mean_square(result - best[0])
         sigma = rms_sigma(risks.survey.noises)
         return cls(math.sqrt(error) * sigma, risks.coarseness(result) > STRUCTURED)
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.progress import Callback, CancelCheck, planning
-from ...core.sampling import robust_range
 from ...core.stack import Stack, as_array, named_axes
 from ...core.threads import thread_count
 from ...estimate.survey import Survey
@@ -37,13 +36,13 @@ def spot_limit(
 
     Gaussian spots with a σ of 1.5 pixels are added to samples of the image, which are denoised
     with the `settings` of a result. A height is the peak above the surroundings, in the image's
-    units. It is infinite if even spots of many times the image's range lose that much.
+    units. It is infinite if even spots of 256 times the noise lose that much.
 
     Examples
     --------
     >>> import napari_pam as pam
-    >>> image = np.random.default_rng(0).poisson(20 + np.indices((128, 128))[0] / 8)
-    >>> 10 < spot_limit(image, pam.denoise(image).settings)[0] < 100
+    >>> image = np.random.default_rng(0).poisson(np.kron([[20, 60], [60, 20]], np.ones((64, 64))))
+    >>> 10 < spot_limit(image, pam.denoise(image).settings)[0] < 200
     True
     """
     recorded, array = parse_settings(settings), as_array(image)
@@ -79,14 +78,14 @@ def _limit(
     removed = np.sqrt(np.nanmean(np.square(plain - blocks))) if added else 0.0
     if not removed:
         return 0.0
-    # Heights double from the size of what was removed, and the crossing is interpolated.
-    height, before = removed, 0.0
-    while height < 64 * robust_range(blocks)[1]:
-        kept = np.sum(denoised(height) - plain, where=counted) / (height * added)
-        if kept >= KEPT:
-            return float(height * 2 ** ((KEPT - kept) / (kept - before)))
-        height, before = 2 * height, kept
-    return math.inf
+    # From bright to faint, since very faint spots may be spread out and yet keep their sum.
+    before = None
+    for height in (removed * 2.0 ** np.arange(8, -1, -1)).tolist():
+        kept = float(np.sum(denoised(height) - plain, where=counted) / (height * added))
+        if kept < KEPT:
+            return height * 2 ** ((KEPT - kept) / (before - kept)) if before else math.inf
+        before = kept
+    return float(removed)
 
 
 def _spots(shape: tuple[int, ...], steps: tuple[float, ...], temporal: bool) -> np.ndarray:

@@ -22,7 +22,7 @@ from .survey import NoisySurvey, mosaic, mosaic_axis
 #: The size of the probe, in standard deviations of the noise.
 PROBE_SIZE = 0.05
 #: The fraction of the refinement's correction that suits real images on average.
-USUAL_AMOUNT = 0.7
+USUAL_AMOUNT = 0.75
 #: Under this fraction the network does harm, as to detail as fine as the pixels, and is left out.
 MIN_AMOUNT = 0.1
 

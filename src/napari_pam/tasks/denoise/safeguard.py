@@ -2,7 +2,7 @@
 
 Some pixels are hidden, and a result is judged by how well it predicts them. White noise cannot be
 predicted, so the better prediction is the one nearer to the truth (Batson and Royer, Noise2Self).
-No benchmark triggers it. Noise that grows across the field does, and gains 1 dB and a warning.
+No benchmark triggers it: it is there for noise that the model has missed.
 """
 
 import math

@@ -96,6 +96,7 @@ class NoisySurvey(Survey):
         changes = np.diff(stable, axis=1 + mosaic_axis(stable))
         changes = changes.reshape(len(stable), -1)
         basis = np.linalg.eigh(changes @ changes.T)[1].T[::-1]
+        basis[0] *= np.copysign(1, basis[0].sum())  # the brightness, and not its negative (0.1 dB)
         components = mix(basis, stable)
 
         levels = np.ones(len(stable))

@@ -150,7 +150,7 @@ class Search:
             options = replace(options, sweeps=2, max_iter=16)
         elif not pooling:  # the weights settle more slowly (2.4 dB)
             options = replace(options, max_iter=16)
-        elif survey.noise.growth > 4:  # a microscope's soft image suits gradual smoothing (0.2 dB)
+        elif survey.noise.growth > 4 or point.binning:  # soft images suit small steps (0.2 dB)
             options = replace(options, sweeps=3, max_iter=4, relaxation=0.4)
         elif is_volumetric(survey.present.shape[1:], survey.spacing) and max(stretch) < 3:
             options = replace(options, max_iter=4)  # six neighbours settle sooner (0.3 dB)
@@ -204,7 +204,7 @@ def tune(
             coarser = search.polished(search.best_height(start))
             old, new = search.risk(point), search.risk(coarser)
             # In a near tie the finer grid stays (0.6 dB), unless it needed many sweeps (2 dB).
-            if new.error < old.error - 0.06 * (1 - point.effort) * old.divergence:
+            if new.error < old.error - (0.06 if point.effort < 2 else -0.06) * old.divergence:
                 point = coarser
             elif coarser.height < VERY_HIGH:  # else it fell short, and coarser bins may not
                 break
