@@ -15,12 +15,15 @@ from .vectors import LANES, at_least, load, scratch, store, zeros
 
 #: A tile of LANES channels of so many pixels is summed in registers.
 PIXELS = 8 if binding.get_host_cpu_features().get("avx512f") else 2
-#: `convolve_3x3` makes ROWS rows of output from PRODUCTS products, STRETCH pixels at a time.
-ROWS, PRODUCTS, STRETCH = 4, 6, 16
-#: It takes each filter's rows mixed by this matrix.
+#: `convolve_3x3` makes a square of SIDE² outputs from SPAN² inputs, BATCH squares at a time.
+SIDE, SPAN, BATCH = 4, 6, 16
+PRODUCTS = SPAN * SPAN
+#: It takes each filter with its rows, and its columns, mixed by this matrix.
 MIXTURES = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
-_SUMS = PRODUCTS * STRETCH
+#: The products of one square lie so far apart. The spare vector spreads them over the cache.
+_APART = (BATCH + 1) * LANES
+_SUMS = PRODUCTS * (BATCH + 1)
 
 
 class Map(NamedTuple):
@@ -104,31 +107,31 @@ def convolve_3x3(
     mixed: Pointer,
     run: int,
 ) -> float:
-    """`convolve` for some groups of ROWS, with half the multiplications: Winograd's F(4, 3).
+    """`convolve` for some batches of squares, with a quarter of the multiplications.
 
-    Each of six linear combinations of the input's rows is convolved with a combination of the
-    filter's rows, and combinations of those products are the four rows of the output.
+    This is Winograd's F(4×4, 3×3). Each of 36 linear combinations of a square's inputs is
+    multiplied by a combination of the filter, and combinations of those products are its outputs.
 
-    The weights are (tiles, PRODUCTS, length, LANES). `mixed` is a workspace of PRODUCTS runs for
-    each group, so that calls may overlap. `run` is STRETCH + 2 pixels of `x`, in whole vectors.
+    The weights are (tiles, PRODUCTS, channels, LANES). `mixed` is a workspace of PRODUCTS runs,
+    each of more than BATCH pixels of `x` in whole vectors.
     """
-    sums, window, own = scratch(_SUMS), Window(1, 3 * x.pixel, 0), start * PRODUCTS * run
-    for y in range(ROWS * start, ROWS * stop, ROWS):
-        for column in range(0, out.columns, STRETCH):
-            count = min(STRETCH, out.columns - column)
-            _mix_rows(mixed, own, run, _moved(x, y, column))
-            for c in range(0, out.pixel, LANES):
-                for k in range(PRODUCTS):
-                    at = (c * PRODUCTS + k * LANES) * window.length
-                    for p in range(0, count, PIXELS):
-                        there = Map(mixed, own + k * run + p * x.pixel, 0, x.pixel, 1, PIXELS)
-                        _tile(sums, (k * STRETCH + p) * LANES, there, weights, at, window)
-                for p in range(count):
-                    _mix_products(sums, p * LANES)
-                for k in range(min(ROWS, out.rows - y)):
-                    for p in range(count):
-                        to = _moved(out, y + k, column + p).first + c
-                        _put(out.values, to, load(sums, (k * STRETCH + p) * LANES), c, finish)
+    sums, window, width = scratch(_SUMS), Window(1, x.pixel, 0), x.pixel + -x.pixel % LANES
+    across, down = -(-out.columns // SIDE), -(-out.rows // SIDE)
+    for first in range(start * BATCH, stop * BATCH, BATCH):
+        count = min(BATCH, across * down - first)
+        for p in range(count):
+            square = _moved(x, (first + p) // across * SIDE, (first + p) % across * SIDE)
+            for c in range(0, width, LANES):
+                _mix_inputs(mixed, p * width + c, run, square, c)
+        for c in range(0, out.pixel, LANES):
+            for k in range(PRODUCTS):
+                at = (c * PRODUCTS + k * LANES) * x.pixel
+                for p in range(0, count, PIXELS):
+                    there = Map(mixed, k * run + p * width, 0, width, 1, PIXELS)
+                    _tile(sums, k * _APART + p * LANES, there, weights, at, window)
+            for p in range(count):
+                square = _moved(out, (first + p) // across * SIDE, (first + p) % across * SIDE)
+                _mix_products(sums, p * LANES, square, c, finish)
     return 0.0
 
 
@@ -146,26 +149,48 @@ def _six(values: Pointer, first: int, step: int) -> tuple[Real, ...]:
 
 
 @inline
-def _mix_rows(mixed: Pointer, first: int, run: int, x: Map) -> None:
-    for i in range(first, first + run, LANES):
-        a, b, c, d, e, f = _six(x.values, x.first + i - first, x.row)
-        store(mixed, i, 4 * a - 5 * c + e)
-        store(mixed, i + run, (e - 4 * c) + (d - 4 * b))
-        store(mixed, i + 2 * run, (e - 4 * c) - (d - 4 * b))
-        store(mixed, i + 3 * run, (e - c) + 2 * (d - b))
-        store(mixed, i + 4 * run, (e - c) - 2 * (d - b))
-        store(mixed, i + 5 * run, 4 * b - 5 * d + f)
+def _spread(values: Pointer, i: int, step: int, six: tuple[Real, ...]) -> None:
+    """Store the combinations of six inputs."""
+    a, b, c, d, e, f = six
+    store(values, i, 4 * a - 5 * c + e)
+    store(values, i + step, (e - 4 * c) + (d - 4 * b))
+    store(values, i + 2 * step, (e - 4 * c) - (d - 4 * b))
+    store(values, i + 3 * step, (e - c) + 2 * (d - b))
+    store(values, i + 4 * step, (e - c) - 2 * (d - b))
+    store(values, i + 5 * step, 4 * b - 5 * d + f)
 
 
 @inline
-def _mix_products(sums: Pointer, i: int) -> None:
-    """In place."""
-    step = STRETCH * LANES
-    a, b, c, d, e, f = _six(sums, i, step)
-    store(sums, i, a + (b + c) + (d + e))
-    store(sums, i + step, (b - c) + 2 * (d - e))
-    store(sums, i + 2 * step, (b + c) + 4 * (d + e))
-    store(sums, i + 3 * step, (b - c) + 8 * (d - e) + f)
+def _gather(values: Pointer, i: int, step: int, six: tuple[Real, ...]) -> None:
+    """Store the four outputs that six products make."""
+    a, b, c, d, e, f = six
+    store(values, i, a + (b + c) + (d + e))
+    store(values, i + step, (b - c) + 2 * (d - e))
+    store(values, i + 2 * step, (b + c) + 4 * (d + e))
+    store(values, i + 3 * step, (b - c) + 8 * (d - e) + f)
+
+
+@inline
+def _mix_inputs(mixed: Pointer, to: int, run: int, x: Map, channel: int) -> None:
+    """Along the columns of the first square of `x`, and then along its rows."""
+    half, row = scratch(PRODUCTS), SPAN * LANES
+    for k in range(SPAN):
+        _spread(half, k * LANES, row, _six(x.values, x.first + k * x.pixel + channel, x.row))
+    for k in range(SPAN):
+        _spread(mixed, to + k * SPAN * run, run, _six(half, k * row, LANES))
+
+
+@inline
+def _mix_products(sums: Pointer, at: int, out: Map, channel: int, finish: Finish) -> None:
+    """Likewise, into the first square of `out`."""
+    half, row = scratch(PRODUCTS), SPAN * LANES
+    for k in range(SPAN):
+        _gather(half, k * LANES, row, _six(sums, at + k * _APART, SPAN * _APART))
+    for y in range(min(SIDE, out.rows)):
+        _gather(half, y * row, LANES, _six(half, y * row, LANES))
+        for p in range(min(SIDE, out.columns)):
+            to = _moved(out, y, p).first + channel
+            _put(out.values, to, load(half, y * row + p * LANES), channel, finish)
 
 
 @inline

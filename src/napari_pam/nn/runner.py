@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.progress import CancelCheck
 from ..core.threads import thread_map
 from ..kernels import convolution
-from ..kernels.binding import Field, Kernel, bind
-from ..kernels.convolution import MIXTURES, PRODUCTS, ROWS, STRETCH, Finish, Map, Window
+from ..kernels.binding import Bound, Field, Kernel, bind
+from ..kernels.convolution import BATCH, MIXTURES, PIXELS, PRODUCTS, SIDE, Finish, Map, Window
 from ..kernels.vectors import LANES
 from .network import Network, entrance
 
@@ -21,8 +22,8 @@ class _Features:
 
     def __init__(self, rows: int, columns: int, channels: int) -> None:
         self.rows, self.columns, self.channels = rows, columns, channels
-        self.pitch = (columns + STRETCH + 2) * channels
-        self.field = _aligned((rows + ROWS + 2) * self.pitch)
+        self.pitch = (columns + max(SIDE, PIXELS) + 2) * channels
+        self.field = _aligned((rows + SIDE + 2) * self.pitch + LANES)
 
     def walk(self, row: int = 0, column: int = 0, stride: int = 1, channel: int = 0) -> Map:
         first = (row + 1) * self.pitch + (column + 1) * self.channels + channel
@@ -30,20 +31,31 @@ class _Features:
         return Map(self.field, first, *steps, self.rows // stride, self.columns // stride)
 
 
+class _Call(NamedTuple):
+    """A kernel that is bound for each thread, and how many rows or batches it has to do."""
+
+    bound: list[Bound]
+    count: int
+    arguments: tuple[object, ...]  # these keep the fields alive
+
+
 class Runner:
     """Applies a network to planes. It reuses its feature maps, so only one thread may call it.
 
     The work is shared among `threads`, which change no bit of it. `check` is called before each
-    residual block, and cancels by raising.
+    layer, and cancels by raising.
     """
 
     def __init__(
         self, network: Network, threads: int = 1, check: CancelCheck = lambda: None
     ) -> None:
         self._network, self._threads, self._check = network, threads, check
-        self._shape: tuple[int, ...] = ()
+        self._planes = self._outputs = np.empty(0, _REAL)
+        self._conditions = b""
         self._maps: dict[tuple[int, int, bool], _Features] = {}
-        self._workspace = _aligned(0)
+        self._calls: list[_Call] = []
+        widest = _whole_vectors(max(4 * network.description.inputs, *network.description.widths))
+        self._workspaces = [_aligned(PRODUCTS * (BATCH + 1) * widest) for _ in range(threads)]
 
     def __call__(
         self, planes: np.ndarray, conditions: np.ndarray | Sequence[float] = ()
@@ -63,15 +75,23 @@ class Runner:
             )
         padding = [(0, 0), *((0, -length % description.stride) for length in planes.shape[1:])]
         padded = np.pad(planes, padding, "reflect") if np.any(padding) else planes
-        outputs = self._forward(np.ascontiguousarray(padded, _REAL), conditions)
-        return outputs[:, : planes.shape[1], : planes.shape[2]]
+        if padded.shape != self._planes.shape or conditions.tobytes() != self._conditions:
+            self._prepare(padded.shape, conditions)
+        self._planes[...] = padded
+        for call in self._calls:
+            self._check()
+            _run(call)
+        return self._outputs[:, : planes.shape[1], : planes.shape[2]].copy()
 
-    def _forward(self, planes: np.ndarray, conditions: np.ndarray) -> np.ndarray:
+    def _prepare(self, shape: tuple[int, ...], conditions: np.ndarray) -> None:
+        """List the calls of all layers. They serve for every plane of this kind."""
         description = self._network.description
-        if planes.shape != self._shape:
-            self._shape, self._maps = planes.shape, {}
-        x, skips = self._map(0, 4 * len(planes)), []
-        self._run(convolution.fold, x.walk(), Field(planes))
+        if shape != self._planes.shape:
+            self._planes, self._maps = np.empty(shape, _REAL), {}
+            self._outputs = np.empty((len(description.outputs), *shape[1:]), _REAL)
+        self._conditions, self._calls = conditions.tobytes(), []
+        x, skips = self._map(0, 4 * shape[0]), []
+        self._add(convolution.fold, x.walk(), Field(self._planes))
         for level, blocks in enumerate(description.encoder):
             name = entrance(level)
             bias = self._bias(name)
@@ -83,14 +103,11 @@ class Runner:
         for level, blocks in reversed(list(enumerate(description.decoder))):
             x = self._blocks(f"decode{level}", blocks, self._up(x, skips[level], level), level)
         x = self._layer("leave", x, 0, self._bias("leave"))
-        outputs = np.empty((len(description.outputs), *planes.shape[1:]), _REAL)
-        for k, plane in enumerate(outputs):
-            self._run(convolution.unfold, x.walk(channel=4 * k), Field(plane))
-        return outputs
+        for k, plane in enumerate(self._outputs):
+            self._add(convolution.unfold, x.walk(channel=4 * k), Field(plane))
 
     def _blocks(self, name: str, count: int, x: _Features, level: int) -> _Features:
         for layer in (f"{name}.{k}" for k in range(count)):
-            self._check()
             x = self._layer(layer, x, level, self._bias(layer), residual=True)
         return x
 
@@ -103,14 +120,10 @@ class Runner:
         floor = 0.0 if residual else -np.inf
         finish = Finish(Field(_fitted(bias, out.channels)), floor, residual, x.field)
         if side == 3:
-            run = _whole_vectors((STRETCH + 2) * x.channels)
-            if self._workspace.values.size < (size := -(-x.rows // ROWS) * PRODUCTS * run):
-                self._workspace = _aligned(size)
-            arguments = out.walk(), x.walk(-1, -1), weights, finish, self._workspace, run
-            self._run(convolution.convolve_3x3, *arguments, group=ROWS)
+            self._add_3x3(out.walk(), x.walk(-1, -1), weights, finish)
         else:
             source, window = x.walk(0, 0, side), Window(side, side * x.channels, x.pitch)
-            self._run(convolution.convolve, out.walk(), source, weights, window, finish)
+            self._add(convolution.convolve, out.walk(), source, weights, window, finish)
         return out
 
     def _up(self, x: _Features, skip: _Features, level: int) -> _Features:
@@ -121,14 +134,14 @@ class Runner:
         for row in range(2):
             weights = _tiled(self._network, name, x.channels, out.channels, row)
             arguments = out.walk(row, 0, 2), x.walk(), weights, Window(1, x.channels, 0), finish
-            self._run(convolution.convolve, *arguments)
+            self._add(convolution.convolve, *arguments)
         return out
 
     def _map(self, level: int, channels: int, besides: _Features | None = None) -> _Features:
         """One of the two maps of this size, which the layers of a level write in turn."""
         second = besides is not None and self._maps.get((level, channels, False)) is besides
         if (key := (level, channels, second)) not in self._maps:
-            rows, columns = (length >> level + 1 for length in self._shape[1:])
+            rows, columns = (length >> level + 1 for length in self._planes.shape[1:])
             self._maps[key] = _Features(rows, columns, channels)
         return self._maps[key]
 
@@ -139,12 +152,30 @@ class Runner:
         # Not `@`: a BLAS may sum in another order on another number of threads.
         return (self._network.arrays[f"{name}.weight"] * x).sum(axis=1) + self._bias(name)
 
-    def _run(self, kernel: Kernel, x: Map, *arguments: object, group: int = 1) -> None:
-        """Run a kernel on every group of rows of `x`, in bands if that is worth waking threads."""
-        call, rows = bind(kernel, (x, *arguments), _REAL), -(-x.rows // group)
-        parts = 4 * self._threads if self._threads > 1 and x.rows * x.columns > 1000 else 1
-        bands = [(rows * k // parts, rows * (k + 1) // parts) for k in range(parts)]
-        thread_map(lambda band: call(*band), bands, self._threads)
+    def _add(self, kernel: Kernel, x: Map, *arguments: object) -> None:
+        """Call `kernel` on every row of `x`."""
+        bound = bind(kernel, (x, *arguments), _REAL)
+        self._calls.append(_Call([bound] * self._sharers(x), x.rows, (x, *arguments)))
+
+    def _add_3x3(self, out: Map, x: Map, weights: Field, finish: Finish) -> None:
+        arguments, run = (out, x, weights, finish), BATCH * _whole_vectors(x.pixel) + LANES
+        bound = [
+            bind(convolution.convolve_3x3, (*arguments, workspace, run), _REAL)
+            for workspace in self._workspaces[: self._sharers(out)]
+        ]
+        squares = -(-out.rows // SIDE) * -(-out.columns // SIDE)
+        self._calls.append(_Call(bound, -(-squares // BATCH), arguments))
+
+    def _sharers(self, x: Map) -> int:
+        """The threads that are worth waking for a map."""
+        return self._threads if x.rows * x.columns > 1000 else 1
+
+
+def _run(call: _Call) -> None:
+    """Each thread takes bands until none is left."""
+    parts = 4 * len(call.bound) if len(call.bound) > 1 else 1
+    bands = iter([(call.count * k // parts, call.count * (k + 1) // parts) for k in range(parts)])
+    thread_map(lambda bound: [bound(*band) for band in bands], call.bound, len(call.bound))
 
 
 @lru_cache(256)
@@ -155,6 +186,7 @@ def _tiled(network: Network, layer: str, sources: int, targets: int, row: int = 
         filters = _fitted(weights, targets, sources).transpose(0, 2, 3, 1)
         if filters.shape[1] == 3:
             filters = np.einsum("kr,orci->okci", MIXTURES, filters)
+            filters = np.einsum("lc,okci->okli", MIXTURES, filters)
     else:  # one row of a transposed convolution: (in, out, row, column)
         filters = _fitted(weights, sources, targets)[:, :, row].T.reshape(-1, sources)
     tiles = filters.reshape(len(filters) // LANES, LANES, -1)
