@@ -30,7 +30,13 @@ Known = Mapping[int, Packed]
 _NONE: Known = {}
 
 #: The letters that stand for numbers in a layout. With a star, they stand for pointers.
-_NUMBERS = {"f": types.float32, "d": types.float64, "B": types.uint8, "q": types.int64}
+_NUMBERS = {
+    "f": types.float32,
+    "d": types.float64,
+    "B": types.uint8,
+    "H": types.uint16,
+    "q": types.int64,
+}
 _pack_int, _pack_float = struct.Struct("q").pack, struct.Struct("d").pack
 
 _compiled: dict[tuple[Kernel, Layout], CFunc] = {}

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from numba import types
 from numba.extending import overload
 
-from .intrinsics import where
+from .intrinsics import bits, like, where
 from .jit import OPTIONS, inline
 from .lattice import ZERO, Axis, Pointer, Readable, Real, has, neighbours
 
@@ -84,17 +84,19 @@ def _spread(field: Spread, i: int, start: int) -> Real:
     return total
 
 
+@inline
+def _counted(share: Real, flags: int, mask: int) -> Real:
+    """`share` times the number that some `flags` hold in the two bits of `mask`."""
+    return like(share, bits(flags, mask)) * (share / like(share, mask // 3))
+
+
 def _pool(field: Pool, i: int, start: int) -> Real:
     total = ZERO
     for a in range(len(field.axes)):
-        axis, flags = field.axes[a], _flags(field.axes, a)
+        axis, flags, share = field.axes[a], _flags(field.axes, a)[i], field.shares[a]
         ahead, behind = neighbours(axis, start)
-        front, back = field.x[i + ahead], field.x[i + behind]
-        front = where(has(flags, i + ahead, axis.forward), front, front + front)
-        back = where(has(flags, i + behind, axis.backward), back, back + back)
-        front = where(has(flags, i, axis.forward), front, ZERO)
-        back = where(has(flags, i, axis.backward), back, ZERO)
-        total += field.shares[a] * (front + back)
+        total += _counted(share, flags, axis.forward) * field.x[i + ahead]
+        total += _counted(share, flags, axis.backward) * field.x[i + behind]
     return total
 
 

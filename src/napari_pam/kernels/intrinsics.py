@@ -30,6 +30,16 @@ def where(_: object, condition: Type, yes: Type, no: Type) -> Typed:
 
 
 @intrinsic
+def bits(_: object, flags: Type, mask: Type) -> Typed:
+    """`flags & mask` in 32 bits. Numba would widen it to 64, which halves the lanes."""
+
+    def emit(context: Context, builder: Builder, signature: Signature, args: Values) -> ir.Value:
+        return builder.and_(*args)
+
+    return types.int32(types.int32, types.int32), emit
+
+
+@intrinsic
 def accumulate(_: object, total: Type, term: Type) -> Typed:
     """`total + term`. This sum alone may be reordered, so that it vectorises."""
     value = total if total.bitwidth >= term.bitwidth else term

@@ -3,14 +3,15 @@
 The image is padded until every stride is odd. A point's red-black parity is then that of its flat
 index, so the even entries (red) go in the first half of a field and the odd ones (black) in the
 second. The neighbours of consecutive points are consecutive points of the other half: every
-kernel is one unit-stride loop, with no rows and no boundary cases, in any dimension. One byte of
-flags for each point says which neighbours exist.
+kernel is one unit-stride loop, with no rows and no boundary cases, in any dimension. Two bytes of
+flags for each point say which neighbours exist.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .intrinsics import bits
 from .jit import inline
 
 #: At compile time a pointer to float32 or float64, and such a number.
@@ -23,8 +24,8 @@ Readable = Pointer | Real | tuple
 ZERO, HALF, ONE, TWO = np.array([0, 0.5, 1, 2], np.float32)
 
 #: The flag of a point that holds data. The lower bits are three axes' `forward` and `backward`.
-#: A fourth axis has a byte of its own.
-OBSERVED = 64
+#: A fourth axis has flags of its own.
+OBSERVED = 1 << 12
 
 
 class Axis(NamedTuple):
@@ -33,14 +34,14 @@ class Axis(NamedTuple):
     stride: int  # in the padded image, and odd
     black: int  # where the black half of a field begins
     flags: Pointer
-    forward: int  # the flag of a point that has a next neighbour
-    backward: int  # and a previous one
+    #: Two bits for the next neighbour: 0 if there is none, 2 if it is the last, and otherwise 1.
+    forward: int
+    backward: int  # and for the previous one
 
 
 @inline
 def has(flags: Pointer, i: int, flag: int) -> bool:
-    """Whether point i has a flag. Compared as bytes, since int64 would quarter the lanes."""
-    return np.uint8(flags[i] & flag) != np.uint8(0)
+    return bits(flags[i], flag) != np.int32(0)
 
 
 @inline

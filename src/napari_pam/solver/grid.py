@@ -64,10 +64,10 @@ class Grid:
         self._count = 0
         self._block = np.empty(0, np.uint8)
 
-        flags = [self.field(dtype=np.dtype(np.uint8)) for _ in strides[::3]]
+        flags = [self.field(dtype=np.dtype(np.uint16)) for _ in strides[::3]]
         self.flags = flags[0]
         self.axes = tuple(
-            Axis(stride, margin + self.size, flags[a // 3], 1 << 2 * (a % 3), 2 << 2 * (a % 3))
+            Axis(stride, margin + self.size, flags[a // 3], 3 << 4 * (a % 3), 12 << 4 * (a % 3))
             for a, stride in enumerate(strides)
         )
         #: Most stages take these, and packing them anew would outlast a small image's sweeps.
@@ -136,31 +136,31 @@ class Grid:
     def mark_missing(self, slab: slice, missing: np.ndarray) -> None:
         """Clear the OBSERVED flag of some points in one slab."""
         flags = self.fetch(slab, self.flags)[0]
-        flags[missing] &= ~np.uint8(OBSERVED)
+        flags[missing] &= ~np.uint16(OBSERVED)
         self.store(slab, flags, self.flags)
 
     def _mark_neighbours(self, field: Field) -> None:
         """Write the flags. The inner planes are all alike, so the pattern repeats every two."""
         along = []
         for length, axis in zip(self.shape, self.axes, strict=True):
-            along.append(np.full(length, OBSERVED | axis.forward | axis.backward, np.uint8))
-            along[-1][0] ^= axis.backward
-            along[-1][-1] ^= axis.forward
-            along[-1] *= axis.flags is field
+            ahead = np.ones(length, int)
+            ahead[-2:] = [2, 0][-length:]
+            flags = OBSERVED | axis.forward // 3 * ahead | axis.backward // 3 * ahead[::-1]
+            along.append(flags.astype(np.uint16) * (axis.flags is field))
         plane = reduce(np.bitwise_or.outer, along[1:])[None]
         length, stride = self.shape[0], self._stride
 
         def write(k: int, flags: np.ndarray) -> None:
             self.store(slice(k, k + 1), plane | flags, field)
 
-        if length > 2:
-            write(0, along[0][1])
-            write(1, along[0][1])
+        if length > 4:
+            write(0, along[0][2])
+            write(1, along[0][2])
             for origin in self.origins:
                 pairs = field.values[origin:][: length // 2 * stride].reshape(-1, stride)
                 pairs[1:] = pairs[0].copy()
-        write(0, along[0][0])
-        write(length - 1, along[0][-1])
+        for k in {*range(length)[:2], *range(length)[-2:]}:
+            write(k, along[0][k])
 
     def _transfer(self, kernel: Kernel, slab: slice, to: Field, source: Field) -> float:
         rows = transfer.Rows(slab.start, *self._rows)

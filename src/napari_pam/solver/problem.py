@@ -58,7 +58,7 @@ class Problem:
     def bytes_per_point(self, itemsize: int, colours: int, dimensions: int) -> int:
         """An upper bound on the working memory, for results of `itemsize` bytes and no guides."""
         auxiliary = field_for(self.model, self.options).most_fields(colours, max(dimensions, 2))
-        return 1 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
+        return 2 + (2 * colours + auxiliary) * (4 if self.single else itemsize)
 
     def solve(
         self,
