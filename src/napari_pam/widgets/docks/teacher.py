@@ -34,7 +34,11 @@ class Teacher(QObject):
         self.network: Network | None = None
         self.part = choice(
             "",
-            [("right in view", IN_VIEW), ("right in this plane", PLANE), ("all right", WHOLE)],
+            [
+                ("corrected: this view", IN_VIEW),
+                ("corrected: this plane", PLANE),
+                ("corrected: all planes", WHOLE),
+            ],
             "Where you have made every label right, and left none out: in the part on screen, in "
             "all of this plane, or in all planes of this time point. Only that is learned from.",
         )
