@@ -31,5 +31,7 @@ def shifted_network(shift=2.0):
     bias[:4] += shift
     weights = replace(base, arrays={**base.arrays, "leave.bias": bias})
     scores = Score(4, 2, 3), Score(4, 4, 0)
-    teaching = Teaching("outlines-1", "objects", Appearance("dark", 19.0, (1.0,)), 20, *scores)
+    teaching = Teaching(
+        "outlines-1", "objects", Appearance("dark", 19.0, (1.0,)), 20, *scores, True
+    )
     return Network.of(weights, teaching)

@@ -47,6 +47,19 @@ def test_one_plane_of_a_stack_is_enough(scenes, brief_course):
     scenes.assert_matched(found[3], truth, 0.6)
 
 
+def test_a_stain_is_imposed_only_where_the_corrections_need_it(scenes, grid, brief_course):
+    brief_course(4)
+    brown = (grid + (grid - 1) // 4) % 2 * (grid > 0)
+    colours = np.array([(235, 230, 235), (90, 100, 190), (170, 110, 70)])
+    noise = np.random.default_rng(0).normal(0, 5, (*grid.shape, 3))
+    both, blue = (colours[(grid > 0) + x] + noise for x in (brown, 0))
+    assert not pam.teach(blue, grid).teaching.fixed_stain
+    brief_course(60)
+    network = pam.teach(both, grid * brown)
+    assert network.teaching.fixed_stain
+    scenes.assert_matched(pam.segment(both[::-1], network=network).labels, (grid * brown)[::-1])
+
+
 def test_it_is_seeded_and_leaves_torch_as_it_was(brief_course):
     import torch
 
@@ -97,5 +110,5 @@ def test_only_what_is_known_is_scored():
     truth = np.repeat([[1, 0, 2, 0, 0, 0, -1, -1]], 4, axis=1).repeat(4, axis=0)
     found = np.repeat([[7, 0, 0, 0, 3, 0, 0, 5]], 4, axis=1).repeat(4, axis=0)
     (lesson,) = lessons_of(Stack.of(truth), truth)
-    result = score([lesson], [Outlined(found[None], 4)])
+    result = score([lesson], [Outlined(found[None], None)])
     assert (result.objects, result.found, result.wrong) == (2, 1, 1)

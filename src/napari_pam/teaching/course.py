@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from statistics import mode
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from ..steps.outlines.appearance import Appearance
 from ..steps.outlines.survey import stain_of
 from ..steps.outlines.taught import Network, Teaching, weights_of
 from ..tasks.segment.plan import plan_segment
+from ..tasks.segment.settings import OutlineChannel
 from .fitting import Fitter, batch, blend, losses
 from .lessons import Lesson
 from .scoring import Outlined, score
@@ -29,9 +31,12 @@ BATCH = 7, 80
 #: The views of planes that are made for each of the two parts.
 VIEWS = 200
 #: The shares of the first weights that may be kept, and the share of the gain that this may cost.
-KEPT, LEEWAY = (0.6, 0.4, 0.2, 0.0), 0.25
+KEPT, LEEWAY = (0.85, 0.6, 0.4, 0.2, 0.0), 0.25
 #: That is checked on so many lessons.
 CHECKED = 3
+#: From this F1 on, the survey's stains are evidently right. One that is fitted to a few objects
+#: may not suit other images.
+GOOD = 0.7
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,17 @@ class Course:
         viewer = Viewer(Runner(start), self._appearance(lessons), self.cells, max(known**4, 0.05))
         viewer = self._with_polarity(viewer, lessons, fitter.model)
         base = self.start if isinstance(self.start, str) else self.start.teaching.base
-        before, objects = score(tested, untaught), sum(lesson.count for lesson in lessons)
+        objects, before = sum(lesson.count for lesson in lessons), score(tested, untaught)
         teaching = Teaching(base, self._method, viewer.appearance, objects, before, before)
+        if len(lessons[0].colours) > 1 and known < GOOD:
+            teaching = replace(teaching, fixed_stain=True)
+        elif len(lessons[0].colours) > 1:
+            seen = [x.appearance for x in untaught]
+            usual = replace(viewer.appearance, polarity=mode(x.polarity for x in seen))
+            teaching = replace(teaching, appearance=usual)
+            viewer = replace(viewer, appearance=replace(usual, polarity="bright"))
+            lessons = [replace(x, stain=own.signed) for x, own in zip(lessons, seen, strict=True)]
+            shown = tuple(lesson.split()[0] for lesson in lessons)
 
         self._learn(fitter, self._views(viewer, shown, VIEWS, rng), range(BEFORE_TEST), rng)
         tested = tuple(lesson for lesson in tested if lesson.count)
@@ -74,9 +88,12 @@ class Course:
         """
         fitted, start, some = fitter.weights(), weights_of(self.start), lessons[:CHECKED]
         networks = [Network.of(blend(fitted, start, kept), teaching) for kept in KEPT]
-        first, *scores = (score(some, self._outlined(x, some)).f1 for x in (self.start, *networks))
-        enough = max(scores) - LEEWAY * max(max(scores) - first, 0)
-        return next(x for x, f1 in zip(networks, scores, strict=True) if f1 >= enough)
+        first, *scores = (score(some, self._outlined(x, some)) for x in (self.start, *networks))
+        best = max(scores, key=lambda x: x.f1)
+        if first.mistakes - best.mistakes <= 1:  # which may be chance
+            return networks[0]
+        enough = best.f1 - LEEWAY * max(best.f1 - first.f1, 0)
+        return next(x for x, own in zip(networks, scores, strict=True) if own.f1 >= enough)
 
     @property
     def _method(self) -> str:
@@ -139,9 +156,10 @@ class Course:
         for lesson in lessons:
             stack = Stack.of(lesson.colours, "SZYX", lesson.steps)
             plan = plan_segment(stack, check, labels=self._method, network=network, threads=threads)
-            result = plan(1.0).run(stack, threads, lambda _: check())
-            size = result.settings["channels"][0]["size"]
-            found.append(Outlined(np.asarray(result.labels), size))
+            (channel,) = (settings := plan(1.0)).channels
+            assert isinstance(channel, OutlineChannel)
+            labels = settings.run(stack, threads, lambda _: check()).labels
+            found.append(Outlined(np.asarray(labels), channel.appearance))
         return found
 
     def _check(self) -> None:
@@ -154,7 +172,7 @@ def _resized(lesson: Lesson, seen: Outlined) -> Lesson:
     It prefers a closer look at thin and branched cells.
     """
     size = lesson.size
-    return replace(lesson, size=size and min(max(seen.size, size / 1.8), 1.2 * size))
+    return replace(lesson, size=size and min(max(seen.appearance.size, size / 1.8), 1.2 * size))
 
 
 @contextmanager

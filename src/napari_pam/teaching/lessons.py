@@ -34,6 +34,7 @@ class Lesson:
     labels: np.ndarray  # from 1 without gaps, 0 for the background, or UNKNOWN
     steps: tuple[float, ...]
     size: float | None  # about the width of a typical object, if there are any
+    stain: tuple[float, ...] | None = None  # in which they are bright, if it has its own
 
     @property
     def count(self) -> int:

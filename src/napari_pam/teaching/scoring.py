@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..steps.outlines.appearance import Appearance
 from ..steps.outlines.taught import Score
 from .lessons import Lesson
 
 
 class Outlined(NamedTuple):
     labels: np.ndarray
-    size: float  # as the survey found it
+    appearance: Appearance  # as the survey found it
 
 
 def score(lessons: Sequence[Lesson], outlined: Sequence[Outlined]) -> Score:

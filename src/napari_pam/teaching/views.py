@@ -31,8 +31,10 @@ class Viewer:
     trust: float
 
     def views(self, lesson: Lesson, count: int, rng: np.random.Generator) -> Iterator[Example]:
-        size, signal = lesson.size or self.appearance.size, self.appearance.signal(lesson.colours)
-        zoom = replace(self.appearance, size=size).zoom(self.cells, 2 + (len(signal) > 1))
+        size, stain = lesson.size or self.appearance.size, lesson.stain or self.appearance.stain
+        seen = replace(self.appearance, size=size, stain=stain)
+        signal = seen.signal(lesson.colours)
+        zoom = seen.zoom(self.cells, 2 + (len(signal) > 1))
         low, high = inputs.intensity_range(zoomed(signal, lesson.steps, zoom, lambda: None)[0])
         signal = (signal - low) / max(high - low, 1e-6)
         known, inside = np.flatnonzero(lesson.labels >= 0), np.flatnonzero(lesson.labels > 0)

@@ -41,7 +41,12 @@ class Appearance:
         zoom = min(min(max(self.size, least), most) / self.size, MOST_ZOOM)
         return zoom if abs(zoom - 1) > SLIGHT else 1.0
 
+    @property
+    def signed(self) -> tuple[float, ...]:
+        """The weights of the colours in which what is sought is bright."""
+        return tuple(SIGNS[self.polarity] * weight for weight in self.stain)
+
     def signal(self, colours: np.ndarray) -> np.ndarray:
         """The grey image of (colours, ...), in which what is sought is bright."""
-        weights = SIGNS[self.polarity] * np.array(self.stain, np.float32)
+        weights = np.array(self.signed, np.float32)
         return np.sum([w * colour for w, colour in zip(weights, colours, strict=True)], axis=0)

@@ -68,7 +68,7 @@ def survey(
 ) -> Appearance:
     """The appearance of one channel's objects, or `cells`. What is given is kept.
 
-    A taught network brings its own polarity and stain, and a size for when nothing is found.
+    A taught network brings its polarity, perhaps its stain, and a size for when nothing is found.
     """
     blocks = [normalised(block) for block in sample_blocks(stack, channel, POINTS, BLOCKS)]
     steps, weights, stain = stack.layout.steps, weights_of(network), None
@@ -76,7 +76,9 @@ def survey(
     if isinstance(network, Network):
         taught = network.teaching.appearance
         polarities, usual = [taught.polarity], taught.size
-        if len(stain := taught.stain) != stack.layout.colours:
+        stain = taught.stain if network.teaching.fixed_stain else None
+    if stain:
+        if len(stain) != stack.layout.colours:
             raise ValueError(
                 f"the network was taught on images with {len(stain)} colour(s), and this one has "
                 f"{stack.layout.colours}"

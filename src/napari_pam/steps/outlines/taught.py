@@ -40,6 +40,10 @@ class Score:
     wrong: int  # the labels that match none
 
     @property
+    def mistakes(self) -> int:
+        return self.objects - self.found + self.wrong
+
+    @property
     def f1(self) -> float:
         return 2 * self.found / max(self.objects + self.found + self.wrong, 1)
 
@@ -55,6 +59,8 @@ class Teaching:
     #: On the corrected objects that it was not shown at first.
     before: Score
     after: Score
+    #: Whether the stain of `appearance` holds for all images. Otherwise each finds its own.
+    fixed_stain: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("base", self.base, NETWORKS)
