@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from skimage.segmentation import expand_labels
 from teaching_scenes import phase_contrast
 
 import napari_pam as pam
@@ -29,10 +30,18 @@ def test_a_corrected_corner_teaches_other_images(scenes, brief_course):
 
 
 def test_right_objects_alone_do_no_harm(scenes, grid, brief_course):
-    brief_course(40)
+    brief_course(20)
     image = scenes.noisy(grid > 0, (0, 1), 0.2).astype(np.float32)
     network = pam.teach(image, np.where((grid > 0) & (grid <= 10), grid, -1))
+    assert network.summary().startswith("Nothing was changed")
     scenes.assert_matched(pam.segment(image, network=network).labels, grid, 0.85)
+
+
+def test_wider_outlines_are_learned(scenes, grid, brief_course):
+    brief_course(60)
+    image, wider = scenes.noisy(grid > 0, (0, 1), 0.2), expand_labels(grid, 3.5)
+    network = pam.teach(image, wider)
+    scenes.assert_matched(pam.segment(image.T, network=network).labels, wider.T, 0.8)
 
 
 def test_one_plane_of_a_stack_is_enough(scenes, brief_course):
@@ -58,12 +67,15 @@ def test_a_stain_is_imposed_only_where_the_corrections_need_it(scenes, grid, bri
     network = pam.teach(both, grid * brown)
     assert network.teaching.fixed_stain
     scenes.assert_matched(pam.segment(both[::-1], network=network).labels, (grid * brown)[::-1])
+    brief_course(4)
+    assert pam.teach(both, grid * brown, network=network).teaching.fixed_stain
 
 
-def test_it_is_seeded_and_leaves_torch_as_it_was(brief_course):
+def test_it_is_seeded_and_leaves_torch_as_it_was(brief_course, monkeypatch):
     import torch
 
     brief_course(4)
+    monkeypatch.setattr("napari_pam.teaching.course.KEPT", [0.0])  # however little is gained
     state, threads = torch.get_rng_state(), torch.get_num_threads()
     first, again, other = (pam.teach(*phase_contrast(0, 72), seed=k, threads=1) for k in (0, 0, 1))
     assert first == again != other

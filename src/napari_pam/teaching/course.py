@@ -31,7 +31,9 @@ BATCH = 7, 80
 #: The views of planes that are made for each of the two parts.
 VIEWS = 200
 #: The shares of the first weights that may be kept, and the share of the gain that this may cost.
-KEPT, LEEWAY = (0.85, 0.6, 0.4, 0.2, 0.0), 0.25
+KEPT, LEEWAY = (1.0, 0.85, 0.6, 0.4, 0.2, 0.0), 0.25
+#: If no mistakes are mended, the outlines must gain this in intersection over union.
+REDRAWN = 0.15
 #: That is checked on so many lessons.
 CHECKED = 3
 #: From this F1 on, the survey's stains are evidently right. One that is fitted to a few objects
@@ -66,10 +68,12 @@ class Course:
         teaching = Teaching(base, self._method, viewer.appearance, objects, before, before)
         if len(lessons[0].colours) > 1 and known < GOOD:
             teaching = replace(teaching, fixed_stain=True)
-        elif len(lessons[0].colours) > 1:
+        elif len(lessons[0].colours) > 1:  # each lesson is seen in the stain that it had untaught
             seen = [x.appearance for x in untaught]
-            usual = replace(viewer.appearance, polarity=mode(x.polarity for x in seen))
-            teaching = replace(teaching, appearance=usual)
+            polarity, size = mode(x.polarity for x in seen), viewer.appearance.size
+            usual = Appearance(polarity, size, seen[0].stain)
+            fixed = isinstance(self.start, Network) and self.start.teaching.fixed_stain
+            teaching = replace(teaching, appearance=usual, fixed_stain=fixed)
             viewer = replace(viewer, appearance=replace(usual, polarity="bright"))
             lessons = [replace(x, stain=own.signed) for x, own in zip(lessons, seen, strict=True)]
             shown = tuple(lesson.split()[0] for lesson in lessons)
@@ -88,12 +92,14 @@ class Course:
         """
         fitted, start, some = fitter.weights(), weights_of(self.start), lessons[:CHECKED]
         networks = [Network.of(blend(fitted, start, kept), teaching) for kept in KEPT]
-        first, *scores = (score(some, self._outlined(x, some)) for x in (self.start, *networks))
-        best = max(scores, key=lambda x: x.f1)
-        if first.mistakes - best.mistakes <= 1:  # which may be chance
-            return networks[0]
-        enough = best.f1 - LEEWAY * max(best.f1 - first.f1, 0)
-        return next(x for x, own in zip(networks, scores, strict=True) if own.f1 >= enough)
+        scores = [score(some, self._outlined(network, some)) for network in networks]
+        merits = [x.f1 for x in scores]
+        if scores[0].mistakes - min(x.mistakes for x in scores) <= 1:  # which may be chance
+            merits = [x.overlap for x in scores]
+            if max(merits) - merits[0] < REDRAWN:
+                return networks[0]
+        enough = max(merits) - LEEWAY * (max(merits) - merits[0])
+        return next(x for x, merit in zip(networks, merits, strict=True) if merit >= enough)
 
     @property
     def _method(self) -> str:

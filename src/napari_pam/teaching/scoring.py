@@ -20,7 +20,7 @@ def score(lessons: Sequence[Lesson], outlined: Sequence[Outlined]) -> Score:
 
     A label that lies mostly in the unknown is neither right nor wrong.
     """
-    totals = np.zeros(3, int)
+    totals, overlap = np.zeros(3, int), 0.0
     for lesson, (labels, _) in zip(lessons, outlined, strict=True):
         known = lesson.labels >= 0
         truth, seen = lesson.labels[known].astype(np.int64), labels[known]
@@ -28,8 +28,10 @@ def score(lessons: Sequence[Lesson], outlined: Sequence[Outlined]) -> Score:
         sizes = np.bincount(seen, minlength=labels.max() + 1)
         pairs, shared = np.unique(truth * len(sizes) + seen, return_counts=True)
         own, other = np.divmod(pairs, len(sizes))
-        matched = other[(own > 0) & (other > 0) & (3 * shared > true_sizes[own] + sizes[other])]
+        shares = (own > 0) * (other > 0) * shared / (true_sizes[own] + sizes[other] - shared)
+        matched, overlap = other[shares > 0.5], overlap + shares[shares > 0.5].sum()
         in_planes = np.bincount(labels[known.any(axis=(1, 2))].ravel(), minlength=len(sizes))
         wrong = np.setdiff1d(np.flatnonzero(2 * sizes > in_planes), [0, *matched])
         totals += np.count_nonzero(true_sizes[1:]), len(matched), len(wrong)
-    return Score(*totals.tolist())
+    objects, found, wrong = totals.tolist()
+    return Score(objects, found, wrong, round(float(overlap) / max(found, 1), 3))

@@ -38,6 +38,7 @@ class Score:
     objects: int  # the corrected ones
     found: int  # those that a label matches, with an intersection over union above ½
     wrong: int  # the labels that match none
+    overlap: float = 0.0  # the mean intersection over union of those found
 
     @property
     def mistakes(self) -> int:
@@ -140,6 +141,8 @@ class Network:
         """How well it does on corrected objects that it was not shown."""
         what, before, after = self.teaching.labels, self.teaching.before, self.teaching.after
         learned = f"Learned from {self.teaching.objects} {what}."
+        if not np.load(io.BytesIO(self.archive))["changes"].any():
+            return f"Nothing was changed: teaching did no better on these {what} than before."
         if not after.objects:
             return f"{learned} These are too few to test it on, so check its outlines."
         test = (
