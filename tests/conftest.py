@@ -34,6 +34,9 @@ def _built_in_models_only():
 def brief_course(monkeypatch):
     """Call it with a number of steps, to make teaching as short as a test needs."""
 
+    # Torch's threads spin while they wait, which is very slow beside other tests.
+    monkeypatch.setattr("napari_pam.teaching.call.thread_count", lambda wanted: wanted or 1)
+
     def shorten(steps):
         lengths = {"STEPS": steps, "BEFORE_TEST": 3 * steps // 4, "VIEWS": min(steps, 40)}
         for name, length in lengths.items():
