@@ -35,7 +35,7 @@ class _Call(NamedTuple):
     """A kernel that is bound for each thread, and how many rows or batches it has to do."""
 
     bound: list[Bound]
-    count: int
+    length: int
     arguments: tuple[object, ...]  # these keep the fields alive
 
 
@@ -50,7 +50,8 @@ class Runner:
         self, network: Network, threads: int = 1, check: CancelCheck = lambda: None
     ) -> None:
         self._network, self._threads, self._check = network, threads, check
-        self._planes = self._outputs = np.empty(0, _REAL)
+        self._planes: np.ndarray = np.empty(0, _REAL)
+        self._outputs = self._planes
         self._conditions = b""
         self._maps: dict[tuple[int, int, bool], _Features] = {}
         self._calls: list[_Call] = []
@@ -174,7 +175,7 @@ class Runner:
 def _run(call: _Call) -> None:
     """Each thread takes bands until none is left."""
     parts = 4 * len(call.bound) if len(call.bound) > 1 else 1
-    bands = iter([(call.count * k // parts, call.count * (k + 1) // parts) for k in range(parts)])
+    bands = iter([(call.length * k // parts, call.length * (k + 1) // parts) for k in range(parts)])
     thread_map(lambda bound: [bound(*band) for band in bands], call.bound, len(call.bound))
 
 

@@ -113,3 +113,11 @@ def prepare_shapes() -> None:
 def bare(viewer: "Viewer"):  # type: ignore[no-untyped-def]  # its type is another version's
     """Without napari's proxy for plugins, which warns of private names and wraps each layer."""
     return getattr(viewer, "__wrapped__", viewer)
+
+
+def unbox_brush(viewer: napari.Viewer) -> None:
+    """napari 0.9 leaves the box behind its brush circle on the canvas, which can crash OpenGL."""
+    overlays = getattr(getattr(viewer, "canvas", None), "overlays", None)
+    circle = getattr(overlays, "_brush_circle", None)
+    if circle is not None and hasattr(circle, "box"):
+        circle.box = False

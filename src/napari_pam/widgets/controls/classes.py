@@ -7,6 +7,7 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QComboBox
 
 from ...engine import STROKES, grey_layout
+from .. import versions
 from ..events import Listener
 from ..layers.outputs import LabelOutput, result_name
 from ..layers.subject import Subject
@@ -67,6 +68,7 @@ class ClassPicker(QObject):
 
     def paint(self, label: int) -> None:
         if self.layer is not None:
+            versions.unbox_brush(self._viewer)
             self._viewer.layers.selection.active = self.layer
             self.layer.selected_label, self.layer.mode = label, "paint"
 
