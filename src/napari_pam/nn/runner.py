@@ -51,7 +51,7 @@ class Runner:
     ) -> None:
         self._network, self._threads, self._check = network, threads, check
         self._planes: np.ndarray = np.empty(0, _REAL)
-        self._outputs = self._planes
+        self._outputs: np.ndarray = self._planes
         self._conditions = b""
         self._maps: dict[tuple[int, int, bool], _Features] = {}
         self._calls: list[_Call] = []
