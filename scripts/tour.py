@@ -17,6 +17,7 @@ import napari_pam
 from napari_pam import io
 
 PLUGIN = "napari-pam"
+RESULTS = {"Denoise": ["denoised"], "Mumford-Shah segmentation": ["edges", "labels"]}
 PATIENCE = 300  # seconds; the first run compiles
 
 assert Path(napari_pam.__file__).is_relative_to(sys.prefix), "this is not the installed copy"
@@ -27,13 +28,13 @@ layers = [layer for sample in samples for layer in viewer.open_sample(PLUGIN, sa
 assert {layer.ndim for layer in layers} >= {2, 3}, "a sample is missing"
 plane = next(layer for layer in layers if layer.ndim == 2)
 
-for title in ("Denoise", "Mumford-Shah segmentation"):
+for title, roles in RESULTS.items():
     viewer.layers.selection.active = plane
     dock, _ = viewer.window.add_plugin_dock_widget(PLUGIN, title)
-    before, deadline = len(viewer.layers), time.monotonic() + PATIENCE
+    deadline = time.monotonic() + PATIENCE
     next(button for button in dock.findChildren(QPushButton) if button.text() == "Run").click()
-    while len(viewer.layers) < before + 2:
-        assert time.monotonic() < deadline, f"{title} added no result and edge field"
+    while not all(f"{plane.name} {role}" in viewer.layers for role in roles):
+        assert time.monotonic() < deadline, f"{title} did not add {roles}"
         QApplication.processEvents()
         time.sleep(0.02)
 
