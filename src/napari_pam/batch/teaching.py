@@ -18,7 +18,7 @@ from .process import LABELS
 def pairs(images: Path, labels: Path) -> list[tuple[Path, Path]]:
     """Two files, or those of two folders that match: NAME_labels, or else NAME, goes with NAME."""
     for path in images, labels:
-        path.stat()
+        path.stat()  # raises if it is missing
     pictures, marks = ([path for path, _ in images_in(x, None)] for x in (images, labels))
     if (pictures, marks) == ([images], [labels]):
         return [(images, labels)]

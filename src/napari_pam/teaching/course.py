@@ -30,14 +30,15 @@ STEPS, BEFORE_TEST, RATE, WARM_UP = 320, 220, 1.5e-3, 10
 BATCH = 7, 80
 #: The views of planes that are made for each of the two parts.
 VIEWS = 200
-#: The shares of the first weights that may be kept, and the share of the gain that this may cost.
+#: The result is a blend of the untaught and the fitted weights. Of these shares of the untaught
+#: ones, the largest is taken that loses at most LEEWAY of what teaching has gained.
 KEPT, LEEWAY = (1.0, 0.85, 0.6, 0.4, 0.2, 0.0), 0.25
 #: If no mistakes are mended, the outlines must gain this in intersection over union.
 REDRAWN = 0.15
-#: That is checked on so many lessons.
+#: The blends are compared on so many lessons.
 CHECKED = 3
-#: From this F1 on, the survey's stains are evidently right. One that is fitted to a few objects
-#: may not suit other images.
+#: If the untaught network reaches this F1, each image goes on finding its own stain: one that is
+#: fitted to a few corrected objects may not suit other images.
 GOOD = 0.7
 
 

@@ -23,6 +23,7 @@ UNKNOWN = -1
 MARGIN = 256
 #: One object in so many is kept back, to test the network on.
 TEST_EVERY = 5
+#: A piece with less than this share of the largest one of its number is no object of its own.
 CRUMB = 0.1
 
 

@@ -89,7 +89,7 @@ def find_contacts(
 def _sure(
     maps: Maps, inside: np.ndarray, objects: np.ndarray, count: int, typical: float, detail: float
 ) -> np.ndarray:
-    """For each of up to `count` objects, given the one that each point `inside` belongs to."""
+    """Whether to keep each of up to `count` objects. `objects` numbers the points `inside`."""
     foreground = maps.foreground[inside] + np.float32(math.log(detail))
     deepest, odds = np.full((2, count + 1), -np.inf, np.float32)
     np.maximum.at(deepest, objects, maps.depth[inside])

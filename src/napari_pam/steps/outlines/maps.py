@@ -104,7 +104,8 @@ class Predictor:
         shrinking = min(np.divide(small.shape, planes.shape))
         if shrinking < COARSE and not self.cells:
             most, coarse = SHARPENING * (1 - float(shrinking)), foreground
-            for _ in range(signal.ndim - 1):  # between planes the outline may have further to go
+            # Twice in a volume, where the network's outline can be several planes out.
+            for _ in range(signal.ndim - 1):
                 # The points that are surely inside, but not deep within, and those surely outside.
                 sides = (foreground > 2) & (depth > 0.25) & (depth < 0.6), foreground < -2
                 moments = thread_map(partial(_moments, signal, shrunk), sides, self.threads)
@@ -125,7 +126,8 @@ class Predictor:
         specks = (clumps > 0) & ~np.isin(clumps, clumps[maps.depth > 0.5])
         depth, deepest = np.maximum(fine.depth, maps.depth), np.zeros(count + 1, np.float32)
         np.maximum.at(deepest, clumps, depth)
-        odds = 3 * np.maximum(fine.foreground, maps.foreground)  # it doubts what is so small
+        # The network gives specks low odds. They were asked for, so these are raised.
+        odds = 3 * np.maximum(fine.foreground, maps.foreground)
         fine = Maps(odds, depth / deepest[clumps].clip(1e-6), fine.contact)
         return Maps(*(np.where(specks, new, old) for new, old in zip(fine, maps, strict=True)))
 

@@ -24,10 +24,10 @@ from .appearance import Appearance
 #: The weights that ship. Stored settings name theirs, so none is ever changed or removed.
 NETWORKS = ("outlines-1",)
 FORMAT_VERSION = 1
-#: The changes of an array are rounded to this share of their root mean square. That alters no
-#: score, and keeps a network small enough to be stored in settings.
+#: The changes of an array are rounded to multiples of this share of their root mean square, which
+#: keeps a network small enough to be stored in settings. Its scores are taken after the rounding.
 ROUNDING = 0.8
-#: No file of ours holds more, unpacked.
+#: A file that unpacks to more is refused. Ours unpack to under a tenth of this.
 MOST_BYTES = 1 << 23
 
 
